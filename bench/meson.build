@@ -1,0 +1,13 @@
+bench_support = static_library('bench-support', 'support/targets.cpp',
+  dependencies: google_benchmark)
+bench_dep = declare_dependency(
+  include_directories: include_directories('.'),
+  link_with: bench_support,
+  dependencies: [libcurfew_shared_dep, google_benchmark, threads],
+)
+
+# Each folder registers benchmark('NAME', ..., timeout: 0), which `tools/bench NAME` runs.
+subdir('scopes')
+subdir('process')
+subdir('preload')
+subdir('telemetry')

@@ -1,0 +1,3 @@
+subdir('process')
+subdir('ambient')
+subdir('services')

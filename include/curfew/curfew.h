@@ -1,0 +1,16 @@
+/* libcurfew: a deadline for a block of work, which everything inside the block obeys. */
+#ifndef CURFEW_CURFEW_H
+#define CURFEW_CURFEW_H
+
+#include <curfew/backend.h>
+#include <curfew/base.h>
+#include <curfew/deadline.h>
+#include <curfew/duration.h>
+#include <curfew/io.h>
+#include <curfew/net.h>
+#include <curfew/scope.h>
+#include <curfew/token.h>
+
+#include <errno.h>
+
+#endif

@@ -1,0 +1,49 @@
+#include "core/alarm.h"
+
+#include "kernel/backend.h"
+#include "kernel/timerfd.h"
+
+namespace curfew::core {
+
+kernel::Ring *Alarm::open_ring(Parker &parker) {
+  if (ring_ || ring_error_ != 0 || kernel::backend_choice() == kernel::BackendChoice::kTimerfd) {
+    return ring();
+  }
+  const int bell = parker.bell();
+  auto opened = bell < 0 ? kernel::Error{bell} : kernel::Ring::open(bell);
+  ring_error_ = opened.error();
+  ring_ = std::move(*opened);
+  return ring();
+}
+
+time::Deadline Alarm::ring_due() {
+  return ring() != nullptr && ring_->timeout_armed() ? ring_due_ : time::kNever;
+}
+
+Alarm::Armed Alarm::arm(time::Deadline at, time::Deadline now) {
+  if (ring() != nullptr) {
+    if (ring_due() <= at) {
+      return Armed::kAlready;
+    }
+    ring_due_ = at;
+    if (ring_->set_timeout(time::to_timespec(at.since(now)))) {
+      return Armed::kJustNow;
+    }
+  }
+  if (timer_armed_ && timer_due_ <= at && timer_due_ > now) {
+    return Armed::kAlready;
+  }
+  if (!timer_) {
+    timer_ = std::move(*kernel::open_timerfd());
+  }
+  timer_due_ = at;
+  timer_armed_ = timer_ && kernel::arm_timerfd(timer_.get(), time::to_timespec(at.ns)) == 0;
+  return timer_armed_ ? Armed::kJustNow : Armed::kFailed;
+}
+
+void Alarm::forget_timer() {
+  timer_.release();
+  timer_armed_ = false;
+}
+
+} // namespace curfew::core

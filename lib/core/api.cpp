@@ -1,0 +1,183 @@
+#include "core/backend.h"
+#include "core/check.h"
+#include "core/ending.h"
+#include "core/observer.h"
+#include "core/scope.h"
+#include "core/token.h"
+#include "core/token_fd.h"
+#include "core/verdict.h"
+#include "core/wait.h"
+#include "kernel/sized.h"
+
+using namespace curfew::core;
+namespace ct = curfew::time;
+namespace kernel = curfew::kernel;
+
+namespace {
+
+[[gnu::noinline]] curfew_token enter_with(Deadline now, Deadline deadline,
+                                          const curfew_scope_opts *opts) {
+  auto options = kernel::read_options(opts);
+  if (!options) {
+    return options.error();
+  }
+  if ((options->parent | options->idle | options->grace) == 0 && options->flags == 0) {
+    if (Node *slot = ready_slot(current.stack, now, deadline)) {
+      slot->set_name(options->name);
+      return push(*current.stack, *slot, now, deadline).value();
+    }
+  }
+  const bool shield = options->flags == CURFEW_SCOPE_SHIELD;
+  if (!shield && (options->flags != 0 || options->grace != 0)) {
+    return -EINVAL;
+  }
+  return enter_slowly(now, deadline, *options);
+}
+
+[[gnu::always_inline]] inline curfew_token enter(Deadline now, Deadline deadline,
+                                                 const curfew_scope_opts *opts) {
+  Stack *stack = current.stack;
+  Node *slot = opts == nullptr ? ready_slot(stack, now, deadline) : nullptr;
+  if (slot == nullptr) [[unlikely]] {
+    return enter_with(now, deadline, opts);
+  }
+  slot->name[0] = '\0';
+  return push(*stack, *slot, now, deadline).value();
+}
+
+[[gnu::noinline]] int leave_with(Handle scope, curfew_report *report) {
+  if (const int error = kernel::check_report(report)) {
+    return error;
+  }
+  if (const Node *node = report != nullptr ? try_leave_quietly(scope) : nullptr) {
+    kernel::write_report(report, describe(*node, State::open(scope)));
+    return 0;
+  }
+  return leave_slowly(scope, report);
+}
+
+curfew_token token_new(Deadline now, Deadline deadline, const curfew_token_opts *opts) {
+  auto options = kernel::read_options(opts);
+  if (!options) {
+    return options.error();
+  }
+  if (options->parents == nullptr && options->parent_count != 0) {
+    return -EINVAL;
+  }
+  return new_token(now, deadline, *options);
+}
+
+bool can_cancel_for(int reason) {
+  return (reason >= CURFEW_REASON_EXPLICIT && reason <= CURFEW_REASON_RESOURCE_EXHAUSTED) ||
+         (reason >= CURFEW_REASON_USER && reason <= CURFEW_REASON_MAX);
+}
+
+} // namespace
+
+const char *curfew_version(void) { return CURFEW_BUILD_VERSION; }
+
+curfew_token curfew_enter(curfew_duration duration, const curfew_scope_opts *opts) {
+  const Deadline now = ct::now();
+  return enter(now, now + duration, opts);
+}
+
+curfew_token curfew_enter_at(curfew_deadline deadline, const curfew_scope_opts *opts) {
+  return enter(ct::now(), {deadline.ns}, opts);
+}
+
+int curfew_leave(curfew_token scope, curfew_report *report) {
+  if (report == nullptr && try_leave_quietly(Handle::from(scope)) != nullptr) [[likely]] {
+    return 0;
+  }
+  return leave_with(Handle::from(scope), report);
+}
+
+void curfew_scope_cleanup(const curfew_token *scope) {
+  if (scope != nullptr) {
+    unwind(Handle::from(*scope));
+  }
+}
+
+curfew_token curfew_current(void) {
+  return current.stack == nullptr ? 0 : current.stack->top->handle.value();
+}
+
+curfew_deadline curfew_current_deadline(void) { return {current_deadline().ns}; }
+
+int curfew_check_slow(void) { return check_and_open_gate(); }
+
+int curfew_sleep(curfew_duration duration) { return sleep_until(ct::after(duration)); }
+
+int curfew_sleep_until(curfew_deadline deadline) { return sleep_until({deadline.ns}); }
+
+curfew_token curfew_token_new(curfew_duration duration, const curfew_token_opts *opts) {
+  const Deadline now = ct::now();
+  return token_new(now, now + duration, opts);
+}
+
+curfew_token curfew_token_new_at(curfew_deadline deadline, const curfew_token_opts *opts) {
+  return token_new(ct::now(), {deadline.ns}, opts);
+}
+
+int curfew_token_release(curfew_token token, curfew_report *report) {
+  const int error = kernel::check_report(report);
+  return error != 0 ? error : release_token(Handle::from(token), report);
+}
+
+int curfew_cancel(curfew_token token, int reason) {
+  return can_cancel_for(reason) ? cancel(Handle::from(token), reason) : -EINVAL;
+}
+
+int curfew_cancel_from_signal(curfew_token token, int reason) {
+  const int callers_errno = errno;
+  const int result = can_cancel_for(reason)
+                         ? cancel(Handle::from(token), reason, Caller::kSignalHandler)
+                         : -EINVAL;
+  errno = callers_errno;
+  return result;
+}
+
+int curfew_token_reason(curfew_token token) { return settle(Handle::from(token), ct::now()); }
+
+int curfew_token_check(curfew_token token) {
+  const int reason = settle(Handle::from(token), ct::now());
+  return reason < 0 ? reason : to_errno(reason);
+}
+
+const char *curfew_reason_name(int reason) {
+  constexpr const char *kNames[] = {"none",           "timeout",        "explicit",
+                                    "sibling_failed", "nursery_exited", "resource_exhausted"};
+  if (reason >= 0 && reason < std::ssize(kNames)) {
+    return kNames[reason];
+  }
+  return can_cancel_for(reason) ? "user" : "unknown";
+}
+
+int curfew_token_deadline(curfew_token token, curfew_deadline *out) {
+  if (out == nullptr) {
+    return -EINVAL;
+  }
+  auto deadline = effective_deadline(Handle::from(token));
+  if (deadline) {
+    *out = {deadline->ns};
+  }
+  return deadline.error();
+}
+
+int curfew_token_move(curfew_token token, curfew_deadline deadline) {
+  return move_deadline(Handle::from(token), {deadline.ns});
+}
+
+int curfew_token_fd(curfew_token token) { return token_fd(Handle::from(token)); }
+
+int curfew_unobserve(curfew_observer observer) { return unobserve(Handle::from(observer)); }
+
+int curfew_backend(curfew_backend_report *report) {
+  if (const int error = kernel::check_report(report)) {
+    return error;
+  }
+  curfew_backend_report described{};
+  const int result = describe_backend(described);
+  kernel::write_report(report, described);
+  return result;
+}

@@ -1,0 +1,125 @@
+#include "core/check.h"
+
+#include "core/verdict.h"
+
+namespace curfew::core {
+namespace {
+
+// Arming the ring costs about as much as this many clock readings.
+constexpr uint32_t kChecksBeforeArming = 256;
+
+// The ring's timeout is set this long before the deadline, and checks read the clock from then on.
+// So the latency of the timer interrupt doesn't make a check late.
+constexpr Duration kLead = 500 * time::kMicrosecond;
+
+bool try_open_gate(Thread &thread, Deadline deadline) {
+  kernel::Ring *ring = thread.alarm.ring();
+  if (ring == nullptr) {
+    return false;
+  }
+  if (ring->pending()) {
+    close_gate();
+    ring->collect();
+  }
+  const Deadline covered = thread.alarm.ring_due() + kLead;
+  if (covered > deadline) {
+    return false;
+  }
+  open_gate(ring->pending_word(), covered);
+  return true;
+}
+
+} // namespace
+
+int review(Stack &stack) {
+  stack.attention.store(0);
+  if (stack.empty()) {
+    return 0;
+  }
+  for (Node *node = stack.base.above;; node = node->above) {
+    const Node *outer = node->outer.load();
+    node->effective = std::min(node->due(), outer != nullptr ? outer->effective : time::kNever);
+    if (node == stack.top) {
+      break;
+    }
+  }
+  if (stack.top->effective < current.covered) {
+    close_gate();
+  }
+  const int reason = settle(stack.top->handle, time::kLongAgo);
+  if (reason != CURFEW_REASON_NONE) {
+    stack.attention.store(1);
+  }
+  return to_errno(reason);
+}
+
+int check_attention(Stack &stack) {
+  if (!stack.needs_attention()) {
+    return 0;
+  }
+  const State state = stack.top->load();
+  return state.stopped() ? to_errno(state.reason()) : review(stack);
+}
+
+int check_at(Stack &stack, Deadline now) {
+  for (;;) {
+    if (const int stopped = check_attention(stack)) {
+      return stopped;
+    }
+    if (stack.top->effective > now) {
+      return 0;
+    }
+    // Either this stops the scope, or its deadline has just been moved.
+    settle(stack.top->handle, now);
+    stack.attention.store(1);
+  }
+}
+
+int check_and_open_gate() {
+  if (current.stack == nullptr) {
+    open_gate(&kLowered, time::kNever);
+    return 0;
+  }
+  Stack &stack = *current.stack;
+  Thread &thread = *current.thread;
+  if (const int stopped = check_attention(stack)) {
+    return stopped;
+  }
+  const Deadline deadline = stack.top->effective;
+  if (deadline == time::kNever) {
+    open_gate(&kLowered, time::kNever);
+    return 0;
+  }
+  const Deadline now = time::now();
+  if (deadline.since(now) <= 2 * kLead) {
+    return deadline <= now ? check_at(stack, now) : 0;
+  }
+  if (!try_open_gate(thread, deadline) && ++thread.clock_checks >= kChecksBeforeArming) {
+    thread.clock_checks = 0;
+    if (thread.alarm.open_ring(thread.parker) != nullptr) {
+      close_gate();
+      thread.alarm.arm(deadline + -kLead, time::now());
+    }
+  }
+  return 0;
+}
+
+Deadline current_deadline() {
+  Stack *stack = current.stack;
+  if (stack == nullptr) {
+    return time::kNever;
+  }
+  return check_attention(*stack) != 0 ? stack->top->stop_time() : stack->top->effective;
+}
+
+IdleLimit idle_limit(const Stack &stack) {
+  IdleLimit shortest;
+  for (const Node *node = stack.top; node != nullptr; node = node->outer.load()) {
+    if (node->idle != 0 && node->idle <= shortest.length) {
+      shortest = {node->idle, node->handle};
+    }
+  }
+  return shortest;
+}
+
+} // namespace curfew::core

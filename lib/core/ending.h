@@ -1,0 +1,18 @@
+// Ending a scope or token: sealing its verdict, and describing it.
+#pragma once
+
+#include "core/node.h"
+
+namespace curfew::core {
+
+// The first step. Makes the handle stale and returns the final state; of several callers only one
+// gets a state that has kLive.
+State seal(Node &node, Handle handle);
+
+// Between the two steps, or after a fast leave.
+curfew_report describe(const Node &node, State sealed);
+
+// The last step, which may run observers. Returns true if the slot is the caller's to reuse.
+bool finish_ending(Node &node, State sealed);
+
+} // namespace curfew::core

@@ -1,0 +1,127 @@
+// Generation-counted handles, and the lock-free table of slots that they name.
+#pragma once
+
+#include "kernel/atomic.h"
+
+#include <cstddef>
+#include <cstdint>
+#include <sys/mman.h>
+
+namespace curfew::core {
+
+// Each kind has a table of its own; a handle of one kind is never valid as another.
+enum class HandleKind : uint64_t { kToken = 1, kObserver, kTimer, kWaker };
+
+// From the top: a zero sign bit, 3 bits of kind, 36 of generation, 24 of slot index.
+struct Handle {
+  static constexpr int kIndexBits = 24;
+  static constexpr int kKindShift = 60;
+  static constexpr uint64_t kOneGeneration = uint64_t{1} << kIndexBits;
+  static constexpr uint64_t kGenerationMask = (uint64_t{1} << kKindShift) - kOneGeneration;
+
+  uint64_t bits;
+
+  static constexpr Handle from(int64_t value) { return {static_cast<uint64_t>(value)}; }
+  // `generation` is in place, as generation() gives it. Generation 0 is never handed out.
+  static constexpr Handle make(HandleKind kind, uint32_t index, uint64_t generation) {
+    return {static_cast<uint64_t>(kind) << kKindShift | generation | index};
+  }
+
+  constexpr bool operator==(const Handle &) const = default;
+  constexpr int64_t value() const { return static_cast<int64_t>(bits); }
+  constexpr bool is(HandleKind kind) const {
+    return bits >> kKindShift == static_cast<uint64_t>(kind);
+  }
+  constexpr uint32_t index() const { return static_cast<uint32_t>(bits % kOneGeneration); }
+  constexpr uint64_t generation() const { return bits & kGenerationMask; }
+  constexpr Handle next() const { return {bits + kOneGeneration}; }
+  // The slot of such a handle is never used again, so that no generation comes round twice.
+  constexpr bool is_last() const { return generation() == kGenerationMask; }
+};
+
+// Slots start as zero bytes, never move and are never unmapped, so a stale pointer to one can
+// always be read; its generation tells whether it is still the object that was meant.
+// `Slot` has an Atomic<uint32_t> next_free, which belongs to the table while the slot is free.
+// find and release are async-signal-safe.
+template <class Slot> class SlotTable {
+public:
+  static constexpr uint32_t kCapacity = uint32_t{1} << Handle::kIndexBits;
+
+  struct Taken {
+    Slot *slot; // null when the table or memory is exhausted
+    uint32_t index;
+  };
+
+  Slot *find(uint32_t index) const {
+    Slot *chunk = chunks_[index / kChunkSlots].load(kernel::acquire); // partner: map_chunk
+    return chunk == nullptr ? nullptr : chunk + index % kChunkSlots;
+  }
+
+  Taken acquire() {
+    uint64_t head = free_.load();
+    while (const auto link = static_cast<uint32_t>(head)) {
+      Slot *slot = find(link - 1);
+      if (free_.compare_exchange_weak(head, replace(head, slot->next_free.load()))) {
+        return {slot, link - 1};
+      }
+    }
+    uint32_t index = used_.load();
+    do {
+      if (index == kCapacity || !map_chunk(index / kChunkSlots)) {
+        return {nullptr, 0};
+      }
+    } while (!used_.compare_exchange_weak(index, index + 1));
+    return {find(index), index};
+  }
+
+  void release(uint32_t index) {
+    Slot *slot = find(index);
+    uint64_t head = free_.load();
+    do {
+      slot->next_free.store(static_cast<uint32_t>(head), kernel::relaxed); // published by the CAS
+    } while (!free_.compare_exchange_weak(head, replace(head, index + 1)));
+  }
+
+  // Gives back the slot of an ended object, unless its generations have run out.
+  void recycle(Handle last_used) {
+    if (!last_used.is_last()) {
+      release(last_used.index());
+    }
+  }
+
+  // Visits every slot that has ever been taken.
+  template <class Visit> void for_each(Visit visit) const {
+    for (uint32_t index = 0, end = used_.load(); index < end; ++index) {
+      visit(*find(index));
+    }
+  }
+
+private:
+  static constexpr uint32_t kChunkSlots = 4096;
+
+  // The free list's head is an index plus one, under a count of changes that defeats ABA.
+  static uint64_t replace(uint64_t head, uint32_t link) { return ((head >> 32) + 1) << 32 | link; }
+
+  bool map_chunk(uint32_t chunk) {
+    if (chunks_[chunk].load() != nullptr) {
+      return true;
+    }
+    constexpr size_t kBytes = kChunkSlots * sizeof(Slot);
+    void *memory =
+        mmap(nullptr, kBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (memory == MAP_FAILED) {
+      return false;
+    }
+    Slot *none = nullptr;
+    if (!chunks_[chunk].compare_exchange_strong(none, static_cast<Slot *>(memory))) {
+      munmap(memory, kBytes);
+    }
+    return true;
+  }
+
+  kernel::Atomic<Slot *> chunks_[kCapacity / kChunkSlots]{};
+  kernel::Atomic<uint64_t> free_{0};
+  kernel::Atomic<uint32_t> used_{0};
+};
+
+} // namespace curfew::core

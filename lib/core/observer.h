@@ -1,0 +1,59 @@
+// Callbacks on a token's stop. Everything here is under the graph lock, which is dropped around
+// each callback.
+#pragma once
+
+#include "core/node.h"
+
+#include <pthread.h>
+
+namespace curfew::core {
+
+class ObserverQueue;
+
+struct Observer {
+  enum class Phase : uint8_t { kFree, kWaiting, kDue, kRunning };
+
+  Handle handle;
+  Phase phase;
+  void (*fn)(void *arg, int reason);
+  void *arg;
+  Node *node; // null if it is running and has itself ended its token
+  kernel::ListHook<Observer> sibling;
+  kernel::ListHook<Observer> in_queue;
+  ObserverQueue *queue; // to be run, or if it is waiting, to have its timer moved
+  int64_t timer;
+  pthread_t runner;
+  Atomic<uint32_t> next_free;
+};
+
+class ObserverQueue : public kernel::List<Observer, &Observer::in_queue> {};
+
+// The library's thread and its timers, which belong to a higher layer.
+struct ObserverHost {
+  // Has that thread call serve_observers. Async-signal-safe.
+  void (*wake)();
+  // Has that thread call observer_deadline_came(observer) at `at`. Returns a timer or -errno.
+  int64_t (*start_timer)(Deadline at, Handle observer);
+  // Called on that thread, perhaps from the timer's own callback. It can't fail.
+  void (*move_timer)(int64_t timer, Deadline at);
+  void (*stop_timer)(int64_t timer);
+};
+
+// These take the lock themselves. The first two return what curfew_observe and curfew_unobserve do.
+int64_t observe(Handle token, void (*fn)(void *, int), void *arg, const ObserverHost &host);
+int unobserve(Handle observer);
+void serve_observers();
+void observer_deadline_came(Handle observer);
+
+// Queues a changed node's observers. Async-signal-safe.
+void notify_observers(Node &node, ObserverQueue *runner);
+void run_observers(ObserverQueue &queue);
+
+// The two halves of ending a node.
+void drop_waiting_observers(Node &node);
+void finish_due_observers(Node &node);
+
+// For a forked child.
+void forget_observers();
+
+} // namespace curfew::core

@@ -1,0 +1,44 @@
+// A stack of scopes, and the slots that it keeps for them.
+#pragma once
+
+#include "core/node.h"
+#include "core/parker.h"
+
+namespace curfew::core {
+
+// Stacks are never freed, so a stale pointer to one can be poked.
+struct Stack {
+  // Clear means that no visible scope has stopped, and every Node::effective is right. Anyone may
+  // set it; only the owner clears it. The inline curfew_check reads it as a plain uint32_t.
+  Atomic<uint32_t> attention;
+  uint32_t slots; // in the list that starts at base.above, in use or not
+  Node *top;
+  Atomic<Parker *> parker;
+  Node base; // stands for "no scope": its handle is 0 and its deadline is never
+
+  void init(Parker &sleeper) {
+    attention.store(0);
+    parker.store(&sleeper);
+    top = &base;
+    base.effective = time::kNever;
+  }
+
+  bool empty() const { return top == &base; }
+  bool needs_attention() const { return attention.load() != 0; }
+
+  // Makes the owner look at its scopes again. Async-signal-safe, apart from errno.
+  void poke() {
+    attention.store(1);
+    parker.load()->wake();
+  }
+};
+
+static_assert(sizeof(Atomic<uint32_t>) == sizeof(uint32_t));
+
+inline void poke_owner(const Node &node) {
+  if (Stack *owner = node.owner.load()) {
+    owner->poke();
+  }
+}
+
+} // namespace curfew::core

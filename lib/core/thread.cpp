@@ -1,0 +1,86 @@
+#include "core/thread.h"
+
+#include "core/backend.h"
+#include "core/scope.h"
+#include "kernel/fork.h"
+
+#include <pthread.h>
+
+__thread curfew_check_gate curfew_thread_gate = {&curfew::core::kLowered, &curfew::core::kLowered};
+
+namespace curfew::core {
+
+constinit thread_local Current current{nullptr, nullptr, time::kNever};
+
+namespace {
+
+constinit SlotTable<Thread> threads;
+pthread_once_t key_once = PTHREAD_ONCE_INIT;
+pthread_key_t exit_key;
+int key_error;
+
+void close_fds(Thread &thread, bool forked) {
+  thread.alarm = Alarm();
+  thread.parker.close_bell(forked);
+  thread.clock_checks = 0;
+}
+
+void retire(Thread &thread) {
+  thread.in_use = false;
+  close_fds(thread, false);
+  threads.release(thread.index);
+}
+
+void on_thread_exit(void *value) {
+  auto &thread = *static_cast<Thread *>(value);
+  dismantle(thread.stack);
+  current = {nullptr, nullptr, time::kNever};
+  curfew_thread_gate = {&kLowered, &kLowered};
+  retire(thread);
+}
+
+// Every bell, timer and ring is still the parent's. The scopes of the threads that didn't come
+// along stay open, since the child may hold their handles.
+void in_forked_child() {
+  close_gate();
+  threads.for_each([](Thread &thread) {
+    if (thread.in_use) {
+      close_fds(thread, true);
+    }
+  });
+}
+
+[[gnu::constructor(kernel::kForkThreads)]] void register_fork_handler() {
+  pthread_atfork(nullptr, nullptr, in_forked_child);
+}
+
+} // namespace
+
+kernel::Result<Thread *> attach_thread() {
+  pthread_once(&key_once, [] { key_error = -pthread_key_create(&exit_key, on_thread_exit); });
+  if (key_error != 0) {
+    return kernel::Error{key_error};
+  }
+  const auto [thread, index] = threads.acquire();
+  if (thread == nullptr) {
+    return kernel::Error{-ENOMEM};
+  }
+  thread->index = index;
+  std::construct_at(&thread->alarm);
+  thread->stack.init(thread->parker);
+  thread->in_use = true;
+  int error = honour_backend_choice(*thread);
+  if (error == 0) {
+    error = -pthread_setspecific(exit_key, thread);
+  }
+  if (error != 0) {
+    retire(*thread);
+    return kernel::Error{error};
+  }
+  current.thread = thread;
+  current.stack = &thread->stack;
+  curfew_thread_gate.attention = reinterpret_cast<const uint32_t *>(&thread->stack.attention);
+  return thread;
+}
+
+} // namespace curfew::core

@@ -1,0 +1,49 @@
+// What the library keeps for each thread that uses it, from first use until the thread ends.
+#pragma once
+
+#include "core/alarm.h"
+#include "core/stack.h"
+
+#include <curfew/scope.h>
+
+namespace curfew::core {
+
+struct Thread {
+  Stack stack;
+  Parker parker;
+  Alarm alarm;
+  uint32_t clock_checks; // checks that have read the clock since the ring was last armed for them
+  uint32_t index;
+  bool in_use;
+  Atomic<uint32_t> next_free;
+};
+
+// Kept tiny: under dlopen it comes out of the loader's small reserve of static TLS.
+struct Current {
+  Stack *stack;
+  Thread *thread;
+  // curfew_thread_gate.alarm will be raised in time for any effective deadline from this one on.
+  Deadline covered;
+};
+
+extern constinit thread_local Current current __attribute__((tls_model("initial-exec")));
+
+inline constexpr uint32_t kLowered = 0;
+inline constexpr uint32_t kRaised = 1;
+
+// Lets curfew_check pass without a call for as long as `*alarm` is zero.
+inline void open_gate(const uint32_t *alarm, Deadline covered) {
+  curfew_thread_gate.alarm = alarm;
+  current.covered = covered;
+}
+
+// Sends every curfew_check to the slow path. Needed before anything that may lower the ring's word.
+inline void close_gate() { open_gate(&kRaised, time::kLongAgo); }
+
+kernel::Result<Thread *> attach_thread();
+
+inline kernel::Result<Thread *> this_thread() {
+  return current.thread != nullptr ? current.thread : attach_thread();
+}
+
+} // namespace curfew::core

@@ -1,0 +1,51 @@
+// The one wait. Every blocking call in the library ends here.
+#pragma once
+
+#include "core/thread.h"
+
+#include <poll.h>
+#include <span>
+
+namespace curfew::core {
+
+// A reference to a callable that tells whether the wait is over.
+class Until {
+public:
+  Until() = default;
+  template <class Predicate>
+  explicit Until(const Predicate &predicate)
+      : call_(
+            [](const void *erased) -> bool { return (*static_cast<const Predicate *>(erased))(); }),
+        predicate_(&predicate) {}
+
+  bool is_set() const { return call_ != nullptr; }
+  bool operator()() const { return call_ != nullptr && call_(predicate_); }
+
+private:
+  bool (*call_)(const void *) = nullptr;
+  const void *predicate_ = nullptr;
+};
+
+struct Wait {
+  // Ready when any of these is. Their revents are filled in.
+  std::span<pollfd> fds{};
+  // Ready when this is true. Whoever makes it so then wakes the thread's parker.
+  Until done{};
+  // The wait's own limit, which doesn't stop the scope.
+  Deadline limit = time::kNever;
+  // When the caller last made progress, if the scope's idle limit applies.
+  Deadline idle_since = time::kNever;
+  // Whether `done` depends on the thread's ring.
+  bool on_ring = false;
+};
+
+enum : int { kElapsed = 0, kReady = 1 };
+
+// Returns kReady, kElapsed, -ETIMEDOUT or -ECANCELED from the scope, or -ENOMEM or -EINVAL.
+// Being ready beats a stop, so a call that must fail in a stopped scope checks first.
+int wait(const Wait &wait);
+
+// Returns what curfew_sleep_until does.
+int sleep_until(Deadline deadline);
+
+} // namespace curfew::core

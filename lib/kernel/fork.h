@@ -1,0 +1,17 @@
+// The order of the library's fork handlers.
+//
+// Each module registers its handlers from a constructor with one of these priorities. The prepare
+// handlers then take their locks from the bottom of this list to the top, which is the lock order:
+// a lock may be taken while holding one listed below it. Child handlers run from top to bottom.
+#pragma once
+
+namespace curfew::kernel {
+
+enum ForkRank {
+  kForkThreads = 101,
+  kForkLeaves, // locks under which no other lock is taken
+  kForkLoops,
+  kForkGraph,
+};
+
+} // namespace curfew::kernel

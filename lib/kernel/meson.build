@@ -1,0 +1,2 @@
+lib_sources += files('backend.cpp', 'fd.cpp', 'thread.cpp', 'timerfd.cpp')
+lib_sources += files(liburing.found() ? 'ring.cpp' : 'ring_absent.cpp')

@@ -1,0 +1,19 @@
+// A CLOCK_MONOTONIC timer that can be polled. Unlike a poll timeout, it has no slack added.
+#pragma once
+
+#include "kernel/fd.h"
+
+#include <ctime>
+
+namespace curfew::kernel {
+
+Result<UniqueFd> open_timerfd();
+
+// Makes the fd unreadable until the absolute time `at`, which must not be zero. Returns 0 or
+// -errno. Async-signal-safe.
+int arm_timerfd(int fd, timespec at);
+
+// Makes the fd readable by the time this returns. Async-signal-safe.
+void fire_timerfd(int fd);
+
+} // namespace curfew::kernel

@@ -1,0 +1,22 @@
+subdir('support')
+
+# A folder adds to suites, as name: sources. Each becomes a cmocka program that goes through the
+# shared library, and is run in every one of backend_modes.
+suites = {}
+subdir('time')
+subdir('core')
+subdir('io')
+subdir('process')
+subdir('command')
+subdir('preload')
+subdir('telemetry')
+subdir('propagation')
+subdir('trace')
+
+foreach name, sources : suites
+  program = executable('test-' + name, sources, dependencies: test_support_dep)
+  foreach mode : backend_modes
+    test('@0@ (@1@)'.format(name, mode), with_backend,
+      args: [mode, program], suite: mode, timeout: 180)
+  endforeach
+endforeach

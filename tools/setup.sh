@@ -1,0 +1,63 @@
+# shellcheck shell=bash
+# Sourced by the scripts in this folder: installs packages and keeps build folders configured.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+say() { printf '%s: %s\n' "${0##*/}" "$*" >&2; }
+
+is_installed() {
+  dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null | grep -x installed >/dev/null
+}
+
+# install_packages GROUP...: installs what tools/packages/GROUP*.txt lists and the machine lacks.
+install_packages() {
+  local group package wanted=() missing=() apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
+  for group; do
+    mapfile -t -O "${#wanted[@]}" wanted < <(cat "$root/tools/packages/$group"*.txt)
+  done
+  if ! command -v dpkg-query >/dev/null; then
+    say "this isn't Debian or Ubuntu, so install the equivalents of: ${wanted[*]}"
+    return
+  fi
+  for package in $(printf '%s\n' "${wanted[@]}" | sort -u); do
+    is_installed "$package" || missing+=("$package")
+  done
+  ((${#missing[@]})) || return 0
+  say "installing ${missing[*]}"
+  if ((EUID != 0)); then
+    command -v sudo >/dev/null || {
+      say "sudo is missing; as root, run: apt-get install ${missing[*]}"
+      exit 1
+    }
+    apt=(sudo "${apt[@]}")
+  fi
+  "${apt[@]}" update >&2 || say "couldn't update the package lists; trying those at hand"
+  "${apt[@]}" install -y --no-install-recommends "${missing[@]}" >&2
+}
+
+# quietly COMMAND...: shows the command's output only if it fails.
+quietly() {
+  local output
+  output=$("$@" 2>&1) || {
+    printf '%s\n' "$output" >&2
+    return 1
+  }
+}
+
+# configure NAME OPTION...: sets up build/NAME, unless it is set up that way already.
+configure() {
+  local dir=$root/build/$1 stamp
+  shift
+  stamp="$root $* $(cksum <"$root/meson_options.txt")"
+  [[ -f $dir/build.ninja && $(cat "$dir/options" 2>/dev/null) == "$stamp" ]] && return
+  rm -rf "$dir"
+  quietly meson setup "$dir" "$root" "$@"
+  printf '%s\n' "$stamp" >"$dir/options"
+}
+
+# build NAME OPTION...: configures and compiles build/NAME.
+build() {
+  configure "$@"
+  [[ -f $root/build/$1/.ninja_log ]] || say "building in build/$1"
+  quietly ninja -C "$root/build/$1"
+}
