@@ -1,0 +1,88 @@
+// An event as its source describes it, and its conversion to the public record. Header-only.
+#pragma once
+
+#include "time/deadline.h"
+
+#include <cerrno>
+#include <cstring>
+#include <curfew/telemetry.h>
+
+namespace curfew::telemetry {
+
+// <curfew/telemetry.h> says what each field means. Strings may be null, and of any length.
+struct Event {
+  int kind = 0;
+  const char *name = nullptr;
+  const char *strategy = nullptr;
+  int64_t id = 0;
+  int64_t parent = 0;
+  int outcome = CURFEW_OUTCOME_NONE;
+  int reason = CURFEW_REASON_NONE;
+  int limit = CURFEW_LIMIT_NONE;
+  int error = 0;
+  int attempt = 0;
+  uint32_t flags = 0;
+  time::Duration budget = time::kForever;
+  time::Duration elapsed = 0;
+  time::Duration overrun = 0;
+  int64_t value = 0;
+  const char *call = nullptr;
+  const char *detail = nullptr;
+};
+
+// The outcome that a verdict, or any other negative-errno result, stands for.
+constexpr int outcome_of(int64_t result) {
+  if (result >= 0) {
+    return CURFEW_OUTCOME_OK;
+  }
+  if (result == -ETIMEDOUT) {
+    return CURFEW_OUTCOME_TIMEOUT;
+  }
+  return result == -ECANCELED ? CURFEW_OUTCOME_CANCELLED : CURFEW_OUTCOME_ERROR;
+}
+
+constexpr bool is_timeout(int outcome) {
+  return outcome >= CURFEW_OUTCOME_TIMEOUT && outcome <= CURFEW_OUTCOME_HARD_TIMEOUT;
+}
+
+// Copies into a zeroed field, reading at most N bytes and never splitting a UTF-8 character.
+template <size_t N> void copy_text(char (&field)[N], const char *text) {
+  if (text == nullptr) {
+    return;
+  }
+  size_t length = 0;
+  while (length < N - 1 && text[length] != '\0') {
+    ++length;
+  }
+  for (int backed = 0; backed < 3 && (text[length] & 0xC0) == 0x80; ++backed) {
+    --length;
+  }
+  std::memcpy(field, text, length);
+}
+
+// Every byte that isn't set is zero, so the tracer can use the strings as keys.
+inline curfew_event to_record(const Event &event, int phase) {
+  curfew_event record{};
+  record.size = sizeof record;
+  record.kind = event.kind;
+  record.phase = phase;
+  record.outcome = event.outcome;
+  record.reason = event.reason;
+  record.limit = event.limit;
+  record.error = event.error;
+  record.attempt = event.attempt;
+  record.flags = event.flags;
+  record.id = event.id;
+  record.parent = event.parent;
+  record.budget = event.budget;
+  record.elapsed = event.elapsed;
+  record.overrun = event.overrun;
+  record.value = event.value;
+  copy_text(record.name, event.name);
+  copy_text(record.strategy, event.strategy);
+  copy_text(record.call, event.call);
+  copy_text(record.detail, event.detail);
+  return record;
+}
+
+} // namespace curfew::telemetry
