@@ -1,0 +1,34 @@
+command_enabled = get_option('command').disable_auto_if(meson.is_subproject()).allowed()
+if not command_enabled
+  subdir_done()
+endif
+
+# The way from bindir to subcommand_dir, so that an installed tree can be moved.
+from_parts = (get_option('prefix') / get_option('bindir')).split('/')
+to_parts = (get_option('prefix') / subcommand_dir).split('/')
+shared_parts = 0
+foreach part : from_parts
+  if shared_parts == to_parts.length() or part != to_parts[shared_parts]
+    break
+  endif
+  shared_parts += 1
+endforeach
+way = ['.']
+foreach index : range(shared_parts, from_parts.length())
+  way += '..'
+endforeach
+foreach index : range(shared_parts, to_parts.length())
+  way += to_parts[index]
+endforeach
+
+command_args = lean_cpp_args + [
+  '-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version()),
+  '-DCURFEW_SUBCOMMANDS_FROM_BINDIR="@0@"'.format('/'.join(way)),
+]
+
+curfew_command = executable('curfew', 'curfew.cpp', 'escape.cpp', 'external.cpp', 'messages.cpp',
+  include_directories: internal_include,
+  cpp_args: command_args,
+  link_language: 'c',
+  install: true,
+)
