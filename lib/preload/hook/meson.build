@@ -1,0 +1,9 @@
+# What every shim is built from. Give it gnu_symbol_visibility: 'inlineshidden' and
+# link_language: 'c'.
+hook_sources = files('next.cpp', 'sanitizer.cpp', 'start.cpp')
+
+# A shim defines libc's functions under their own names, so the headers must not rename or wrap them.
+hook_cpp_args = lean_cpp_args + ['-U_FORTIFY_SOURCE', '-U_FILE_OFFSET_BITS']
+# Binding at load keeps the loader out of signal handlers and vfork children.
+hook_link_args = [stay_loaded, '-Wl,-z,now']
+hook_deps = [threads, cc.find_library('dl', required: false)]

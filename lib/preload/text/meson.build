@@ -1,0 +1,1 @@
+preload_text_sources = files('text.cpp')
