@@ -1,19 +1,28 @@
 #include "telemetry/emit.h"
 
-#include "kernel/atomic.h"
+#include "kernel/fork.h"
+#include "telemetry/environment.h"
+#include "telemetry/registry.h"
 
 namespace curfew::telemetry {
 namespace {
 
 constinit kernel::Atomic<int64_t> last_id{0};
 
+// Here, because a static link keeps this file whenever anything can make an event.
+[[gnu::constructor(kernel::kForkLeaves)]] void read_environment() {
+  const int hosts_errno = errno;
+  add_log_from_environment();
+  errno = hosts_errno;
+}
+
 } // namespace
 
-void start(const Event &event) { fire_probes(to_record(event, CURFEW_PHASE_START)); }
-
-void finish(const Event &event) { fire_probes(to_record(event, CURFEW_PHASE_FINISH)); }
-
-void instant(const Event &event) { fire_probes(to_record(event, CURFEW_PHASE_INSTANT)); }
+void emit(const Event &event, int phase) {
+  Entry entry{to_record(event, phase), {}};
+  fire_probes(entry.event);
+  offer_to_sinks(entry);
+}
 
 int64_t new_id() { return last_id.fetch_sub(1) - 1; }
 

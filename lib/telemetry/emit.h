@@ -16,9 +16,11 @@
 
 namespace curfew::telemetry {
 
-[[gnu::cold]] void start(const Event &event);
-[[gnu::cold]] void finish(const Event &event);
-[[gnu::cold]] void instant(const Event &event);
+void emit(const Event &event, int phase);
+
+[[gnu::cold]] inline void start(const Event &event) { emit(event, CURFEW_PHASE_START); }
+[[gnu::cold]] inline void finish(const Event &event) { emit(event, CURFEW_PHASE_FINISH); }
+[[gnu::cold]] inline void instant(const Event &event) { emit(event, CURFEW_PHASE_INSTANT); }
 
 // An id for work that has no token of its own. It is negative, so it equals no handle.
 int64_t new_id();

@@ -2,4 +2,20 @@ if not cxx.has_header('sys/sdt.h')
   error('<sys/sdt.h> is missing: install systemtap-sdt-dev (Debian) or systemtap-sdt-devel (Fedora)')
 endif
 
-lib_sources += files('emit.cpp')
+# These stand alone, for programs and shims that don't link the library. event_text_sources needs
+# instant_text_sources and duration_text_sources.
+instant_text_sources = files('../time/instant_text.cpp')
+event_text_sources = files('line.cpp', 'log_text.cpp')
+
+lib_sources += instant_text_sources + event_text_sources + files(
+  'api.cpp',
+  'consumer.cpp',
+  'emit.cpp',
+  'environment.cpp',
+  'log.cpp',
+  'output.cpp',
+  'registry.cpp',
+  'sink.cpp',
+  'spans.cpp',
+  'traceparent.cpp',
+)

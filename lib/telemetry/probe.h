@@ -10,6 +10,7 @@
 #include "telemetry/event.h"
 
 #define _SDT_HAS_SEMAPHORES 1
+#define STAP_SDT_ARG_CONSTRAINT r // `curfew trace` takes the record's address from a register
 #include <sys/sdt.h>
 
 // Who is watching this executable or shared object. The kernel counts attached probes in the first
@@ -44,10 +45,9 @@ namespace curfew::telemetry {
   const curfew_event *record = &event;
   const char *name = event.name;
   const char *call = event.call;
-  int64_t budget = event.budget;
-  int64_t elapsed = event.elapsed;
-  // The tracer reads the record from memory, and not every tracer can decode a memory operand.
-  asm volatile("" : "+r"(record), "+r"(name), "+r"(call), "+r"(budget), "+r"(elapsed) : : "memory");
+  const int64_t budget = event.budget;
+  const int64_t elapsed = event.elapsed;
+  asm volatile("" : : "r"(record) : "memory"); // the tracer reads the record from memory
   if (event.phase == CURFEW_PHASE_START) {
     STAP_PROBE3(curfew, start, record, name, budget);
     return;

@@ -1,0 +1,10 @@
+// CURFEW_LOG. The grammar is in docs/telemetry.md.
+#pragma once
+
+namespace curfew::telemetry {
+
+// Adds the log that the variable asks for. Whoever set it wants output, so a value that can't be
+// honoured gets one line on standard error.
+void add_log_from_environment();
+
+} // namespace curfew::telemetry

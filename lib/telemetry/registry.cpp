@@ -1,0 +1,148 @@
+#include "telemetry/registry.h"
+
+#include "kernel/fork.h"
+#include "telemetry/probe.h"
+#include "time/clock.h"
+
+#include <bit>
+#include <pthread.h>
+
+namespace curfew::telemetry {
+namespace {
+
+constexpr time::Duration kLongestExit = time::kSecond;
+
+constinit std::array<Sink, CURFEW_SINKS_MAX> sinks;
+constinit kernel::Atomic<curfew_sink> last_handle{0};
+
+constinit kernel::Lock watch_lock;                 // a leaf; held to change open_places
+constinit kernel::Atomic<uint32_t> open_places{0}; // a bit for each of `sinks`
+
+constinit thread_local int thread_id = 0;
+constinit thread_local TraceParent thread_trace;
+
+// Called after every opening and closing, so the last call sees them all.
+void publish_open_places() {
+  const kernel::Guard guard(watch_lock);
+  uint32_t places = 0;
+  for (size_t place = 0; place < sinks.size(); ++place) {
+    places |= sinks[place].handle() != 0 ? 1U << place : 0;
+  }
+  open_places.store(places);
+  __atomic_store_n(&curfew_watchers.count.sinks, places != 0 ? 1 : 0, __ATOMIC_SEQ_CST);
+}
+
+time::Deadline real_limit(time::Duration limit) {
+  return time::Deadline{time::read_clock(CLOCK_MONOTONIC)} + limit;
+}
+
+void before_fork() {
+  watch_lock.lock();
+  std::ranges::for_each(sinks, &Sink::before_fork);
+}
+
+void after_fork_in_parent() {
+  std::ranges::for_each(sinks, &Sink::after_fork_in_parent);
+  watch_lock.unlock();
+}
+
+void after_fork_in_child() {
+  thread_id = 0;
+  std::ranges::for_each(sinks, &Sink::after_fork_in_child);
+  watch_lock.unlock();
+  publish_open_places();
+}
+
+[[gnu::constructor(kernel::kForkLeaves)]] void register_fork_handlers() {
+  pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+}
+
+// With a priority, so that in a static program it follows the program's own destructors. A signal
+// handler that calls exit may have interrupted this thread while it held a sink's lock.
+[[gnu::destructor(kernel::kForkLeaves)]] void flush_logs_at_exit() {
+  if (open_places.load() == 0 || in_sinks) {
+    return;
+  }
+  const time::Deadline limit = real_limit(kLongestExit);
+  for (Sink &sink : sinks) {
+    sink.flush_at_exit(limit);
+  }
+}
+
+} // namespace
+
+curfew_sink add_sink(NewConsumer consumer) {
+  if (!consumer) {
+    return consumer.error();
+  }
+  const curfew_sink handle = last_handle.fetch_add(1) + 1;
+  for (Sink &sink : sinks) {
+    if (sink.try_open(handle, *consumer)) {
+      publish_open_places();
+      return handle;
+    }
+  }
+  return -ENOSPC;
+}
+
+kernel::Result<Sink *> find_sink(curfew_sink handle) {
+  if (handle <= 0 || handle > last_handle.load()) {
+    return kernel::Error{-EINVAL};
+  }
+  auto *sink = std::ranges::find(sinks, handle, &Sink::handle);
+  if (sink == sinks.end()) {
+    return kernel::Error{-ESTALE};
+  }
+  return sink;
+}
+
+int flush_sink(curfew_sink handle, time::Duration limit) {
+  const time::Deadline until = real_limit(limit);
+  if (handle != 0) {
+    auto sink = find_sink(handle);
+    return sink ? (*sink)->flush(handle, until) : sink.error();
+  }
+  int result = 0;
+  for (Sink &sink : sinks) {
+    const curfew_sink open = sink.handle();
+    const int error = open != 0 ? sink.flush(open, until) : 0;
+    result = error == 0 || error == -ESTALE ? result : error;
+  }
+  return result;
+}
+
+int remove_sink(curfew_sink handle, time::Duration limit) {
+  auto sink = find_sink(handle);
+  if (!sink) {
+    return sink.error();
+  }
+  if (!(*sink)->close(handle)) {
+    return -ESTALE;
+  }
+  publish_open_places();
+  return (*sink)->drain(real_limit(limit));
+}
+
+void offer_to_sinks(Entry &entry) {
+  uint32_t places = open_places.load();
+  if (places == 0 || in_sinks) {
+    return;
+  }
+  const int callers_errno = errno;
+  in_sinks = true;
+  if (thread_id == 0) {
+    thread_id = kernel::sys_int(SYS_gettid);
+  }
+  entry.event.time = time::read_clock(CLOCK_REALTIME);
+  entry.event.thread = thread_id;
+  entry.context = thread_trace;
+  for (; places != 0; places &= places - 1) {
+    sinks[static_cast<size_t>(std::countr_zero(places))].offer(entry);
+  }
+  in_sinks = false;
+  errno = callers_errno;
+}
+
+void set_thread_trace(TraceParent parent) { thread_trace = parent; }
+
+} // namespace curfew::telemetry
