@@ -1,0 +1,87 @@
+#include "propagation/headers.h"
+#include "support/peers.h"
+
+#include <curfew/curl.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static CURL *handle_for(const struct listener *listener) {
+  char url[64];
+  snprintf(url, sizeof url, "http://127.0.0.1:%s/", listener->port);
+  CURL *handle = curl_easy_init();
+  curl_easy_setopt(handle, CURLOPT_URL, url);
+  curl_easy_setopt(handle, CURLOPT_PROXY, "");
+  return handle;
+}
+
+TEST(a_transfer_carries_the_header_and_ends_at_the_deadline) {
+  const struct listener listener = open_listener("127.0.0.1", 0);
+  CURL *handle = handle_for(&listener);
+  struct curl_slist *headers = curl_slist_append(NULL, "Accept: text/plain");
+  const curfew_token scope = curfew_enter(CURFEW_MS(500), NULL);
+  assert_int_equal(
+      curfew_curl_apply(handle, &headers, CURFEW_HEADER_TIMEX, TRAIL(.origin = "gw", .depth = 1)),
+      0);
+  const int64_t start = clock_ns();
+  assert_int_equal(curl_easy_perform(handle), CURLE_OPERATION_TIMEDOUT);
+  assert_int_equal(curfew_check(), -ETIMEDOUT);
+  assert_took(start, 0);
+  assert_int_equal(curfew_leave(scope, NULL), -ETIMEDOUT);
+
+  char request[1024] = "";
+  const int connection = accept(listener.fd, NULL, NULL);
+  assert_true(read(connection, request, sizeof request - 1) > 0);
+  char *value = strstr(request, "\r\nAccept: text/plain\r\nX-TIMEx-Deadline: ms=");
+  assert_non_null(value);
+  assert_in_range(strtol(strchr(value, '=') + 1, &value, 10), 1, 500);
+  assert_string_equal(value, ";origin=gw;depth=2\r\n\r\n");
+  close(connection);
+  curl_easy_cleanup(handle);
+  curl_slist_free_all(headers);
+  close_listener(&listener);
+}
+
+TEST(a_stopped_scope_is_an_error_and_still_limits_the_transfer) {
+  const struct listener listener = open_listener("127.0.0.1", 0);
+  CURL *handle = handle_for(&listener);
+  const curfew_token scope = curfew_enter(AMPLE, NULL);
+  curfew_cancel(scope, CURFEW_REASON_EXPLICIT);
+  assert_int_equal(curfew_curl_apply(handle, NULL, CURFEW_HEADER_NONE, NULL), -ECANCELED);
+  const int64_t start = clock_ns();
+  assert_int_equal(curl_easy_perform(handle), CURLE_OPERATION_TIMEDOUT);
+  assert_took(start, 0);
+  curfew_leave(scope, NULL);
+  curl_easy_cleanup(handle);
+  close_listener(&listener);
+}
+
+TEST(a_reused_list_keeps_no_earlier_budget) {
+  CURL *handle = curl_easy_init();
+  struct curl_slist *headers = curl_slist_append(NULL, "GRPC-Timeout: 1H");
+  headers = curl_slist_append(headers, "grpc-timeout-other: kept");
+  const curfew_token scope = curfew_enter(AMPLE, NULL);
+  for (int i = 0; i < 3; ++i) {
+    assert_int_equal(curfew_curl_apply(handle, &headers, CURFEW_HEADER_GRPC, NULL), 0);
+  }
+  assert_string_equal(headers->data, "grpc-timeout-other: kept");
+  assert_memory_equal(headers->next->data, "grpc-timeout: ", 14);
+  assert_null(headers->next->next);
+  curfew_leave(scope, NULL);
+
+  assert_int_equal(curfew_curl_apply(handle, &headers, CURFEW_HEADER_GRPC, NULL), 0);
+  assert_null(headers->next);
+  assert_int_equal(curfew_curl_apply(handle, &headers, 99, NULL), -EINVAL);
+  assert_int_equal(curfew_curl_apply(handle, NULL, CURFEW_HEADER_GRPC, NULL), -EINVAL);
+  assert_int_equal(curfew_curl_apply(NULL, &headers, CURFEW_HEADER_GRPC, NULL), -EINVAL);
+  curl_easy_cleanup(handle);
+  curl_slist_free_all(headers);
+}
+
+int main(void) {
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(a_transfer_carries_the_header_and_ends_at_the_deadline),
+      cmocka_unit_test(a_stopped_scope_is_an_error_and_still_limits_the_transfer),
+      cmocka_unit_test(a_reused_list_keeps_no_earlier_budget),
+  };
+  return cmocka_run_group_tests(tests, NULL, NULL);
+}
