@@ -1,0 +1,16 @@
+lib_sources += files(
+  '../kernel/pidfd.cpp',
+  'api.cpp',
+  'descendants.cpp',
+  'environment.cpp',
+  'keeper.cpp',
+  'launch.cpp',
+  'outcome.cpp',
+  'process.cpp',
+  'procfs.cpp',
+  'shed.cpp',
+  'streams.cpp',
+  'sweep.cpp',
+  'table.cpp',
+  'tree.cpp',
+)

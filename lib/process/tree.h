@@ -1,0 +1,67 @@
+// The host's end of a keeper. Nothing here blocks but release(), and that only on a dying keeper.
+#pragma once
+
+#include "kernel/fd.h"
+#include "process/keeper.h"
+
+namespace curfew::process {
+
+// How long the host waits after SIGKILL for a keeper that is itself stuck.
+inline constexpr time::Duration kLongestWaitAfterKill = 5 * time::kSecond;
+
+class Tree {
+public:
+  Tree() = default;
+  Tree(const Tree &) = delete;
+  Tree &operator=(const Tree &) = delete;
+  ~Tree() { release(); }
+
+  // These return 0 or -errno. Call open first. What fails after the fork shows in state().
+  int open();
+  int start(const Launch &launch);
+
+  // Readable when take_notice has something.
+  int fd() const { return channel_.get(); }
+  bool take_notice();
+  void take_notices() {
+    while (take_notice()) {
+    }
+  }
+
+  const Notice &state() const { return state_; }
+  bool start_decided() const { return state_.pid != 0 || state_.last; }
+  bool command_over() const { return state_.ended || state_.last; }
+  bool gone() const { return state_.last; }
+
+  // The keeper's pid, whose descendants are the tree. It is 0 if /proc counts pids differently.
+  pid_t root_in_proc() const;
+
+  // Any thread may call this one. Returns 0, -ESRCH or -EAGAIN.
+  int signal(int signal, Reach reach) const;
+  void ask_to_stop(int signal, Reach reach);
+  void kill(Reach reach);
+  // For when the keeper hasn't answered a kill in time.
+  void give_up();
+
+  // Ends the keeper, and with it the command. Whatever else is left of the tree lives on.
+  void release();
+
+  // For a forked child, to which the keeper doesn't belong.
+  void disown();
+
+private:
+  int send(Order order) const;
+  bool keeper_is_ours() const;
+  void signal_keeper(int signal) const;
+
+  kernel::UniqueFd channel_;
+  kernel::UniqueFd keepers_end_;
+  kernel::UniqueFd pidfd_;
+  pid_t keeper_ = 0;
+  bool host_can_reap_ = false; // whether a wait call of the host's can take the keeper
+  uint64_t start_time_ = 0;    // tells the keeper from a later user of its pid, if it comes to that
+  bool keeper_leaving_ = false;
+  Notice state_;
+};
+
+} // namespace curfew::process
