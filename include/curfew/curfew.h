@@ -4,11 +4,15 @@
 
 #include <curfew/backend.h>
 #include <curfew/base.h>
+#include <curfew/channel.h>
 #include <curfew/deadline.h>
 #include <curfew/duration.h>
 #include <curfew/io.h>
 #include <curfew/net.h>
 #include <curfew/scope.h>
+#include <curfew/suspend.h>
+#include <curfew/sync.h>
+#include <curfew/timer.h>
 #include <curfew/token.h>
 
 #include <errno.h>

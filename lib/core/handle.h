@@ -3,6 +3,7 @@
 
 #include "kernel/atomic.h"
 
+#include <cerrno>
 #include <cstddef>
 #include <cstdint>
 #include <sys/mman.h>
@@ -39,6 +40,11 @@ struct Handle {
   constexpr bool is_last() const { return generation() == kGenerationMask; }
 };
 
+// The error for a handle that names nothing live.
+constexpr int bad_handle(Handle handle, HandleKind kind = HandleKind::kToken) {
+  return handle.is(kind) ? -ESTALE : -EINVAL;
+}
+
 // Slots start as zero bytes, never move and are never unmapped, so a stale pointer to one can
 // always be read; its generation tells whether it is still the object that was meant.
 // `Slot` has an Atomic<uint32_t> next_free, which belongs to the table while the slot is free.
@@ -57,10 +63,16 @@ public:
     return chunk == nullptr ? nullptr : chunk + index % kChunkSlots;
   }
 
+  // For an index that has been taken.
+  Slot &at(uint32_t index) const {
+    // Whatever told the caller of the index came after the chunk was mapped.
+    return chunks_[index / kChunkSlots].load(kernel::relaxed)[index % kChunkSlots];
+  }
+
   Taken acquire() {
     uint64_t head = free_.load();
     while (const auto link = static_cast<uint32_t>(head)) {
-      Slot *slot = find(link - 1);
+      Slot *slot = &at(link - 1);
       if (free_.compare_exchange_weak(head, replace(head, slot->next_free.load()))) {
         return {slot, link - 1};
       }
@@ -71,11 +83,11 @@ public:
         return {nullptr, 0};
       }
     } while (!used_.compare_exchange_weak(index, index + 1));
-    return {find(index), index};
+    return {&at(index), index};
   }
 
   void release(uint32_t index) {
-    Slot *slot = find(index);
+    Slot *slot = &at(index);
     uint64_t head = free_.load();
     do {
       slot->next_free.store(static_cast<uint32_t>(head), kernel::relaxed); // published by the CAS
@@ -92,7 +104,7 @@ public:
   // Visits every slot that has ever been taken.
   template <class Visit> void for_each(Visit visit) const {
     for (uint32_t index = 0, end = used_.load(); index < end; ++index) {
-      visit(*find(index));
+      visit(at(index));
     }
   }
 

@@ -1,7 +1,5 @@
 #include "core/node.h"
 
-#include <cstring>
-
 namespace curfew::core {
 
 constinit SlotTable<Node> nodes;
@@ -17,21 +15,6 @@ Node *new_node() {
     node->clear();
   }
   return node;
-}
-
-void Node::set_name(const char *text) {
-  size_t length = text == nullptr ? 0 : strnlen(text, sizeof name);
-  if (length == sizeof name) {
-    constexpr size_t kLongestCharacter = 4;
-    const auto continues = [&] {
-      return (static_cast<unsigned char>(text[length]) & 0xC0) == 0x80;
-    };
-    for (--length; length > sizeof name - kLongestCharacter && continues();) {
-      --length;
-    }
-  }
-  std::copy_n(text, length, name);
-  name[length] = '\0';
 }
 
 } // namespace curfew::core

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "core/handle.h"
+#include "core/name.h"
 #include "kernel/list.h"
 #include "time/clock.h"
 
@@ -132,7 +133,7 @@ struct alignas(64) Node {
     return handle;
   }
 
-  void set_name(const char *text);
+  void set_name(const char *text) { copy_name(name, text); }
 };
 
 extern constinit SlotTable<Node> nodes;
@@ -143,11 +144,6 @@ Node *new_node();
 // The slot that a handle names, whatever its generation, or null.
 inline Node *find_node(Handle handle) {
   return handle.is(HandleKind::kToken) ? nodes.find(handle.index()) : nullptr;
-}
-
-// The error for a handle that names nothing live.
-constexpr int bad_handle(Handle handle, HandleKind kind = HandleKind::kToken) {
-  return handle.is(kind) ? -ESTALE : -EINVAL;
 }
 
 } // namespace curfew::core

@@ -219,6 +219,9 @@ void finish_due_observers(Node &node) {
 }
 
 void forget_observers() {
+  if (the_host != nullptr) {
+    the_host->after_fork();
+  }
   one_finished.forget_sleepers();
   observers.for_each([](Observer &observer) {
     observer.timer = 0; // the parent's

@@ -37,6 +37,8 @@ struct ObserverHost {
   // Called on that thread, perhaps from the timer's own callback. It can't fail.
   void (*move_timer)(int64_t timer, Deadline at);
   void (*stop_timer)(int64_t timer);
+  // In a forked child, where a wake() from before will never be served.
+  void (*after_fork)();
 };
 
 // These take the lock themselves. The first two return what curfew_observe and curfew_unobserve do.

@@ -1,5 +1,6 @@
 #include "core/parker.h"
 
+#include "kernel/backoff.h"
 #include "kernel/eventfd.h"
 
 namespace curfew::core {
@@ -14,6 +15,8 @@ void Parker::wake() {
       kernel::ring_eventfd(fd);
     }
     ringers_.fetch_sub(1);
+  } else if (was == kYielded) {
+    resumer_.load()(*this);
   }
 }
 
@@ -55,11 +58,9 @@ void Parker::close_bell(bool forked) {
   if (forked) {
     ringers_.store(0);
   }
-  // A late ring must not land in whatever reuses the number. Sleeping, rather than yielding, lets
-  // a ringer of lower priority finish.
-  while (ringers_.load() != 0) {
-    const timespec pause = time::to_timespec(50 * time::kMicrosecond);
-    kernel::sys(SYS_nanosleep, &pause, nullptr);
+  // A late ring must not land in whatever reuses the number.
+  for (kernel::Backoff backoff; ringers_.load() != 0;) {
+    backoff.pause();
   }
 }
 

@@ -30,11 +30,16 @@ public:
   // For a bell that the host has closed.
   void forget_bell() { bell_.store(0); }
 
+  // For a fiber's parker: says that it is about to be suspended, after which wake() calls the
+  // resumer, which must be async-signal-safe. False if it has been woken already.
+  bool begin_yield() { return begin(kYielded); }
+  void set_resumer(void (*resumer)(Parker &)) { resumer_.store(resumer); }
+
   // For the end of the thread, and for a forked child, in which no ringer is left to wait for.
   void close_bell(bool forked);
 
 private:
-  enum : uint32_t { kRunning, kOnFutex, kPolling, kWoken };
+  enum : uint32_t { kRunning, kOnFutex, kPolling, kYielded, kWoken };
 
   bool begin(uint32_t sleep) {
     uint32_t expected = kRunning;
@@ -45,6 +50,7 @@ private:
   kernel::Atomic<uint32_t> ringers_; // threads that may be about to write to the bell
   kernel::Atomic<int> bell_;         // 0 for none, since internal fds are above 2
   bool bell_rang_;
+  kernel::Atomic<void (*)(Parker &)> resumer_;
 };
 
 } // namespace curfew::core

@@ -12,7 +12,7 @@ constexpr Duration kLinger = 2 * time::kSecond;
 
 int Pool::submit_and_wait(Job &job) {
   auto thread = this_thread();
-  job.waiter = thread ? &(*thread)->parker : nullptr;
+  job.waiter = current.stack;
   if (const int error = thread ? submit(job) : thread.error()) {
     job.destroy(job);
     return error;
@@ -77,7 +77,7 @@ void Pool::work() {
     job->execute(*job);
 
     // The worker counts as free before the waiter hears, so that its next job starts no thread.
-    Parker *waiter = job->waiter;
+    const Stack *waiter = job->waiter;
     lock_.lock();
     --busy_;
     lock_.unlock();

@@ -4,7 +4,7 @@
 // delay exit.
 #pragma once
 
-#include "core/parker.h"
+#include "core/stack.h"
 #include "kernel/list.h"
 #include "kernel/lock.h"
 #include "kernel/memory.h"
@@ -17,7 +17,7 @@ struct Job {
 
   void (*execute)(Job &) = nullptr;
   void (*destroy)(Job &) = nullptr;
-  Parker *waiter = nullptr;
+  Stack *waiter = nullptr;
   kernel::Atomic<Phase> phase{Phase::kQueued};
   kernel::ListHook<Job> hook;
 };

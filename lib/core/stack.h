@@ -6,6 +6,8 @@
 
 namespace curfew::core {
 
+struct FiberStack;
+
 // Stacks are never freed, so a stale pointer to one can be poked.
 struct Stack {
   // Clear means that no visible scope has stopped, and every Node::effective is right. Anyone may
@@ -13,8 +15,9 @@ struct Stack {
   Atomic<uint32_t> attention;
   uint32_t slots; // in the list that starts at base.above, in use or not
   Node *top;
-  Atomic<Parker *> parker;
-  Node base; // stands for "no scope": its handle is 0 and its deadline is never
+  Atomic<Parker *> parker; // where its owner sleeps
+  FiberStack *fiber;       // itself, unless it is a thread's own
+  Node base;               // stands for "no scope": its handle is 0 and its deadline is never
 
   void init(Parker &sleeper) {
     attention.store(0);
@@ -29,8 +32,20 @@ struct Stack {
   // Makes the owner look at its scopes again. Async-signal-safe, apart from errno.
   void poke() {
     attention.store(1);
-    parker.load()->wake();
+    wake();
   }
+
+  // Makes the owner look again at whatever it is waiting for.
+  void wake() const { parker.load()->wake(); }
+};
+
+// The stack of a fiber, which has a parker of its own for the waits that don't block its thread.
+struct FiberStack : Stack, Parker {
+  // Suspends the fiber until it is woken, or `until`. Returns 0, or what the wait must return.
+  // Null if every wait blocks the thread.
+  int (*suspend)(FiberStack &, Deadline until);
+  bool can_yield; // otherwise `suspend` only arranges the resumption, and gives -EINPROGRESS
+  Atomic<bool> running;
 };
 
 static_assert(sizeof(Atomic<uint32_t>) == sizeof(uint32_t));

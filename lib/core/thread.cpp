@@ -10,7 +10,7 @@ __thread curfew_check_gate curfew_thread_gate = {&curfew::core::kLowered, &curfe
 
 namespace curfew::core {
 
-constinit thread_local Current current{nullptr, nullptr, time::kNever};
+constinit thread_local Current current{nullptr, nullptr, time::kNever, false};
 
 namespace {
 
@@ -33,8 +33,9 @@ void retire(Thread &thread) {
 
 void on_thread_exit(void *value) {
   auto &thread = *static_cast<Thread *>(value);
+  switch_stack(thread.stack);
   dismantle(thread.stack);
-  current = {nullptr, nullptr, time::kNever};
+  current = {nullptr, nullptr, time::kNever, false};
   curfew_thread_gate = {&kLowered, &kLowered};
   retire(thread);
 }
@@ -55,6 +56,24 @@ void in_forked_child() {
 }
 
 } // namespace
+
+bool switch_stack(Stack &stack) {
+  if (&stack == current.stack) {
+    return true;
+  }
+  if (stack.fiber != nullptr && stack.fiber->running.exchange(true)) {
+    return false;
+  }
+  if (current.stack != nullptr && current.stack->fiber != nullptr) {
+    current.stack->fiber->running.store(false, kernel::release); // partner: the exchange above
+  }
+  current.stack = &stack;
+  curfew_thread_gate.attention = reinterpret_cast<const uint32_t *>(&stack.attention);
+  if (stack.top->effective < current.covered) {
+    close_gate();
+  }
+  return true;
+}
 
 kernel::Result<Thread *> attach_thread() {
   pthread_once(&key_once, [] { key_error = -pthread_key_create(&exit_key, on_thread_exit); });
@@ -78,8 +97,7 @@ kernel::Result<Thread *> attach_thread() {
     return kernel::Error{error};
   }
   current.thread = thread;
-  current.stack = &thread->stack;
-  curfew_thread_gate.attention = reinterpret_cast<const uint32_t *>(&thread->stack.attention);
+  switch_stack(thread->stack);
   return thread;
 }
 

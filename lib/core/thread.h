@@ -24,6 +24,7 @@ struct Current {
   Thread *thread;
   // curfew_thread_gate.alarm will be raised in time for any effective deadline from this one on.
   Deadline covered;
+  bool in_callback; // of a loop
 };
 
 extern constinit thread_local Current current __attribute__((tls_model("initial-exec")));
@@ -39,6 +40,9 @@ inline void open_gate(const uint32_t *alarm, Deadline covered) {
 
 // Sends every curfew_check to the slow path. Needed before anything that may lower the ring's word.
 inline void close_gate() { open_gate(&kRaised, time::kLongAgo); }
+
+// Makes `stack` the attached thread's current one. False if another thread has it.
+bool switch_stack(Stack &stack);
 
 kernel::Result<Thread *> attach_thread();
 

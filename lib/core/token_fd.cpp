@@ -1,10 +1,7 @@
 #include "core/token_fd.h"
 
 #include "core/graph.h"
-#include "kernel/syscall.h"
 #include "kernel/timerfd.h"
-
-#include <fcntl.h>
 
 namespace curfew::core {
 
@@ -47,12 +44,8 @@ void renew_token_fd(Node &node) {
   if (node.fd == 0) {
     return;
   }
-  auto fresh = kernel::open_timerfd();
-  if (fresh && kernel::sys(SYS_dup3, fresh->get(), node.fd, O_CLOEXEC) >= 0) {
-    update_token_fd(node);
-  } else {
-    close_token_fd(node); // better lost than shared with the parent
-  }
+  node.fd = kernel::renew_timerfd(node.fd) ? node.fd : 0;
+  update_token_fd(node);
 }
 
 } // namespace curfew::core

@@ -84,6 +84,54 @@ private:
   kernel::SmallArray<pollfd, 8> storage_;
 };
 
+// What can end a wait, other than what it is waiting for.
+class Limits {
+public:
+  Limits(Stack &stack, const Wait &wait)
+      : stack_(stack), wait_(wait),
+        idle_(wait.idle_since != time::kNever ? idle_limit(stack) : IdleLimit{}),
+        idle_at_(wait.idle_since + std::max<Duration>(idle_.length, 0)) {}
+
+  // The wait's result if it is over; otherwise sets when to look again. The limits take effect in
+  // their own order, however late the thread has woken.
+  std::optional<int> judge(Deadline now, Deadline &wake_at) const {
+    for (;;) {
+      if (const int stopped = wait_.unstoppable ? 0 : check_attention(stack_)) {
+        return stopped;
+      }
+      const Deadline stop_at =
+          wait_.unstoppable ? time::kNever : std::min(stack_.top->effective, idle_at_);
+      if (wait_.limit <= now && wait_.limit < stop_at) {
+        return kElapsed;
+      }
+      if (stop_at > now) {
+        wake_at = std::min(stop_at, wait_.limit);
+        return std::nullopt;
+      }
+      if (idle_at_ <= now) {
+        stop_idle(idle_.scope, idle_at_);
+        review(stack_);
+      } else {
+        check_at(stack_, now);
+      }
+    }
+  }
+
+private:
+  Stack &stack_;
+  const Wait &wait_;
+  IdleLimit idle_;
+  Deadline idle_at_;
+};
+
+// The fiber to suspend in place of the thread, if any.
+FiberStack *suspendable(const Stack &stack, const Wait &wait) {
+  FiberStack *fiber = stack.fiber;
+  const bool can = fiber != nullptr && fiber->suspend != nullptr &&
+                   (fiber->can_yield || wait.may_return_pending);
+  return can ? fiber : nullptr;
+}
+
 } // namespace
 
 int wait(const Wait &wait) {
@@ -97,38 +145,36 @@ int wait(const Wait &wait) {
   if (!poll_set) {
     return -ENOMEM;
   }
-  const IdleLimit idle = wait.idle_since != time::kNever ? idle_limit(stack) : IdleLimit{};
-  const Deadline idle_at = wait.idle_since + std::max<Duration>(idle.length, 0);
+  const bool polls = !wait.fds.empty() || wait.on_alarm;
+  FiberStack *fiber = polls ? nullptr : suspendable(stack, wait);
+  Parker &parker = fiber != nullptr ? *fiber : thread.parker;
+  if (stack.fiber != nullptr) {
+    stack.parker.store(&parker);
+  }
+  const Limits limits(stack, wait);
   const bool wakeable = !stack.empty() || wait.done.is_set();
 
   for (;;) {
-    thread.parker.reset();
+    parker.reset();
     if (wait.done()) {
       return kReady;
     }
-    if (const int stopped = check_attention(stack)) {
-      return stopped;
-    }
-    // The limits take effect in their own order, however late this thread has woken.
     const Deadline now = time::now();
-    const Deadline stop_at = std::min(stack.top->effective, idle_at);
-    if (wait.limit <= now && wait.limit < stop_at) {
-      return kElapsed;
+    Deadline wake_at{};
+    if (const std::optional<int> over = limits.judge(now, wake_at)) {
+      return *over;
     }
-    if (idle_at <= now) {
-      stop_idle(idle.scope, idle_at);
-      return review(stack);
+    int result = 0;
+    if (fiber != nullptr) {
+      result = fiber->suspend(*fiber, wake_at);
+    } else if (current.in_callback) {
+      result = -EDEADLK;
+    } else if (polls) {
+      result = poll_set.sleep(wake_at, now, wakeable);
+    } else {
+      parker.sleep_on_futex(wake_at);
     }
-    if (stop_at <= now) {
-      if (const int stopped = check_at(stack, now)) {
-        return stopped;
-      }
-      continue;
-    }
-    const Deadline wake_at = std::min(stop_at, wait.limit);
-    if (wait.fds.empty() && !wait.on_ring) {
-      thread.parker.sleep_on_futex(wake_at);
-    } else if (const int result = poll_set.sleep(wake_at, now, wakeable)) {
+    if (result != 0) {
       return result;
     }
   }

@@ -29,19 +29,42 @@ private:
 struct Wait {
   // Ready when any of these is. Their revents are filled in.
   std::span<pollfd> fds{};
-  // Ready when this is true. Whoever makes it so then wakes the thread's parker.
+  // Ready when this is true. Whoever makes it so then calls wake() on the waiter's stack.
   Until done{};
   // The wait's own limit, which doesn't stop the scope.
   Deadline limit = time::kNever;
   // When the caller last made progress, if the scope's idle limit applies.
   Deadline idle_since = time::kNever;
-  // Whether `done` depends on the thread's ring.
-  bool on_ring = false;
+  // Sleep on the thread's ring or timerfd even with no fds: `done` depends on the ring, or the
+  // limit must be kept without the thread's timer slack.
+  bool on_alarm = false;
+  // Ignore the scope.
+  bool unstoppable = false;
+  // The caller can pass -EINPROGRESS on to a coroutine, which will ask again when resumed.
+  bool may_return_pending = false;
 };
+
+// While one exists, a wait that would block the calling thread gives -EDEADLK instead.
+class MustNotWait {
+public:
+  MustNotWait() : was_(std::exchange(current.in_callback, true)) {}
+  ~MustNotWait() { current.in_callback = was_; }
+  MustNotWait(const MustNotWait &) = delete;
+  MustNotWait &operator=(const MustNotWait &) = delete;
+
+private:
+  bool was_;
+};
+
+// Whether a wait without fds would give -EDEADLK.
+inline bool must_not_wait() {
+  const FiberStack *fiber = current.stack != nullptr ? current.stack->fiber : nullptr;
+  return current.in_callback && (fiber == nullptr || !fiber->can_yield);
+}
 
 enum : int { kElapsed = 0, kReady = 1 };
 
-// Returns kReady, kElapsed, -ETIMEDOUT or -ECANCELED from the scope, or -ENOMEM or -EINVAL.
+// Returns kReady, kElapsed, -ETIMEDOUT or -ECANCELED from the scope, -EDEADLK, -ENOMEM or -EINVAL.
 // Being ready beats a stop, so a call that must fail in a stopped scope checks first.
 int wait(const Wait &wait);
 

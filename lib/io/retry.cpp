@@ -1,6 +1,6 @@
 #include "io/retry.h"
 
-#include "kernel/syscall.h"
+#include "kernel/poll.h"
 
 namespace curfew::io {
 namespace {
@@ -45,7 +45,7 @@ ssize_t Waiter::run_on_ring(const kernel::RingOperation &operation) {
     return ring.result() || core::current.thread->alarm.ring() == nullptr;
   };
   const int waited =
-      core::wait({.done = core::Until(finished), .idle_since = idle_since(), .on_ring = true});
+      core::wait({.done = core::Until(finished), .idle_since = idle_since(), .on_alarm = true});
   const int result = ring.cancel();
   if (result != -ECANCELED && result != -EINTR) {
     return result;
@@ -58,20 +58,11 @@ kernel::Ring *available_ring() {
   return thread ? (*thread)->alarm.open_ring((*thread)->parker) : nullptr;
 }
 
-int poll_now(std::span<pollfd> fds) {
-  int ready = -EINTR;
-  while (ready == -EINTR) {
-    timespec no_wait{};
-    ready = kernel::sys_int(SYS_ppoll, fds.data(), fds.size(), &no_wait, nullptr, 0);
-  }
-  return ready;
-}
-
 int poll(std::span<pollfd> fds, time::Deadline limit) {
   if (const int stopped = curfew_check()) {
     return stopped;
   }
-  if (const int ready = poll_now(fds)) {
+  if (const int ready = kernel::poll_now(fds)) {
     return ready;
   }
   const time::Deadline idle_since = fds.empty() ? time::kNever : time::now();

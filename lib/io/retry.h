@@ -52,7 +52,4 @@ template <class Attempt> ssize_t retry(Waiter &waiter, Attempt attempt) {
 // Returns what curfew_poll does.
 int poll(std::span<pollfd> fds, time::Deadline limit);
 
-// One look, with no wait. Returns how many are ready, or -errno.
-int poll_now(std::span<pollfd> fds);
-
 } // namespace curfew::io

@@ -2,6 +2,7 @@
 
 #include "kernel/fork.h"
 #include "kernel/lock.h"
+#include "kernel/poll.h"
 
 #include <fcntl.h>
 #include <pthread.h>
@@ -50,7 +51,7 @@ Turn::~Turn() {
 
 bool Turn::ready() const {
   pollfd polled{.fd = fd_, .events = events_, .revents = 0};
-  return record_lock_ != -EAGAIN && record_lock_ != -EACCES && poll_now({&polled, 1}) > 0;
+  return record_lock_ != -EAGAIN && record_lock_ != -EACCES && kernel::poll_now({&polled, 1}) > 0;
 }
 
 int Turn::set_record_lock(short type) const {

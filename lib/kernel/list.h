@@ -12,12 +12,17 @@ template <class T, ListHook<T> T::*Hook> class List {
 public:
   bool empty() const { return first_ == nullptr; }
   T *front() const { return first_; }
-  static T *next(T &item) { return (item.*Hook).next; }
 
   void push_back(T &item) {
     item.*Hook = {.next = nullptr, .previous = last_};
     (last_ != nullptr ? (last_->*Hook).next : first_) = &item;
     last_ = &item;
+  }
+
+  void push_front(T &item) {
+    item.*Hook = {.next = first_, .previous = nullptr};
+    (first_ != nullptr ? (first_->*Hook).previous : last_) = &item;
+    first_ = &item;
   }
 
   void remove(T &item) {

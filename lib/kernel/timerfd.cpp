@@ -3,6 +3,7 @@
 #include "kernel/syscall.h"
 
 #include <cstdint>
+#include <fcntl.h>
 #include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/timerfd.h>
@@ -32,6 +33,16 @@ void fire_timerfd(int fd) {
     while (sys(SYS_ppoll, &timer, 1, &patience, nullptr, 0) == -EINTR) {
     }
   }
+}
+
+bool renew_timerfd(int fd) {
+  UniqueFd inherited(fd);
+  auto fresh = open_timerfd();
+  if (!fresh || sys(SYS_dup3, fresh->get(), fd, O_CLOEXEC) < 0) {
+    return false;
+  }
+  inherited.release();
+  return true;
 }
 
 } // namespace curfew::kernel

@@ -16,4 +16,8 @@ int arm_timerfd(int fd, timespec at);
 // Makes the fd readable by the time this returns. Async-signal-safe.
 void fire_timerfd(int fd);
 
+// For a forked child: puts a new, unarmed timer under the same number. If that fails it closes the
+// fd, which is better lost than shared with the parent, and returns false.
+bool renew_timerfd(int fd);
+
 } // namespace curfew::kernel

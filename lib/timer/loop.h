@@ -1,0 +1,84 @@
+// A wheel, its lock, and the one kernel timer that drives it.
+//
+// A caller's loop is driven by a timerfd, which any thread can arm. The library's own has a thread
+// that sleeps in the one wait, on a ring timeout or a timerfd, and is woken for an earlier
+// deadline. Loops are never unmapped, because stopped slots may still name one that has been freed.
+#pragma once
+
+#include "core/parker.h"
+#include "kernel/lock.h"
+#include "timer/slot.h"
+
+namespace curfew::timer {
+
+// A call for a loop to make, which can be asked for under any lock or from a signal handler.
+struct Errand {
+  void (*run)(Errand &);
+  Errand *next;
+};
+
+class Loop {
+public:
+  // The library's own loop, with its thread running.
+  static kernel::Result<Loop *> own();
+  static kernel::Result<Loop *> create();
+  static Loop &at(uint16_t id);
+
+  uint16_t id() const { return id_; }
+  int fd() const { return fd_.load(); }
+
+  // These return what their curfew_loop_ namesakes do.
+  int dispatch();
+  int destroy();
+
+  // Async-signal-safe. An errand must not be posted again before it has begun to run.
+  void post(Errand &errand);
+
+  // For fibers, which keep their loop from being freed.
+  void retain() { users_.fetch_add(1); }
+  void release() { users_.fetch_sub(1); }
+
+  // Whether a filed slot can take this deadline where it is. Needs only the slot's kLocked.
+  bool can_stay(State state, Deadline deadline) const {
+    return state.bucket() != State::kUnfiled && deadline > wheel_.earliest_in(state.bucket());
+  }
+
+  // The rest need this lock, which is taken before a slot's kLocked.
+  kernel::Lock lock;
+
+  // Files a slot that the caller has locked or owns, and publishes it as armed.
+  void file(Entry entry, Slot &slot, State state);
+  void unfile(Entry entry, State state);
+  // Lets go of the lock until some callback has returned.
+  void await_callback() { callback_returned_.wait(lock); }
+
+private:
+  friend struct Loops;
+
+  bool is_own() const { return id_ == 0; }
+  bool fire(Entry entry);
+  int run_errands();
+  void drive_for(Deadline deadline);
+  void serve();
+  void after_fork_in_child();
+
+  uint16_t id_ = 0;
+  bool open_ = false; // for the library's own: its thread has started
+  bool dispatching_ = false;
+  Loop *next_unused_ = nullptr;
+  Deadline driven_for_ = time::kNever; // dispatch will be called by then
+  kernel::Atomic<int> fd_{-1};
+  kernel::Atomic<int> users_{0};
+  kernel::Atomic<core::Parker *> sleeper_{nullptr};
+  kernel::Atomic<bool> called_{false};
+  kernel::Atomic<Errand *> errands_{nullptr};
+  kernel::Condition callback_returned_;
+  Wheel<SlotStore> wheel_;
+};
+
+extern constinit kernel::Atomic<Loop *> running_own_loop;
+
+// The timer whose callback the calling thread is in, or 0.
+extern constinit thread_local int64_t current_timer;
+
+} // namespace curfew::timer

@@ -1,0 +1,31 @@
+#include "timer/slot.h"
+
+#include "kernel/backoff.h"
+#include "kernel/memory.h"
+
+namespace curfew::timer {
+
+constinit core::SlotTable<Slot> slots;
+constinit uint16_t fork_depth = 0;
+constinit kernel::Atomic<uint64_t> orders_leased{0};
+constinit thread_local OrderSource order_source{0, 0};
+
+State Slot::await_unlocked() const {
+  for (kernel::Backoff backoff;; backoff.pause()) {
+    const State seen{state.load()};
+    if (!seen.has(State::kLocked)) {
+      return seen;
+    }
+    if (fork_depth.load() != timer::fork_depth) {
+      return {State::kFree}; // its holder stayed in the parent
+    }
+  }
+}
+
+void Slot::drop_options(State last) const {
+  if (last.has(State::kHasOptions)) {
+    kernel::Destroy{}(&options());
+  }
+}
+
+} // namespace curfew::timer
