@@ -47,6 +47,7 @@ typedef struct {
   curfew_duration budget;  /* the length of that limit; of the total one if none ran out */
   curfew_duration used;    /* from its start until now */
   curfew_duration overrun; /* from its stop, or else from its deadline, until now; at least 0 */
+  const char *call;        /* static: the call that was blocked in the scope that ended, or "" */
   char name[CURFEW_NAME_MAX];
 } curfew_report;
 

@@ -20,7 +20,7 @@ time::Deadline Alarm::ring_due() {
   return ring() != nullptr && ring_->timeout_armed() ? ring_due_ : time::kNever;
 }
 
-Alarm::Armed Alarm::arm(time::Deadline at, time::Deadline now) {
+Alarm::Armed Alarm::arm(Parker &parker, time::Deadline at, time::Deadline now) {
   if (ring() != nullptr) {
     if (ring_due() <= at) {
       return Armed::kAlready;
@@ -30,6 +30,9 @@ Alarm::Armed Alarm::arm(time::Deadline at, time::Deadline now) {
       return Armed::kJustNow;
     }
   }
+  if (ring_ && ring_error_ == 0) {
+    forget_fds(parker); // the ring has just broken
+  }
   if (timer_armed_ && timer_due_ <= at && timer_due_ > now) {
     return Armed::kAlready;
   }
@@ -38,12 +41,20 @@ Alarm::Armed Alarm::arm(time::Deadline at, time::Deadline now) {
   }
   timer_due_ = at;
   timer_armed_ = timer_ && kernel::arm_timerfd(timer_.get(), time::to_timespec(at.ns)) == 0;
+  if (timer_ && !timer_armed_) {
+    forget_fds(parker);
+  }
   return timer_armed_ ? Armed::kJustNow : Armed::kFailed;
 }
 
-void Alarm::forget_timer() {
+void Alarm::forget_fds(Parker &parker) {
+  parker.forget_bell();
   timer_.release();
   timer_armed_ = false;
+  if (ring_) {
+    ring_->forget_fd();
+    ring_error_ = -EBADF;
+  }
 }
 
 } // namespace curfew::core

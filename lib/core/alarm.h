@@ -18,21 +18,23 @@ public:
   kernel::Ring *ring() {
     return ring_error_ == 0 && ring_ && !ring_->broken() ? ring_.get() : nullptr;
   }
-  int ring_error() const { return ring_ && ring_->broken() ? -EIO : ring_error_; }
+  int ring_error() const {
+    return ring_error_ == 0 && ring_ && ring_->broken() ? -EIO : ring_error_;
+  }
 
   // When the ring's timeout goes off, or never if there is none to come.
   time::Deadline ring_due();
 
   enum class Armed { kAlready, kJustNow, kFailed };
-  Armed arm(time::Deadline at, time::Deadline now);
+  Armed arm(Parker &parker, time::Deadline at, time::Deadline now);
 
   // The timerfd to poll, or -1. A ring's timeout rings the parker's bell instead.
   int fd_to_poll() const { return timer_armed_ ? timer_.get() : -1; }
   void timer_went_off() { timer_armed_ = false; }
 
-  // For fds that the host has closed.
-  void forget_timer();
-  void forget_ring() { ring_error_ = -EBADF; }
+  // On any sign that the host has closed one of the thread's fds. It has probably closed them all,
+  // and their numbers may be in other use by now, so all are dropped without being closed.
+  void forget_fds(Parker &parker);
 
 private:
   kernel::Box<kernel::Ring> ring_;

@@ -98,7 +98,7 @@ int check_and_open_gate() {
     thread.clock_checks = 0;
     if (thread.alarm.open_ring(thread.parker) != nullptr) {
       close_gate();
-      thread.alarm.arm(deadline + -kLead, time::now());
+      thread.alarm.arm(thread.parker, deadline + -kLead, time::now());
     }
   }
   return 0;

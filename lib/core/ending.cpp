@@ -19,6 +19,8 @@ const Node *stopped_parent(const Node &node) {
   return earliest;
 }
 
+} // namespace
+
 curfew_report report_on(const Node &node, State state) {
   const Deadline now = time::now();
   const Deadline deadline = node.deadline.load();
@@ -38,11 +40,10 @@ curfew_report report_on(const Node &node, State state) {
   } else if (state.reason() == CURFEW_REASON_TIMEOUT) {
     report.limit = CURFEW_LIMIT_TOTAL;
   }
+  report.call = "";
   std::memcpy(report.name, node.name, std::strlen(node.name));
   return report;
 }
-
-} // namespace
 
 State seal(Node &node, Handle handle) {
   State state = node.load();
@@ -67,10 +68,7 @@ State seal(Node &node, Handle handle) {
   return {0};
 }
 
-curfew_report describe(const Node &node, State sealed) {
-  if (!sealed.stopped()) {
-    return report_on(node, sealed);
-  }
+static curfew_report report_on_cause(const Node &node) {
   const Node *cause = &node;
   for (const Node *outer = node.outer.load(); outer != nullptr; outer = outer->outer.load()) {
     cause = outer->load().stopped() ? outer : cause;
@@ -83,6 +81,15 @@ curfew_report describe(const Node &node, State sealed) {
     cause = parent;
   }
   return report_on(*cause, cause->load());
+}
+
+curfew_report describe(const Node &node, State sealed) {
+  if (!sealed.stopped()) {
+    return report_on(node, sealed);
+  }
+  curfew_report report = report_on_cause(node);
+  report.call = node.blocked_call != nullptr ? node.blocked_call : "";
+  return report;
 }
 
 bool finish_ending(Node &node, State sealed) {

@@ -9,7 +9,8 @@ namespace curfew::core {
 // gets a state that has kLive.
 State seal(Node &node, Handle handle);
 
-// Between the two steps, or after a fast leave.
+// Between the two steps, or after a fast leave: the node itself, and what curfew_leave reports.
+curfew_report report_on(const Node &node, State state);
 curfew_report describe(const Node &node, State sealed);
 
 // The last step, which may run observers. Returns true if the slot is the caller's to reuse.

@@ -10,6 +10,7 @@ lib_sources += files(
   'parker.cpp',
   'pool.cpp',
   'scope.cpp',
+  'scope_events.cpp',
   'thread.cpp',
   'token.cpp',
   'token_fd.cpp',

@@ -86,6 +86,8 @@ struct alignas(64) Node {
   char name[CURFEW_NAME_MAX]; // as `handle`; its first byte shares the cache line above
   Duration idle;              // 0 for none
   Duration grace;
+  int64_t given_parent;
+  const char *blocked_call; // the owning thread only
 
   Atomic<Node *> outer;        // the enclosing scope, unless this is a shield
   Atomic<Stack *> owner;       // null for a stand-alone token
@@ -120,6 +122,8 @@ struct alignas(64) Node {
   void clear() {
     idle = 0;
     grace = 0;
+    given_parent = 0;
+    blocked_call = nullptr;
     inherited.store(time::kNever);
     stopped_at.store(time::kNever);
   }

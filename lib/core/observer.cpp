@@ -1,7 +1,9 @@
 #include "core/observer.h"
 
 #include "core/graph.h"
+#include "core/thread.h"
 #include "kernel/lock.h"
+#include "telemetry/emit.h"
 
 namespace curfew::core {
 namespace {
@@ -78,13 +80,30 @@ void discard(Observer &observer) {
   observers.recycle(observer.handle);
 }
 
+// The one failure that the library can see is an observer that tried to block its thread.
+void call(const Observer &observer, Handle token, int reason) {
+  Thread *thread = current.thread;
+  const char *earlier = thread != nullptr ? std::exchange(thread->refused_call, nullptr) : nullptr;
+  observer.fn(observer.arg, reason);
+  const char *refused = thread != nullptr ? std::exchange(thread->refused_call, earlier) : nullptr;
+  if (refused != nullptr && telemetry::active()) {
+    telemetry::instant({.kind = CURFEW_EVENT_OBSERVER_FAILED,
+                        .parent = token.value(),
+                        .outcome = CURFEW_OUTCOME_ERROR,
+                        .reason = reason,
+                        .error = -EDEADLK,
+                        .call = refused});
+  }
+}
+
 void run(Observer &observer) {
   dequeue(observer);
   observer.phase = Phase::kRunning;
   observer.runner = pthread_self();
   const int reason = observer.node->load().reason();
+  const Handle token = observer.node->handle;
   graph::Lock::unlock();
-  observer.fn(observer.arg, reason);
+  call(observer, token, reason);
   graph::Lock::lock();
   discard(observer);
   one_finished.notify();

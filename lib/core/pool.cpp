@@ -2,6 +2,7 @@
 
 #include "core/wait.h"
 #include "kernel/thread.h"
+#include "telemetry/emit.h"
 
 namespace curfew::core {
 namespace {
@@ -18,7 +19,7 @@ int Pool::submit_and_wait(Job &job) {
     return error;
   }
   const auto finished = [&] { return job.phase.load() == Job::Phase::kDone; };
-  const int result = wait({.done = Until(finished), .idle_since = time::now()});
+  const int result = wait({.done = Until(finished), .idle_since = time::now(), .call = call_});
   return result < 0 && walk_away(job) ? result : 0;
 }
 
@@ -43,17 +44,29 @@ int Pool::submit(Job &job) {
 
 // Returns false if the job has finished after all.
 bool Pool::walk_away(Job &job) {
+  bool queued = false;
   {
     const kernel::Guard guard(lock_);
-    if (job.phase.load() != Job::Phase::kQueued) {
-      Job::Phase running = Job::Phase::kRunning;
-      return job.phase.compare_exchange_strong(running, Job::Phase::kAbandoned);
+    queued = job.phase.load() == Job::Phase::kQueued;
+    if (queued) {
+      queue_.remove(job);
+      --queued_;
     }
-    queue_.remove(job);
-    --queued_;
   }
-  job.destroy(job);
-  return true;
+  if (queued) {
+    job.destroy(job);
+    return true;
+  }
+  Job::Phase running = Job::Phase::kRunning;
+  const bool abandoned = job.phase.compare_exchange_strong(running, Job::Phase::kAbandoned);
+  if (abandoned && telemetry::active()) {
+    telemetry::instant({.kind = CURFEW_EVENT_ABANDONED,
+                        .name = current.stack->top->name,
+                        .parent = current.stack->top->handle.value(),
+                        .outcome = telemetry::outcome_of(curfew_check()),
+                        .call = call_});
+  }
+  return abandoned;
 }
 
 // Null when the worker should end. Needs the lock.

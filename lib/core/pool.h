@@ -24,7 +24,9 @@ struct Job {
 
 class Pool {
 public:
-  constexpr Pool(const char *thread_name, unsigned cap) : thread_name_(thread_name), cap_(cap) {}
+  // `call` names the work in reports and events.
+  constexpr Pool(const char *thread_name, const char *call, unsigned cap)
+      : thread_name_(thread_name), call_(call), cap_(cap) {}
 
   // Has a worker call work->run(), and waits for it under the calling thread's scope. Returns the
   // finished work. On an error the work is destroyed, now or when it finishes.
@@ -51,6 +53,7 @@ private:
   void work();
 
   const char *thread_name_;
+  const char *call_;
   unsigned cap_;
   kernel::Lock lock_;
   kernel::Condition work_came_;

@@ -3,6 +3,7 @@
 #include "core/check.h"
 #include "core/ending.h"
 #include "core/graph.h"
+#include "core/scope_events.h"
 #include "core/verdict.h"
 #include "kernel/sized.h"
 
@@ -72,6 +73,7 @@ int64_t open_in_graph(Stack &stack, Node &slot, Deadline now, Deadline deadline,
   }
   Node *enclosing = options.grace != 0 ? graph::share(stack.top->handle) : nullptr;
   const Handle handle = open_with(stack, slot, now, deadline, options);
+  slot.given_parent = options.parent;
   graph::share(handle);
   if (enclosing != nullptr) {
     graph::link_after_grace(slot, *enclosing);
@@ -120,6 +122,13 @@ int leave_top(Stack &stack, curfew_report *report) {
   if (report != nullptr) {
     kernel::write_report(report, describe(node, sealed));
   }
+  std::optional<FinishEvent> event;
+  if (telemetry::active()) {
+    event.emplace(node, sealed);
+  }
+  if (below.blocked_call == nullptr && below.load().stopped()) {
+    below.blocked_call = node.blocked_call;
+  }
   const bool was_shield = node.outer.load() == nullptr && &below != &stack.base;
 
   // The slot is off the stack while its observers run, since they may enter scopes of their own.
@@ -137,6 +146,9 @@ int leave_top(Stack &stack, curfew_report *report) {
     } else {
       nodes.recycle(node.handle);
     }
+  }
+  if (event) {
+    event->emit();
   }
   return to_errno(sealed.reason());
 }
@@ -160,6 +172,9 @@ int64_t enter_slowly(Deadline now, Deadline deadline, const curfew_scope_opts &o
   }
   if (scope > 0 && stack.top->effective <= now) {
     settle(stack.top->handle, now);
+  }
+  if (scope > 0 && telemetry::active()) {
+    emit_start(*stack.top);
   }
   return scope;
 }

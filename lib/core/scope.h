@@ -3,6 +3,7 @@
 #pragma once
 
 #include "core/thread.h"
+#include "telemetry/probe.h"
 
 namespace curfew::core {
 
@@ -13,7 +14,7 @@ int leave_slowly(Handle scope, curfew_report *report);
 // The slot in which a scope without options can open at once, or null.
 inline Node *ready_slot(const Stack *stack, Deadline now, Deadline deadline) {
   Node *slot = stack != nullptr ? stack->top->above : nullptr;
-  if (slot == nullptr || slot->handle.is_last()) [[unlikely]] {
+  if (slot == nullptr || slot->handle.is_last() || telemetry::active()) [[unlikely]] {
     return nullptr;
   }
   slot->effective = std::min(deadline, stack->top->effective);
@@ -31,7 +32,8 @@ inline Handle push(Stack &stack, Node &slot, Deadline now, Deadline deadline) {
 // Leaves the innermost scope if nothing has happened to it. Returns its slot, or null.
 inline Node *try_leave_quietly(Handle scope) {
   Stack *stack = current.stack;
-  if (stack == nullptr || stack->top->handle != scope || stack->needs_attention()) [[unlikely]] {
+  if (stack == nullptr || stack->top->handle != scope || stack->needs_attention() ||
+      telemetry::active()) [[unlikely]] {
     return nullptr;
   }
   Node *node = stack->top;

@@ -13,6 +13,7 @@ struct Thread {
   Parker parker;
   Alarm alarm;
   uint32_t clock_checks; // checks that have read the clock since the ring was last armed for them
+  const char *refused_call; // the last wait that gave -EDEADLK
   uint32_t index;
   bool in_use;
   Atomic<uint32_t> next_free;

@@ -32,7 +32,7 @@ public:
     }
     Duration patience = time::kForever;
     if (wake_at != time::kNever) {
-      const Alarm::Armed armed = alarm.arm(wake_at, now);
+      const Alarm::Armed armed = alarm.arm(parker, wake_at, now);
       if (armed == Alarm::Armed::kJustNow && ring != nullptr) {
         close_gate();
         return 0; // arming collects completions too
@@ -61,19 +61,12 @@ private:
     if (ready <= 0) {
       return ready == -EINTR ? 0 : ready;
     }
-    if (bell.revents != 0) {
-      --ready;
-      if ((bell.revents & POLLNVAL) != 0) {
-        thread_.parker.forget_bell();
-        thread_.alarm.forget_ring();
-      }
-    }
+    ready -= (bell.revents != 0 ? 1 : 0) + (timer.revents != 0 ? 1 : 0);
     if (timer.revents != 0) {
-      --ready;
       thread_.alarm.timer_went_off();
-      if ((timer.revents & POLLNVAL) != 0) {
-        thread_.alarm.forget_timer();
-      }
+    }
+    if (((bell.revents | timer.revents) & POLLNVAL) != 0) {
+      thread_.alarm.forget_fds(thread_.parker);
     }
     std::copy_n(all.begin(), callers_.size(), callers_.begin());
     return ready > 0 ? kReady : 0;
@@ -162,12 +155,16 @@ int wait(const Wait &wait) {
     const Deadline now = time::now();
     Deadline wake_at{};
     if (const std::optional<int> over = limits.judge(now, wake_at)) {
+      if (*over < 0 && stack.top->blocked_call == nullptr) {
+        stack.top->blocked_call = wait.call;
+      }
       return *over;
     }
     int result = 0;
     if (fiber != nullptr) {
       result = fiber->suspend(*fiber, wake_at);
     } else if (current.in_callback) {
+      thread.refused_call = wait.call != nullptr ? wait.call : "wait";
       result = -EDEADLK;
     } else if (polls) {
       result = poll_set.sleep(wake_at, now, wakeable);
@@ -182,7 +179,7 @@ int wait(const Wait &wait) {
 
 int sleep_until(Deadline deadline) {
   const int stopped = curfew_check();
-  return stopped != 0 ? stopped : wait({.limit = deadline});
+  return stopped != 0 ? stopped : wait({.limit = deadline, .call = "sleep"});
 }
 
 } // namespace curfew::core

@@ -42,6 +42,8 @@ struct Wait {
   bool unstoppable = false;
   // The caller can pass -EINPROGRESS on to a coroutine, which will ask again when resumed.
   bool may_return_pending = false;
+  // A static name for the call, which reports and events show if the scope stops here.
+  const char *call = nullptr;
 };
 
 // While one exists, a wait that would block the calling thread gives -EDEADLK instead.

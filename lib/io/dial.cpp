@@ -88,7 +88,8 @@ public:
       }
       const int waited = core::wait({.fds = attempts(),
                                      .limit = candidates_.left() != 0 ? next_start_ : time::kNever,
-                                     .idle_since = began});
+                                     .idle_since = began,
+                                     .call = "connect"});
       if (waited < 0) {
         return kernel::Error{waited};
       }

@@ -12,7 +12,7 @@
 namespace curfew::io {
 namespace {
 
-constinit core::Pool pool("curfew-dns", CURFEW_RESOLVER_THREADS);
+constinit core::Pool pool("curfew-dns", "getaddrinfo", CURFEW_RESOLVER_THREADS);
 
 [[gnu::constructor(kernel::kForkLeaves)]] void register_fork_handlers() {
   pthread_atfork([] { pool.before_fork(); }, [] { pool.after_fork_in_parent(); },

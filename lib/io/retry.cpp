@@ -27,12 +27,12 @@ int Waiter::wait_ready() {
     }
   }
   pollfd polled{.fd = fd_, .events = events_, .revents = 0};
-  return std::min(core::wait({.fds = {&polled, 1}, .idle_since = idle_since()}), 0);
+  return std::min(core::wait({.fds = {&polled, 1}, .idle_since = idle_since(), .call = call_}), 0);
 }
 
 int Waiter::pause() {
   pause_ = std::clamp(2 * pause_, kShortestPause, kLongestPause);
-  return core::wait({.limit = time::after(pause_), .idle_since = idle_since()});
+  return core::wait({.limit = time::after(pause_), .idle_since = idle_since(), .call = call_});
 }
 
 ssize_t Waiter::run_on_ring(const kernel::RingOperation &operation) {
@@ -44,8 +44,8 @@ ssize_t Waiter::run_on_ring(const kernel::RingOperation &operation) {
   const auto finished = [&] {
     return ring.result() || core::current.thread->alarm.ring() == nullptr;
   };
-  const int waited =
-      core::wait({.done = core::Until(finished), .idle_since = idle_since(), .on_alarm = true});
+  const int waited = core::wait(
+      {.done = core::Until(finished), .idle_since = idle_since(), .on_alarm = true, .call = call_});
   const int result = ring.cancel();
   if (result != -ECANCELED && result != -EINTR) {
     return result;
@@ -66,7 +66,8 @@ int poll(std::span<pollfd> fds, time::Deadline limit) {
     return ready;
   }
   const time::Deadline idle_since = fds.empty() ? time::kNever : time::now();
-  const int waited = core::wait({.fds = fds, .limit = limit, .idle_since = idle_since});
+  const int waited =
+      core::wait({.fds = fds, .limit = limit, .idle_since = idle_since, .call = "poll"});
   if (waited != core::kReady) {
     return waited;
   }

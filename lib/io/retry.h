@@ -10,7 +10,7 @@ namespace curfew::io {
 // The waits of one call, across which its idle time adds up.
 class Waiter {
 public:
-  Waiter(int fd, short events) : fd_(fd), events_(events) {}
+  Waiter(int fd, short events, const char *call) : fd_(fd), events_(events), call_(call) {}
 
   // Waits until another try is worth making. Returns 0, or why the call must end.
   int wait_ready();
@@ -25,6 +25,7 @@ private:
 
   int fd_;
   short events_;
+  const char *call_;
   time::Deadline idle_since_ = time::kNever;
   int wakes_ = 0;
   time::Duration pause_ = 0;

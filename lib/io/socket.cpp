@@ -37,7 +37,7 @@ int start_connecting(int fd, int flags, const sockaddr *address, socklen_t lengt
 } // namespace
 
 int accept(int fd, sockaddr *address, socklen_t *length, int flags) {
-  Waiter waiter(fd, POLLIN);
+  Waiter waiter(fd, POLLIN, "accept");
   const auto plain = [&] { return kernel::sys(SYS_accept4, fd, address, length, flags); };
   return static_cast<int>(retry(waiter, [&]() -> ssize_t {
     const int status = kernel::sys_int(SYS_fcntl, fd, F_GETFL);
@@ -67,7 +67,7 @@ int connection_result(int fd) {
 }
 
 int connect(int fd, const sockaddr *address, socklen_t length) {
-  Waiter waiter(fd, POLLOUT);
+  Waiter waiter(fd, POLLOUT, "connect");
   bool waited = false;
   for (;;) {
     if (const int stopped = curfew_check()) {

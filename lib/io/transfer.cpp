@@ -40,7 +40,8 @@ class FileTransfer {
 public:
   FileTransfer(Direction direction, int fd, Buffers buffers)
       : reading_(direction == Direction::kRead), fd_(fd), events_(events_for(direction)),
-        waiter_(fd, events_), buffers_(at_most(kLargestCopy, buffers, spare_)) {}
+        waiter_(fd, events_, name_of(direction)), buffers_(at_most(kLargestCopy, buffers, spare_)) {
+  }
 
   ssize_t run() {
     return retry(waiter_, [&] { return attempt(); });

@@ -17,6 +17,10 @@ constexpr short events_for(Direction direction) {
   return direction == Direction::kRead ? POLLIN : POLLOUT;
 }
 
+constexpr const char *name_of(Direction direction) {
+  return direction == Direction::kRead ? "read" : "write";
+}
+
 // One try of a socket call. Past a bad fd, -ENOTSOCK is the only way to learn that it isn't one.
 inline ssize_t try_socket(Direction direction, int fd, const void *buffer, size_t size, int flags) {
   return direction == Direction::kRead
@@ -41,7 +45,7 @@ ssize_t transfer_socket(Direction direction, int fd, int flags, What... what) {
     const int stopped = curfew_check();
     return stopped != 0 ? stopped : attempt();
   }
-  Waiter waiter(fd, events_for(direction));
+  Waiter waiter(fd, events_for(direction), name_of(direction));
   return retry(waiter, attempt);
 }
 

@@ -95,6 +95,11 @@ Ring::~Ring() {
   }
 }
 
+void Ring::forget_fd() {
+  ring_->ring_fd = -1;
+  ring_->enter_ring_fd = -1;
+}
+
 void Ring::read_completions() {
   unsigned head = 0;
   unsigned seen = 0;

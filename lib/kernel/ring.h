@@ -54,6 +54,9 @@ public:
   // True once the kernel has refused a submission. The ring is of no further use.
   bool broken() const { return broken_; }
 
+  // For an fd that the host has closed: the ring won't use or close that number again.
+  void forget_fd();
+
   // Replaces the timeout. Returns false if the ring is broken.
   bool set_timeout(timespec delay);
   bool timeout_armed() const { return timeout_ != 0; }

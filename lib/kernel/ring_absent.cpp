@@ -10,6 +10,7 @@ Result<Box<Ring>> Ring::open(int /*bell*/) { return Error{-EOPNOTSUPP}; }
 // NOLINTBEGIN(readability-convert-member-functions-to-static): declared for the real ring
 Ring::~Ring() = default;
 void Ring::collect() {}
+void Ring::forget_fd() {}
 bool Ring::set_timeout(timespec /*delay*/) { return false; }
 bool Ring::start(const RingOperation & /*operation*/) { return false; }
 int Ring::cancel() { return -EOPNOTSUPP; }

@@ -101,7 +101,7 @@ int curfew_rwlock_new(curfew_rwlock **out) { return create(out); }
 int curfew_rwlock_free(curfew_rwlock *lock) { return destroy(lock); }
 
 int curfew_rwlock_read_lock(curfew_rwlock *lock) {
-  return lock != nullptr ? lock->acquire(cs::RwLock::kReader) : -EINVAL;
+  return lock != nullptr ? lock->acquire(cs::RwLock::kReader, "rwlock_read_lock") : -EINVAL;
 }
 
 int curfew_rwlock_try_read_lock(curfew_rwlock *lock) {
@@ -113,7 +113,7 @@ int curfew_rwlock_read_unlock(curfew_rwlock *lock) {
 }
 
 int curfew_rwlock_write_lock(curfew_rwlock *lock) {
-  return lock != nullptr ? lock->acquire(cs::RwLock::kWriter) : -EINVAL;
+  return lock != nullptr ? lock->acquire(cs::RwLock::kWriter, "rwlock_write_lock") : -EINVAL;
 }
 
 int curfew_rwlock_try_write_lock(curfew_rwlock *lock) {
@@ -144,7 +144,8 @@ int curfew_semaphore_new(int64_t permits, curfew_semaphore **out) {
 int curfew_semaphore_free(curfew_semaphore *semaphore) { return destroy(semaphore); }
 
 int curfew_semaphore_acquire(curfew_semaphore *semaphore, int64_t permits) {
-  return semaphore != nullptr && permits > 0 ? semaphore->acquire(permits) : -EINVAL;
+  return semaphore != nullptr && permits > 0 ? semaphore->acquire(permits, "semaphore_acquire")
+                                             : -EINVAL;
 }
 
 int curfew_semaphore_try_acquire(curfew_semaphore *semaphore, int64_t permits) {

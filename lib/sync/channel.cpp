@@ -81,7 +81,8 @@ int Channel::transfer(Side side, void *message) {
   }
   Waiter waiter;
   waiter.message = message;
-  const int error = section.wait(line(side), waiter);
+  const int error = section.wait(
+      line(side), waiter, {.call = side == Side::kSend ? "channel_send" : "channel_receive"});
   return error != 0 ? error : waiter.result;
 }
 

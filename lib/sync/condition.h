@@ -18,7 +18,7 @@ public:
     {
       Section section(lock_);
       Waiter waiter;
-      result = section.wait(line_, waiter, {}, false, [&] { mutex.unlock(); });
+      result = section.wait(line_, waiter, {.call = "cond_wait"}, false, [&] { mutex.unlock(); });
     }
     mutex.lock_regardless();
     return result;

@@ -12,7 +12,7 @@ public:
     if (const int error = may_begin()) [[unlikely]] {
       return error;
     }
-    return take_if_free() ? 0 : lock_slowly({});
+    return take_if_free() ? 0 : lock_slowly({.call = "mutex_lock"});
   }
 
   // For a condition variable, which must return with the mutex whatever has happened.

@@ -85,7 +85,7 @@ public:
   }
 
   // Waits in line with the lock let go. Returns 0 if resolved, and otherwise why not.
-  int wait(Line &line, Waiter &waiter, const core::Wait &how = {}, bool at_front = false) {
+  int wait(Line &line, Waiter &waiter, const core::Wait &how, bool at_front = false) {
     return wait(line, waiter, how, at_front, [] {});
   }
 

@@ -115,8 +115,9 @@ private:
         break;
       }
     }
-    const int slept =
-        joined == cases_.size() ? suspension.sleep({.fds = fds(), .limit = limit_}) : core::kReady;
+    const int slept = joined == cases_.size()
+                          ? suspension.sleep({.fds = fds(), .limit = limit_, .call = "select"})
+                          : core::kReady;
     const int value = suspension.end(0);
     for (uint32_t index = 0; index < joined; ++index) {
       if (is_channel(cases_[index])) {

@@ -15,7 +15,7 @@ void Semaphore::serve(Section &section) {
   }
 }
 
-int Semaphore::acquire(int64_t permits) {
+int Semaphore::acquire(int64_t permits, const char *call) {
   if (const int error = may_begin()) {
     return error;
   }
@@ -25,7 +25,7 @@ int Semaphore::acquire(int64_t permits) {
   }
   Waiter waiter;
   waiter.amount = permits;
-  const int result = section.wait(line_, waiter);
+  const int result = section.wait(line_, waiter, {.call = call});
   // One that gives up may have been holding back smaller requests.
   serve(section);
   return result;

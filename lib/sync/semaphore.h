@@ -10,7 +10,7 @@ class Semaphore {
 public:
   explicit Semaphore(int64_t permits) : free_(permits) {}
 
-  int acquire(int64_t permits);
+  int acquire(int64_t permits, const char *call);
   int try_acquire(int64_t permits);
   int release(int64_t permits);
   bool in_use();

@@ -28,7 +28,7 @@ public:
     }
     Section section(lock_);
     Waiter waiter;
-    return count_ == 0 ? 0 : section.wait(line_, waiter);
+    return count_ == 0 ? 0 : section.wait(line_, waiter, {.call = "wait_group_wait"});
   }
 
   bool in_use() {

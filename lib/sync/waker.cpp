@@ -45,7 +45,7 @@ int suspend(Handle waker, time::Deadline deadline) {
   int result = stack ? curfew_check() : stack.error();
   if (result == 0) {
     suspension->set_waiter(*stack);
-    result = suspension->sleep({.limit = deadline, .may_return_pending = true});
+    result = suspension->sleep({.limit = deadline, .may_return_pending = true, .call = "suspend"});
   }
   if (result == -EINPROGRESS) {
     return result;

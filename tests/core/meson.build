@@ -1,0 +1,16 @@
+suites += {
+  'backend': files('backend.c'),
+  'check': files('check.c'),
+  'guest': files('guest.c'),
+  'observer': files('observer.c'),
+  'races': files('races.c'),
+  'scope': files('scope.c'),
+  'shield': files('shield.c'),
+  'token': files('token.c'),
+}
+
+# It reaches into the handle table, which takes the static library.
+test('generations', executable('test-generations', 'generations.c', 'age_slot.cpp',
+  include_directories: internal_include,
+  dependencies: [test_support_only_dep, libcurfew_static_dep],
+))

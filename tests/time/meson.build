@@ -1,0 +1,4 @@
+suites += {
+  'deadline': files('deadline.c'),
+  'duration': files('duration.c'),
+}

@@ -1,0 +1,24 @@
+// What tracers and sinks are told about scopes.
+#pragma once
+
+#include "core/node.h"
+#include "telemetry/emit.h"
+
+namespace curfew::core {
+
+void emit_start(const Node &scope);
+
+// Taken while the slot is still the scope's, and sent once the stack is in order again, since a
+// sink may use scopes itself.
+class FinishEvent {
+public:
+  FinishEvent(const Node &scope, State sealed);
+  void emit() const;
+
+private:
+  curfew_report own_;
+  curfew_report cause_;
+  int64_t parent_;
+};
+
+} // namespace curfew::core
