@@ -16,3 +16,16 @@ test('instant text',
   executable('test-instant-text', 'instant_text.cpp', instant_text_sources,
     include_directories: internal_include, dependencies: cmocka),
   suite: 'propagation')
+
+if is_variable('example_services')
+  test('three services', with_peers,
+    args: [peers_folder, files('test_services.py'), example_services],
+    suite: 'propagation', timeout: 300)
+endif
+
+# Python can't load a sanitized library.
+if not sanitized
+  test('gRPC peer', with_peers,
+    args: [peers_folder, files('test_grpc.py'), libcurfew.get_shared_lib()],
+    suite: 'propagation', timeout: 300)
+endif

@@ -1,0 +1,114 @@
+/* A program to watch. It carries out its arguments in order, or with none the lines of its input,
+ * answering each with "done". A step is a verb and its operands, separated by spaces. */
+#include <curfew/curfew.h>
+#include <curfew/propagation.h>
+#include <curfew/telemetry.h>
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static curfew_token enter(curfew_duration budget, const char *name) {
+  return curfew_enter(budget, CURFEW_OPTS(curfew_scope_opts, .name = name));
+}
+
+/* Not inlined, and not ending in a jump, so that a stack shows it. */
+__attribute__((noinline)) static void run_out_of_time(const char *name, curfew_duration budget) {
+  const curfew_token scope = enter(budget, name);
+  curfew_sleep(CURFEW_FOREVER);
+  if (curfew_leave(scope, NULL) != -ETIMEDOUT) {
+    abort();
+  }
+}
+
+static void run_nested(const char *name) {
+  const curfew_token outer = enter(CURFEW_MS(1), name);
+  curfew_leave(enter(CURFEW_FOREVER, "first"), NULL);
+  run_out_of_time("second", CURFEW_SEC(60));
+  curfew_leave(outer, NULL);
+}
+
+/* A call that used `percent` of its budget, with the name in every string. */
+static void report_share(const char *name, long percent) {
+  curfew_event event = {.size = sizeof event,
+                        .kind = CURFEW_EVENT_CALL,
+                        .phase = CURFEW_PHASE_FINISH,
+                        .outcome = CURFEW_OUTCOME_OK,
+                        .budget = CURFEW_MS(100),
+                        .elapsed = CURFEW_MS(percent)};
+  memccpy(event.name, name, '\0', sizeof event.name);
+  memccpy(event.strategy, name, '\0', sizeof event.strategy);
+  memccpy(event.call, name, '\0', sizeof event.call);
+  memccpy(event.detail, name, '\0', sizeof event.detail);
+  curfew_event_emit(&event);
+}
+
+/* Every step is "VERB NUMBER TEXT". */
+static void repeat(const char *verb, long index, const char *text) {
+  if (strcmp(verb, "finish") == 0) {
+    curfew_leave(enter(CURFEW_SEC(600), text), NULL);
+  } else if (strcmp(verb, "expire") == 0) {
+    run_out_of_time(text, CURFEW_US(100));
+  } else if (strcmp(verb, "expired") == 0) {
+    run_out_of_time(text, 0);
+  } else if (strcmp(verb, "cancel") == 0) {
+    const curfew_token scope = enter(CURFEW_FOREVER, text);
+    curfew_cancel(scope, CURFEW_REASON_EXPLICIT);
+    curfew_leave(scope, NULL);
+  } else if (strcmp(verb, "nest") == 0) {
+    run_nested(text);
+  } else if (strcmp(verb, "names") == 0) {
+    char name[CURFEW_NAME_MAX];
+    snprintf(name, sizeof name, "%s%ld", text, index);
+    curfew_leave(enter(CURFEW_SEC(600), name), NULL);
+  } else if (strcmp(verb, "header") == 0) {
+    curfew_header_parse(CURFEW_HEADER_TIMEX, text, strlen(text), &(curfew_deadline){0}, NULL);
+  } else if (strcmp(verb, "enter") == 0) {
+    enter(CURFEW_FOREVER, text);
+  } else if (strcmp(verb, "leave") == 0) {
+    curfew_leave(curfew_current(), NULL);
+  } else if (strcmp(verb, "trace") == 0) {
+    curfew_set_traceparent(text, strlen(text));
+  } else {
+    abort();
+  }
+}
+
+static void carry_out(char *step) {
+  const char *verb = strsep(&step, " ");
+  const long number = step != NULL ? strtol(strsep(&step, " "), NULL, 10) : 1;
+  const char *text = step != NULL ? step : "";
+  if (strcmp(verb, "share") == 0) {
+    report_share(text, number);
+  } else if (strcmp(verb, "sleep") == 0) {
+    curfew_sleep(CURFEW_MS(number));
+  } else if (strcmp(verb, "active") == 0) {
+    printf("%d ", curfew_telemetry_active());
+  } else if (strcmp(verb, "exit") == 0) {
+    exit((int)number);
+  } else if (strcmp(verb, "fork") == 0) { /* the child goes on, and then the parent */
+    const pid_t child = fork();
+    if (child > 0) {
+      waitpid(child, NULL, 0);
+    }
+  } else {
+    for (long index = 0; index < number; ++index) {
+      repeat(verb, index, text);
+    }
+  }
+}
+
+int main(int argc, char **argv) {
+  for (int next = 1; next < argc; ++next) {
+    carry_out(argv[next]);
+  }
+  for (char line[512]; argc == 1 && fgets(line, sizeof line, stdin) != NULL;) {
+    line[strcspn(line, "\n")] = '\0';
+    carry_out(line);
+    puts("done");
+    fflush(stdout);
+  }
+  return 0;
+}
