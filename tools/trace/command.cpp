@@ -1,0 +1,56 @@
+#include "command.h"
+
+#include "failure.h"
+
+#include <fcntl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+namespace curfew::trace {
+
+Command::Command(char **arguments, const sigset_t &signal_mask) {
+  int ends[2];
+  if (pipe2(ends, O_CLOEXEC) != 0) {
+    throw Failure("can't make a pipe", errno);
+  }
+  const kernel::UniqueFd waiting(ends[0]);
+  gate_.reset(ends[1]);
+  // If it were ignored, the kernel would discard the command's status.
+  const auto callers_choice = std::signal(SIGCHLD, SIG_DFL);
+  pid_ = fork();
+  if (pid_ < 0) {
+    throw Failure("can't start a process", errno);
+  }
+  if (pid_ > 0) {
+    return;
+  }
+  gate_.reset();
+  if (char go = 0; read(waiting.get(), &go, 1) != 1) {
+    _exit(kExitFailure);
+  }
+  std::signal(SIGCHLD, callers_choice);
+  sigprocmask(SIG_SETMASK, &signal_mask, nullptr);
+  execvp(arguments[0], arguments);
+  const int error = errno;
+  say(Failure("can't run " + shown(arguments[0]), error).what());
+  _exit(error == ENOENT ? kExitNotFound : kExitCannotRun);
+}
+
+void Command::release() {
+  if (write(gate_.get(), "", 1) != 1) {
+    throw Failure("can't start the command", errno);
+  }
+  gate_.reset();
+}
+
+std::optional<int> Command::reap() {
+  int status = 0;
+  for (int ended = 0; (ended = waitpid(-1, &status, WNOHANG)) > 0;) {
+    if (ended == pid_) {
+      return WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
+    }
+  }
+  return std::nullopt;
+}
+
+} // namespace curfew::trace

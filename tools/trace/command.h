@@ -1,0 +1,27 @@
+// The traced command. Its process exists first, so that probes can be attached before it runs.
+#pragma once
+
+#include "kernel/fd.h"
+
+#include <csignal>
+#include <optional>
+
+namespace curfew::trace {
+
+class Command {
+public:
+  // The command gets `signal_mask`. It never runs unless it is released. Throws Failure.
+  Command(char **arguments, const sigset_t &signal_mask);
+
+  int pid() const { return pid_; }
+  void release();
+
+  // Once it has ended: its exit status as a shell gives it. It reaps adopted orphans too.
+  std::optional<int> reap();
+
+private:
+  int pid_ = 0;
+  kernel::UniqueFd gate_;
+};
+
+} // namespace curfew::trace

@@ -1,0 +1,11 @@
+// The counts in Prometheus's text format.
+#pragma once
+
+#include "tally.h"
+
+namespace curfew::trace {
+
+// Replaces the file in one step, so that a collector never reads half of it. Throws Failure.
+void write_prometheus(const std::string &path, const Tally &tally);
+
+} // namespace curfew::trace

@@ -1,0 +1,11 @@
+// One run of the tracer, from attaching to the final table.
+#pragma once
+
+#include "options.h"
+
+namespace curfew::trace {
+
+// Returns the exit status. Throws Failure.
+int run(const Options &options);
+
+} // namespace curfew::trace

@@ -1,0 +1,183 @@
+#include "stacks.h"
+
+#include "candidates.h"
+#include "elf_file.h"
+#include "registers.h"
+
+#include <cstring>
+#include <cxxabi.h>
+#include <elfutils/libdwfl.h>
+#include <filesystem>
+#include <sstream>
+
+namespace curfew::trace {
+namespace {
+
+constexpr size_t kMostFrames = 64;
+constexpr size_t kMostProcesses = 32;
+
+struct Unwinding {
+  int pid = 0;
+  const message_with_stack *sample = nullptr;
+  std::vector<Dwarf_Addr> addresses;
+
+  Dwarf_Word saved_register(size_t offset) const {
+    return sample->registers[offset / sizeof(__u64)];
+  }
+};
+
+int find_elf(Dwfl_Module * /*module*/, void **unwinding, const char *name, Dwarf_Addr /*base*/,
+             char **path, Elf ** /*elf*/) {
+  const int pid = static_cast<Unwinding *>(*unwinding)->pid;
+  const int fd = open_regular_file("/proc/" + std::to_string(pid) + "/root" + name);
+  const int found = fd >= 0 ? fd : open_regular_file(name);
+  *path = found >= 0 ? strdup(name) : nullptr;
+  return found;
+}
+
+pid_t only_thread(Dwfl * /*dwfl*/, void *unwinding, void **thread) {
+  return std::exchange(*thread, unwinding) == nullptr ? static_cast<Unwinding *>(unwinding)->pid
+                                                      : 0;
+}
+
+bool read_stack(Dwfl * /*dwfl*/, Dwarf_Addr address, Dwarf_Word *word, void *unwinding) {
+  const message_with_stack &sample = *static_cast<Unwinding *>(unwinding)->sample;
+  const uint64_t offset = address - sample.stack_start;
+  if (offset >= sample.stack_size || sample.stack_size - offset < sizeof *word) {
+    return false;
+  }
+  std::memcpy(word, reinterpret_cast<const char *>(sample.stack) + offset, sizeof *word);
+  return true;
+}
+
+bool set_registers(Dwfl_Thread *thread, void *argument) {
+  const auto &unwinding = *static_cast<Unwinding *>(argument);
+  std::vector<Dwarf_Word> values;
+  for (const Register &each : kRegisters) {
+    values.push_back(unwinding.saved_register(each.offset));
+  }
+  dwfl_thread_state_register_pc(thread, unwinding.saved_register(kProgramCounter));
+  return dwfl_thread_state_registers(thread, 0, std::size(kRegisters), values.data());
+}
+
+int note_frame(Dwfl_Frame *frame, void *unwinding) {
+  auto &addresses = static_cast<Unwinding *>(unwinding)->addresses;
+  Dwarf_Addr address = 0;
+  bool exact = false;
+  if (!dwfl_frame_pc(frame, &address, &exact)) {
+    return DWARF_CB_ABORT;
+  }
+  addresses.push_back(exact ? address : address - 1); // a return address is just past its call
+  return addresses.size() < kMostFrames ? DWARF_CB_OK : DWARF_CB_ABORT;
+}
+
+std::string demangled(const char *versioned) {
+  const std::string plain(versioned, std::strcspn(versioned, "@"));
+  const char *symbol = plain.c_str();
+  const std::unique_ptr<char, void (*)(void *)> name(
+      std::strncmp(symbol, "_Z", 2) == 0 ? abi::__cxa_demangle(symbol, nullptr, nullptr, nullptr)
+                                         : nullptr,
+      std::free);
+  return name ? name.get() : symbol;
+}
+
+std::string describe(Dwfl *dwfl, Dwarf_Addr address) {
+  std::ostringstream text;
+  Dwfl_Module *module = dwfl_addrmodule(dwfl, address);
+  if (module == nullptr) {
+    text << "0x" << std::hex << address;
+    return text.str();
+  }
+  const char *symbol = dwfl_module_addrname(module, address);
+  text << (symbol != nullptr ? demangled(symbol) : "?") << " (";
+  int line = 0;
+  if (const char *source = dwfl_lineinfo(dwfl_module_getsrc(module, address), nullptr, &line,
+                                         nullptr, nullptr, nullptr)) {
+    text << std::filesystem::path(source).filename().string() << ':' << line << ')';
+  } else {
+    Dwarf_Addr start = 0;
+    const char *file =
+        dwfl_module_info(module, nullptr, &start, nullptr, nullptr, nullptr, nullptr, nullptr);
+    text << std::filesystem::path(file).filename().string() << "+0x" << std::hex << address - start
+         << ')';
+  }
+  return text.str();
+}
+
+} // namespace
+
+struct Stacks::Process {
+  std::string mappings;
+  Unwinding unwinding;
+  std::unique_ptr<Dwfl, void (*)(Dwfl *)> dwfl{nullptr, dwfl_end};
+
+  void load();
+};
+
+void Stacks::Process::load() {
+  static constexpr Dwfl_Callbacks kFiles{find_elf, dwfl_standard_find_debuginfo, nullptr, nullptr};
+  static constexpr Dwfl_Thread_Callbacks kThread{only_thread,   nullptr, read_stack,
+                                                 set_registers, nullptr, nullptr};
+  dwfl.reset(dwfl_begin(&kFiles));
+  const std::unique_ptr<FILE, int (*)(FILE *)> maps(fmemopen(mappings.data(), mappings.size(), "r"),
+                                                    std::fclose);
+  if (!dwfl || !maps) {
+    return;
+  }
+  dwfl_linux_proc_maps_report(dwfl.get(), maps.get());
+  dwfl_report_end(dwfl.get(), nullptr, nullptr);
+  const auto tag = [](Dwfl_Module *, void **data, const char *, Dwarf_Addr, void *value) -> int {
+    *data = value;
+    return DWARF_CB_OK;
+  };
+  dwfl_getmodules(dwfl.get(), tag, &unwinding, 0);
+  dwfl_attach_state(dwfl.get(), nullptr, unwinding.pid, &kThread, &unwinding);
+}
+
+void Stacks::remember(int pid) {
+  std::string mappings;
+  for (const std::string &line : file_mappings(pid)) {
+    mappings += line + '\n';
+  }
+  if (mappings.empty()) {
+    return;
+  }
+  if (processes_.size() == kMostProcesses && !processes_.contains(pid)) {
+    processes_.erase(processes_.begin());
+  }
+  std::shared_ptr<Process> &process = processes_[pid];
+  if (!process || process->mappings != mappings) {
+    process = std::make_shared<Process>();
+    process->mappings = std::move(mappings);
+    process->unwinding.pid = pid;
+  }
+}
+
+std::vector<std::string> Stacks::frames_of(const message_with_stack &sample) {
+  const auto pid = static_cast<int>(sample.message.pid);
+  remember(pid);
+  const auto found = processes_.find(pid);
+  if (found == processes_.end()) {
+    return {};
+  }
+  Process &process = *found->second;
+  if (!process.dwfl) {
+    process.load();
+  }
+  process.unwinding.sample = &sample;
+  process.unwinding.addresses.clear();
+  if (process.dwfl) {
+    dwfl_getthread_frames(process.dwfl.get(), pid, note_frame, &process.unwinding);
+  }
+  std::vector<std::string> frames;
+  for (const Dwarf_Addr address : process.unwinding.addresses) {
+    std::string frame = describe(process.dwfl.get(), address);
+    // The making of the event is of no interest.
+    if (!frames.empty() || !frame.starts_with("curfew::")) {
+      frames.push_back(std::move(frame));
+    }
+  }
+  return frames;
+}
+
+} // namespace curfew::trace
