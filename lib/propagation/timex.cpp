@@ -4,6 +4,8 @@
 #include "time/clock.h"
 #include "time/instant_text.h"
 
+#include <cstring>
+
 namespace curfew::propagation {
 namespace {
 
@@ -20,6 +22,14 @@ constexpr size_t kLongestValue = 256;
 constexpr size_t kLongestTime = 40;
 constexpr Duration kLongestBudget = 365 * time::kDay;
 
+[[gnu::always_inline]] inline bool take_prefix(std::string_view &text, std::string_view prefix) {
+  if (text.size() < prefix.size() || std::memcmp(text.data(), prefix.data(), prefix.size()) != 0) {
+    return false;
+  }
+  text.remove_prefix(prefix.size());
+  return true;
+}
+
 // The value of each known key. One that is absent has a null data().
 struct Pairs {
   std::string_view ms;
@@ -30,11 +40,7 @@ struct Pairs {
 
   // If `text` starts with a known key and its "=", steps over them and returns the value's place.
   std::string_view *take_key(std::string_view &text) {
-    const auto take = [&](std::string_view key) {
-      const bool found = text.starts_with(key);
-      text.remove_prefix(found ? key.size() : 0);
-      return found;
-    };
+    const auto take = [&](std::string_view key) { return take_prefix(text, key); };
     return take("ms=")       ? &ms
            : take("depth=")  ? &depth
            : take("origin=") ? &origin
@@ -94,18 +100,19 @@ std::optional<int64_t> read_wall_time(std::string_view text) {
   return time::saturating_add(time::saturating_multiply(wall.tv_sec, time::kSecond), wall.tv_nsec);
 }
 
+void set_wall(int64_t wall, std::optional<int64_t> theirs, Reading &reading) {
+  // The wall clock is read first, so that the gap between the readings can only make it late.
+  const int64_t ours = time::read_clock(CLOCK_REALTIME);
+  reading.deadline = wall == INT64_MAX ? time::kNever : time::after(time::saturating_add(wall, -ours));
+  reading.skew = theirs ? time::saturating_add(ours, -std::max(*theirs, -INT64_MAX)) : 0;
+}
+
 const char *read_wall(const Pairs &pairs, Reading &reading) {
   const std::optional<int64_t> wall = read_wall_time(pairs.wall);
   if (!wall) {
     return kBadWall;
   }
-  // The wall clock is read first, so that the gap between the readings can only make it late.
-  const int64_t ours = time::read_clock(CLOCK_REALTIME);
-  reading.deadline =
-      *wall == INT64_MAX ? time::kNever : time::after(time::saturating_add(*wall, -ours));
-  if (const std::optional<int64_t> theirs = read_wall_time(pairs.now)) {
-    reading.skew = time::saturating_add(ours, -std::max(*theirs, -INT64_MAX));
-  }
+  set_wall(*wall, read_wall_time(pairs.now), reading);
   return nullptr;
 }
 
@@ -141,14 +148,9 @@ constexpr auto kInOrigins = [] {
   return allowed;
 }();
 
-} // namespace
+constexpr auto is_in_origins = [](unsigned char c) { return kInOrigins[c]; };
 
-bool is_origin(std::string_view text) {
-  return !text.empty() && text.size() <= CURFEW_ORIGIN_MAX &&
-         std::ranges::all_of(text, [](unsigned char c) { return kInOrigins[c]; });
-}
-
-const char *read_timex(std::string_view value, Reading &reading) {
+[[gnu::noinline]] const char *read_any_form(std::string_view value, Reading &reading) {
   if (value.size() > kLongestValue) {
     return kTooLong;
   }
@@ -169,6 +171,70 @@ const char *read_timex(std::string_view value, Reading &reading) {
     reading.origin = is_origin(pairs.origin) ? pairs.origin : std::string_view();
   }
   return problem;
+}
+
+[[gnu::always_inline]] inline bool take_count(std::string_view &text, size_t most_digits, int64_t &count) {
+  size_t length = 0;
+  for (; length < std::min(text.size(), most_digits) && is_digit(text[length]); ++length) {
+    count = count * 10 + (text[length] - '0');
+  }
+  text.remove_prefix(length);
+  return length != 0;
+}
+
+[[gnu::always_inline]] inline std::optional<int64_t> take_usual_time(std::string_view &text) {
+  constexpr size_t kLength = std::string_view("2024-02-29T12:00:00.000Z").size();
+  if (text.size() < kLength) {
+    return std::nullopt;
+  }
+  text.remove_prefix(kLength);
+  return read_wall_time({text.data() - kLength, kLength});
+}
+
+// One pass over a header as libcurfew and TIMEx write it. For any other it returns false, with the
+// reading untouched.
+bool read_usual_form(std::string_view text, Reading &reading) {
+  int64_t ms = 0;
+  std::optional<int64_t> wall;
+  std::optional<int64_t> now;
+  if (take_prefix(text, "wall=")) {
+    wall = take_usual_time(text);
+    now = take_prefix(text, ";now=") ? take_usual_time(text) : std::nullopt;
+    if (!wall || !now) {
+      return false;
+    }
+  } else if (!take_prefix(text, "ms=") || !take_count(text, 10, ms)) {
+    return false;
+  }
+  std::string_view origin;
+  if (take_prefix(text, ";origin=")) {
+    const char *end = text.data() + std::min<size_t>(text.size(), CURFEW_ORIGIN_MAX);
+    origin = {text.data(), std::find_if_not(text.data(), end, is_in_origins)};
+    text.remove_prefix(origin.size());
+  }
+  int64_t depth = 0;
+  if ((take_prefix(text, ";depth=") && !take_count(text, 2, depth)) || !text.empty()) {
+    return false;
+  }
+  reading.origin = origin;
+  reading.depth = static_cast<int>(std::min<int64_t>(depth, CURFEW_HOPS_MAX));
+  if (wall) {
+    set_wall(*wall, now, reading);
+  } else {
+    reading.deadline = time::after(ms * time::kMillisecond);
+  }
+  return true;
+}
+
+} // namespace
+
+bool is_origin(std::string_view text) {
+  return !text.empty() && text.size() <= CURFEW_ORIGIN_MAX &&
+         std::ranges::all_of(text, is_in_origins);
+}
+
+const char *read_timex(std::string_view value, Reading &reading) {
+  return read_usual_form(value, reading) ? nullptr : read_any_form(value, reading);
 }
 
 void write_timex(Duration left, Trail trail, ValueText &out) {

@@ -48,11 +48,11 @@ kernel::Result<kernel::Box<Spans>> make_spans(const curfew_sink_opts &options) {
 
 } // namespace
 
-bool Consumer::wants(const curfew_event &event) const {
-  if (event.phase == CURFEW_PHASE_START) {
+bool Consumer::wants(Sort sort) const {
+  if (sort == kStart) {
     return takes_starts && takes_successes;
   }
-  return (takes_successes || event.outcome != CURFEW_OUTCOME_OK) &&
+  return (takes_successes || sort == kProblem) &&
          (on_finish != nullptr || !has_callbacks());
 }
 

@@ -20,7 +20,7 @@ struct Consumer {
 
   bool has_callbacks() const { return on_start != nullptr || on_finish != nullptr; }
   bool is_collector() const { return !has_callbacks() && !log; }
-  bool wants(const curfew_event &event) const;
+  bool wants(Sort sort) const;
   void call(const curfew_event &event) const;
 };
 

@@ -19,6 +19,11 @@ constinit kernel::Atomic<int64_t> last_id{0};
 } // namespace
 
 void emit(const Event &event, int phase) {
+  // Relaxed, with no partner: the kernel writes it.
+  const bool traced = __atomic_load_n(&curfew_watchers.count.tracers, __ATOMIC_RELAXED) != 0;
+  if (!traced && !any_sink_wants(sort_of(phase, event.outcome))) {
+    return;
+  }
   Entry entry{to_record(event, phase), {}};
   fire_probes(entry.event);
   offer_to_sinks(entry);

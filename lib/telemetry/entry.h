@@ -7,6 +7,16 @@
 
 namespace curfew::telemetry {
 
+// What sinks choose events by.
+enum Sort { kStart, kSuccess, kProblem, kSorts };
+
+constexpr Sort sort_of(int phase, int outcome) {
+  if (phase == CURFEW_PHASE_START) {
+    return kStart;
+  }
+  return outcome == CURFEW_OUTCOME_OK ? kSuccess : kProblem;
+}
+
 struct Entry {
   curfew_event event;
   TraceParent context; // of the thread that it happened on

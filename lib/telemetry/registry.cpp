@@ -15,21 +15,26 @@ constexpr time::Duration kLongestExit = time::kSecond;
 constinit std::array<Sink, CURFEW_SINKS_MAX> sinks;
 constinit kernel::Atomic<curfew_sink> last_handle{0};
 
-constinit kernel::Lock watch_lock;                 // a leaf; held to change open_places
-constinit kernel::Atomic<uint32_t> open_places{0}; // a bit for each of `sinks`
+// For each sort of event, a bit for each of `sinks` that wants it.
+constinit std::array<kernel::Atomic<uint32_t>, kSorts> takers{};
+constinit kernel::Lock takers_lock; // held to change them; taken before a sink's lock
 
 constinit thread_local int thread_id = 0;
 constinit thread_local TraceParent thread_trace;
 
 // Called after every opening and closing, so the last call sees them all.
-void publish_open_places() {
-  const kernel::Guard guard(watch_lock);
-  uint32_t places = 0;
-  for (size_t place = 0; place < sinks.size(); ++place) {
-    places |= sinks[place].handle() != 0 ? 1U << place : 0;
+void publish_takers() {
+  const kernel::Guard guard(takers_lock);
+  uint16_t any = 0;
+  for (const Sort sort : {kStart, kSuccess, kProblem}) {
+    uint32_t places = 0;
+    for (size_t place = 0; place < sinks.size(); ++place) {
+      places |= sinks[place].wants(sort) ? 1U << place : 0;
+    }
+    takers[sort].store(places);
+    any |= places != 0 ? 1 : 0;
   }
-  open_places.store(places);
-  __atomic_store_n(&curfew_watchers.count.sinks, places != 0 ? 1 : 0, __ATOMIC_SEQ_CST);
+  __atomic_store_n(&curfew_watchers.count.sinks, any, __ATOMIC_SEQ_CST);
 }
 
 time::Deadline real_limit(time::Duration limit) {
@@ -37,20 +42,22 @@ time::Deadline real_limit(time::Duration limit) {
 }
 
 void before_fork() {
-  watch_lock.lock();
+  takers_lock.lock();
   std::ranges::for_each(sinks, &Sink::before_fork);
 }
 
 void after_fork_in_parent() {
   std::ranges::for_each(sinks, &Sink::after_fork_in_parent);
-  watch_lock.unlock();
+  takers_lock.unlock();
 }
 
 void after_fork_in_child() {
   thread_id = 0;
   std::ranges::for_each(sinks, &Sink::after_fork_in_child);
-  watch_lock.unlock();
-  publish_open_places();
+  takers_lock.unlock();
+  if (active()) {
+    publish_takers(); // another thread may have been about to
+  }
 }
 
 [[gnu::constructor(kernel::kForkLeaves)]] void register_fork_handlers() {
@@ -60,7 +67,7 @@ void after_fork_in_child() {
 // With a priority, so that in a static program it follows the program's own destructors. A signal
 // handler that calls exit may have interrupted this thread while it held a sink's lock.
 [[gnu::destructor(kernel::kForkLeaves)]] void flush_logs_at_exit() {
-  if (open_places.load() == 0 || in_sinks) {
+  if (!any_sink_wants(kProblem) || in_sinks) {
     return;
   }
   const time::Deadline limit = real_limit(kLongestExit);
@@ -78,7 +85,7 @@ curfew_sink add_sink(NewConsumer consumer) {
   const curfew_sink handle = last_handle.fetch_add(1) + 1;
   for (Sink &sink : sinks) {
     if (sink.try_open(handle, *consumer)) {
-      publish_open_places();
+      publish_takers();
       return handle;
     }
   }
@@ -119,12 +126,14 @@ int remove_sink(curfew_sink handle, time::Duration limit) {
   if (!(*sink)->close(handle)) {
     return -ESTALE;
   }
-  publish_open_places();
+  publish_takers();
   return (*sink)->drain(real_limit(limit));
 }
 
+bool any_sink_wants(Sort sort) { return takers[sort].load() != 0; }
+
 void offer_to_sinks(Entry &entry) {
-  uint32_t places = open_places.load();
+  uint32_t places = takers[sort_of(entry.event.phase, entry.event.outcome)].load();
   if (places == 0 || in_sinks) {
     return;
   }

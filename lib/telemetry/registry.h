@@ -15,6 +15,8 @@ kernel::Result<Sink *> find_sink(curfew_sink handle);
 int flush_sink(curfew_sink handle, time::Duration limit);
 int remove_sink(curfew_sink handle, time::Duration limit);
 
+bool any_sink_wants(Sort sort);
+
 // Stamps the entry with the time, the thread and its trace, and offers it to every sink.
 void offer_to_sinks(Entry &entry);
 

@@ -44,9 +44,14 @@ bool Sink::try_open(curfew_sink handle, kernel::Box<Consumer> &consumer) {
   return true;
 }
 
+bool Sink::wants(Sort sort) {
+  const kernel::Guard guard(lock_);
+  return handle() != 0 && consumer_->wants(sort);
+}
+
 void Sink::offer(const Entry &entry) {
   const kernel::Guard guard(lock_);
-  if (handle() == 0 || !consumer_->wants(entry.event)) {
+  if (handle() == 0 || !consumer_->wants(sort_of(entry.event.phase, entry.event.outcome))) {
     return;
   }
   const size_t capacity = consumer_->capacity;

@@ -22,6 +22,7 @@ public:
   // The handle of the sink that is taking events here, or 0.
   curfew_sink handle() const { return handle_.load(); }
 
+  bool wants(Sort sort);
   void offer(const Entry &entry);
 
   int take(curfew_sink handle, curfew_event &out);

@@ -153,7 +153,7 @@ int64_t offset_for_local(int64_t local) {
 
 } // namespace
 
-ParsedInstant parse_instant(std::string_view text) {
+[[gnu::flatten]] ParsedInstant parse_instant(std::string_view text) {
   ParsedInstant parsed;
   parsed.problem = read_instant(text, parsed.value);
   return parsed;

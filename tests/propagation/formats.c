@@ -255,12 +255,38 @@ TEST(a_damaged_header_is_read_or_refused_and_what_is_read_can_be_passed_on) {
   assert_in_range(read, 1000, 25000);
 }
 
+/* The usual form has a reader of its own, which a leading space keeps out of play. */
+TEST(timex_reads_the_same_with_a_leading_space) {
+  const char *samples[] = {
+      " ms=1500000000;origin=gateway;depth=21",
+      " wall=2100-03-01T12:00:00.250Z;now=2024-03-01T12:00:00.000Z;origin=gw;depth=2"};
+  const char damage[] = "09_;=.-a Z";
+  uint64_t seed = 3;
+  for (int i = 0; i < 20000; ++i) {
+    char value[100];
+    const size_t whole = snprintf(value, sizeof value, "%s", samples[i % COUNT_OF(samples)]);
+    const size_t length = i % 3 != 0 ? whole : 2 + next_random(&seed) % (whole - 1);
+    value[1 + next_random(&seed) % (whole - 1)] = damage[next_random(&seed) % (sizeof damage - 1)];
+    curfew_trail trails[] = {EMPTY_TRAIL, EMPTY_TRAIL};
+    curfew_deadline deadlines[2] = {{0}, {0}};
+    const int64_t start = clock_ns();
+    assert_int_equal(curfew_header_parse(TIMEX, value, length, &deadlines[0], &trails[0]),
+                     curfew_header_parse(TIMEX, value + 1, length - 1, &deadlines[1], &trails[1]));
+    const int64_t slack = clock_ns() - start + CURFEW_US(100);
+    assert_true(llabs(deadlines[0].ns - deadlines[1].ns) <= slack);
+    assert_true(llabs(trails[0].skew - trails[1].skew) <= slack);
+    assert_int_equal(trails[0].depth, trails[1].depth);
+    assert_string_equal(trails[0].origin, trails[1].origin);
+  }
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(timex_reads_decimals_as_ruby_does),
       cmocka_unit_test(timex_takes_keys_in_any_order_and_each_only_once),
       cmocka_unit_test(timex_forgives_a_bad_origin_or_depth_unless_the_depth_is_negative),
       cmocka_unit_test(timex_reads_a_wall_time_in_any_zone),
+      cmocka_unit_test(timex_reads_the_same_with_a_leading_space),
       cmocka_unit_test(timex_is_written_one_hop_deeper),
       cmocka_unit_test(the_wall_form_reads_back_no_earlier),
       cmocka_unit_test(grpc_reads_every_unit_and_saturates),
