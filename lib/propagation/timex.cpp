@@ -103,7 +103,8 @@ std::optional<int64_t> read_wall_time(std::string_view text) {
 void set_wall(int64_t wall, std::optional<int64_t> theirs, Reading &reading) {
   // The wall clock is read first, so that the gap between the readings can only make it late.
   const int64_t ours = time::read_clock(CLOCK_REALTIME);
-  reading.deadline = wall == INT64_MAX ? time::kNever : time::after(time::saturating_add(wall, -ours));
+  reading.deadline =
+      wall == INT64_MAX ? time::kNever : time::after(time::saturating_add(wall, -ours));
   reading.skew = theirs ? time::saturating_add(ours, -std::max(*theirs, -INT64_MAX)) : 0;
 }
 
@@ -173,7 +174,8 @@ constexpr auto is_in_origins = [](unsigned char c) { return kInOrigins[c]; };
   return problem;
 }
 
-[[gnu::always_inline]] inline bool take_count(std::string_view &text, size_t most_digits, int64_t &count) {
+[[gnu::always_inline]] inline bool take_count(std::string_view &text, size_t most_digits,
+                                              int64_t &count) {
   size_t length = 0;
   for (; length < std::min(text.size(), most_digits) && is_digit(text[length]); ++length) {
     count = count * 10 + (text[length] - '0');

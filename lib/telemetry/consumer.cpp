@@ -52,8 +52,7 @@ bool Consumer::wants(Sort sort) const {
   if (sort == kStart) {
     return takes_starts && takes_successes;
   }
-  return (takes_successes || sort == kProblem) &&
-         (on_finish != nullptr || !has_callbacks());
+  return (takes_successes || sort == kProblem) && (on_finish != nullptr || !has_callbacks());
 }
 
 void Consumer::call(const curfew_event &event) const {

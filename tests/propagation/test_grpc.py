@@ -91,7 +91,9 @@ class WeCall(unittest.TestCase):
         self.client.h2.send_data(stream, EMPTY_MESSAGE, end_stream=True)
         while True:
             events = h2.events
-            event = self.client.wait_for(events.ResponseReceived, events.TrailersReceived, events.StreamReset)
+            event = self.client.wait_for(
+                events.ResponseReceived, events.TrailersReceived, events.StreamReset
+            )
             fields = dict(getattr(event, "headers", [(b"grpc-status", b"reset")]))
             if event.stream_id == stream and b"grpc-status" in fields:
                 return fields[b"grpc-status"] == b"0"

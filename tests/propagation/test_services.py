@@ -44,7 +44,9 @@ class Services(unittest.TestCase):
         self.addCleanup(connection.close)
         connection.request("GET", "/?" + query, headers=headers)
         response = connection.getresponse()
-        hops = re.findall(r"(\w+): (\d+) ms left, depth (\d+), origin (\w+)", response.read().decode())
+        hops = re.findall(
+            r"(\w+): (\d+) ms left, depth (\d+), origin (\w+)", response.read().decode()
+        )
         return response, {name: (int(ms), int(depth), origin) for name, ms, depth, origin in hops}
 
     def test_the_budget_shrinks_from_hop_to_hop(self):
@@ -84,9 +86,14 @@ class Services(unittest.TestCase):
 
     def test_a_refused_request_goes_no_further(self):
         self.start_all()
-        for value, outcome in ("ms=-3", "expired-on-arrival"), ("ms=9000;depth=9", "max-depth-exceeded"):
+        for value, outcome in (
+            ("ms=-3", "expired-on-arrival"),
+            ("ms=9000;depth=9", "max-depth-exceeded"),
+        ):
             response, _ = self.get("", {"X-TIMEx-Deadline": value})
-            self.assertEqual((response.status, response.getheader("x-timex-outcome")), (503, outcome))
+            self.assertEqual(
+                (response.status, response.getheader("x-timex-outcome")), (503, outcome)
+            )
             self.assertEqual(response.getheader("content-type"), "text/plain")
             self.assertIsNone(response.getheader("x-timex-remaining-ms"))
         logs = self.stop_all()
@@ -98,7 +105,9 @@ class Services(unittest.TestCase):
         trace = "0af7651916cd43dd8448eb211c80319c"
         self.get("", {"traceparent": f"00-{trace}-b7ad6b7169203331-01", "grpc-timeout": "20S"})
         for (line,) in self.stop_all().values():
-            self.assertEqual(line["resourceSpans"][0]["scopeSpans"][0]["spans"][0]["traceId"], trace)
+            self.assertEqual(
+                line["resourceSpans"][0]["scopeSpans"][0]["spans"][0]["traceId"], trace
+            )
 
 
 if __name__ == "__main__":

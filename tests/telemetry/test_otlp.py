@@ -70,11 +70,15 @@ class Otlp(unittest.TestCase):
         self.assertEqual((loop.trace_id.hex(), loop.parent_span_id.hex()), (TRACE, PARENT))
         self.assertEqual(request.trace_id.hex(), OTHER_TRACE)
         self.assertEqual(request.parent_span_id.hex(), PARENT)
-        self.assertEqual((first.trace_id, first.parent_span_id), (request.trace_id, request.span_id))
+        self.assertEqual(
+            (first.trace_id, first.parent_span_id), (request.trace_id, request.span_id)
+        )
         self.assertEqual((after.trace_id, after.parent_span_id), (loop.trace_id, loop.span_id))
 
     def test_names_stay_text(self):
-        found = resources(*[b"share 5 " + name for name in AWKWARD_NAMES], OTEL_SERVICE_NAME="\1" * 300)
+        found = resources(
+            *[b"share 5 " + name for name in AWKWARD_NAMES], OTEL_SERVICE_NAME="\1" * 300
+        )
         names = [each.scope_spans[0].spans[0].name for each in found]
         self.assertEqual(names, [*AWKWARD_NAMES.values()])
         self.assertEqual(attributes(found[-1].resource)["service.name"], "\1" * 127)

@@ -34,7 +34,9 @@ class Counts(TraceTest):
         self.assertEqual(
             report.counts, {"late": (7, 7), "already open": (1, 0), "X-TIMEx-Deadline": (1, 0)}
         )
-        self.assertEqual([(e["pid"], e["command"]) for e in report.events], [(subject.pid, "subject")] * 9)
+        self.assertEqual(
+            [(e["pid"], e["command"]) for e in report.events], [(subject.pid, "subject")] * 9
+        )
         self.assertEqual(self.tell(subject, "expire 1", "active"), b"0")
 
     def test_events_that_overflow_the_ring_are_reported_and_still_counted(self):
@@ -62,7 +64,9 @@ class Counts(TraceTest):
 
     def test_a_program_that_is_started_later_is_found(self):
         script = 'read -r _ && exec "$0"'
-        tracer = self.start(os.environ["TRACER"], "-jo", self.folder / "out", "sh", "-c", script, SUBJECT)
+        tracer = self.start(
+            os.environ["TRACER"], "-jo", self.folder / "out", "sh", "-c", script, SUBJECT
+        )
         tracer.stdin.write(b"\n")
         self.tell(tracer, "sleep 1")
         self.assertIn(b"libcurfew.so.0 too", tracer.stderr.readline())
@@ -72,7 +76,9 @@ class Counts(TraceTest):
 
     def test_follow_counts_descendants_and_orphans_but_no_others(self):
         bystander = self.start_subject()
-        script = '"$0" fork "expire 2 forked"; ("$0" "sleep 50" "expire 3 orphan" &) | cat; exec "$0"'
+        script = (
+            '"$0" fork "expire 2 forked"; ("$0" "sleep 50" "expire 3 orphan" &) | cat; exec "$0"'
+        )
         options = "-jfo", self.folder / "out", "--lib", self.library
         tracer = self.start(os.environ["TRACER"], *options, "sh", "-c", script, SUBJECT)
         self.tell(tracer, "expire 1 last")

@@ -16,7 +16,10 @@ HOSTILE = b'a"\\\n\x1b[2J\xff} 1'
 def samples_in(path):
     families = text_string_to_metric_families(path.read_text())
     samples = [sample for family in families for sample in family.samples]
-    found = {(s.name, s.labels.get("name"), s.labels.get("le", s.labels.get("from"))): s.value for s in samples}
+    found = {
+        (s.name, s.labels.get("name"), s.labels.get("le", s.labels.get("from"))): s.value
+        for s in samples
+    }
     assert len(found) == len(samples), "a series appears twice"
     return found
 
@@ -53,7 +56,9 @@ class Output(TraceTest):
         self.tell(subject, "nest 1 outer")
         first = tracer.stdout.readline()
         tracer.terminate()
-        self.assertRegex(first.decode(), r'"stack":\[.*"run_out_of_time\S* \(subject.c:\d+\)".*"main ')
+        self.assertRegex(
+            first.decode(), r'"stack":\[.*"run_out_of_time\S* \(subject.c:\d+\)".*"main '
+        )
         self.finish(tracer)
 
     def test_the_prometheus_file_is_kept_up_to_date(self):
@@ -74,7 +79,9 @@ class Output(TraceTest):
         self.trace("--prometheus", path, SUBJECT, *shares, *twins)
         samples = samples_in(path)
         histogram = "curfew_budget_used_ratio"
-        buckets = [samples[histogram + "_bucket", "s", le] for le in ("0.1", "0.2", "0.9", "1", "+Inf")]
+        buckets = [
+            samples[histogram + "_bucket", "s", le] for le in ("0.1", "0.2", "0.9", "1", "+Inf")
+        ]
         self.assertEqual(buckets, [2, 3, 3, 4, 5])
         self.assertEqual(samples[histogram + "_sum", "s", None], 2.22)
         self.assertEqual(samples[histogram + "_count", "s", None], 5)

@@ -20,7 +20,10 @@ def bpftool(*arguments):
 
 
 def map_exists(number):
-    return subprocess.run([BPFTOOL, "map", "show", "id", str(number)], capture_output=True).returncode == 0
+    return (
+        subprocess.run([BPFTOOL, "map", "show", "id", str(number)], capture_output=True).returncode
+        == 0
+    )
 
 
 class Pins(TraceTest):
