@@ -96,26 +96,25 @@ void traced(benchmark::State &state) {
   waitpid(tracer, nullptr, 0);
 }
 
+BENCHMARK(measure)->Name("unwatched")->Iterations(kBursts);
+#define WATCHED(function, name, ...)                                                               \
+  BENCHMARK_CAPTURE(function, name, __VA_ARGS__)->Name(#name)->Iterations(kBursts)
+WATCHED(logged, log_of_problems, CURFEW_FORMAT_LOGFMT, CURFEW_SINK_PROBLEMS);
+WATCHED(called_back, inline_callback, CURFEW_SINK_INLINE);
+WATCHED(called_back, queued_callback, 0);
+WATCHED(logged, logfmt, CURFEW_FORMAT_LOGFMT, 0);
+WATCHED(logged, json, CURFEW_FORMAT_JSON, 0);
+WATCHED(logged, otlp, CURFEW_FORMAT_OTLP, 0);
+BENCHMARK(traced)->Iterations(kBursts);
+
 } // namespace
 
 int main(int argc, char **argv) {
-  std::vector<const char *> names;
-  const auto add = [&](const char *name, auto function, auto... arguments) {
-    benchmark::RegisterBenchmark(name, function, arguments...)->Iterations(kBursts);
-    names.push_back(name);
-  };
-  add("unwatched", measure);
-  add("inline_callback", called_back, CURFEW_SINK_INLINE);
-  add("queued_callback", called_back, 0);
-  add("log_of_problems", logged, CURFEW_FORMAT_LOGFMT, CURFEW_SINK_PROBLEMS);
-  add("logfmt", logged, CURFEW_FORMAT_LOGFMT, 0);
-  add("json", logged, CURFEW_FORMAT_JSON, 0);
-  add("otlp", logged, CURFEW_FORMAT_OTLP, 0);
-  add("traced", traced);
   const bench::Figures figures = bench::run(argc, argv);
 
   std::printf("\n%-16s %10s %10s\n", "ns for a scope", "caller", "in all");
-  for (const char *name : names) {
+  for (const char *name : {"unwatched", "log_of_problems", "inline_callback", "queued_callback",
+                           "logfmt", "json", "otlp", "traced"}) {
     const bench::Figure caller = figures.counter(name, "caller_ns");
     const bench::Figure in_all = figures.counter(name, "in_all_ns");
     if (caller && in_all) {

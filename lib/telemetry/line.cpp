@@ -68,14 +68,12 @@ void Line::quote(std::string_view text) {
     auto length =
         static_cast<size_t>(std::ranges::find_if_not(text, needs_no_escape) - text.begin());
     char32_t character = 0;
-    if (length != 0) {
+    const bool plain = length != 0;
+    length = plain ? length : decode_utf8(text, character);
+    if (plain || (length > 1 && !is_control(character))) {
       *this << std::string_view(text.data(), length);
-    } else if (length = decode_utf8(text, character); length == 0) {
-      escape(kReplacement, *this);
-    } else if (length == 1 || is_control(character)) {
-      escape(character, *this);
     } else {
-      *this << std::string_view(text.data(), length);
+      escape(length == 0 ? kReplacement : character, *this);
     }
     text.remove_prefix(std::max<size_t>(length, 1));
   }

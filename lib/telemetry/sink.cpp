@@ -4,9 +4,6 @@
 #include "time/clock.h"
 
 namespace curfew::telemetry {
-
-constinit thread_local bool in_sinks = false;
-
 namespace {
 
 // After a batch the thread naps, and is woken only for a queue that is filling, so that a stream of

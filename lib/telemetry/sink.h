@@ -12,7 +12,7 @@
 namespace curfew::telemetry {
 
 // Set while this thread is handing out an event or running a sink, so that it causes no more.
-extern constinit thread_local bool in_sinks;
+inline constinit thread_local bool in_sinks = false;
 
 // Every limit here is on the real monotonic clock. The results are those of <curfew/telemetry.h>.
 class Sink {

@@ -52,23 +52,32 @@ struct task_struct {
 };
 #pragma clang attribute pop
 
+/* For a pointer or a number, on a little-endian machine. */
+#define READ(member)                                                                               \
+  ({                                                                                               \
+    __u64 value_ = 0;                                                                              \
+    bpf_core_read(&value_, sizeof(__typeof__(member)), &(member));                                 \
+    (__typeof__(member))value_;                                                                    \
+  })
+
 enum { DEEPEST_NAMESPACE = 8, DEEPEST_DESCENDANT = 32 };
 
 /* Not static, so that the verifier checks it once and not at each generation of is_descendant. */
 __noinline __u32 id_in_our_namespace(__u64 task) {
-  const struct pid *pid = BPF_CORE_READ((struct task_struct *)task, thread_pid);
-  const __u32 own_level = BPF_CORE_READ(pid, level);
+  const struct pid *pid = READ(((struct task_struct *)task)->thread_pid);
+  const __u32 own_level = READ(pid->level);
   for (__u32 level = 0; level < DEEPEST_NAMESPACE && level <= own_level; ++level) {
     const struct upid *id = pid->numbers + level;
-    if (BPF_CORE_READ(id, ns, ns.inum) == settings.pid_namespace) {
-      return BPF_CORE_READ(id, nr);
+    const struct pid_namespace *space = READ(id->ns);
+    if (READ(space->ns.inum) == settings.pid_namespace) {
+      return READ(id->nr);
     }
   }
   return 0;
 }
 
 static __u32 process_id(const struct task_struct *task) {
-  return id_in_our_namespace((__u64)BPF_CORE_READ(task, group_leader));
+  return id_in_our_namespace((__u64)READ(task->group_leader));
 }
 
 static int is_descendant(void) {
@@ -78,7 +87,7 @@ static int is_descendant(void) {
     if (id == settings.ancestor || id <= 1) {
       return id == settings.ancestor;
     }
-    task = BPF_CORE_READ(task, real_parent);
+    task = READ(task->real_parent);
   }
   return 0;
 }
