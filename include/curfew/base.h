@@ -29,7 +29,12 @@
 #define CURFEW_CAST_(type, value) ((type)(value))
 #endif
 
+/* noplt saves a jump on every call into the shared library. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define CURFEW_API __attribute__((visibility("default"), noplt))
+#else
 #define CURFEW_API __attribute__((visibility("default")))
+#endif
 
 /* Marks a function that is inlined into C and C++ callers and also exported under the same name,
  * for function pointers and other languages. */

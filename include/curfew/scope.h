@@ -73,8 +73,8 @@ typedef struct {
   const uint32_t *attention;
   const uint32_t *alarm;
 } curfew_check_gate;
-CURFEW_API extern __thread curfew_check_gate curfew_thread_gate
-    __attribute__((tls_model("initial-exec")));
+extern __thread curfew_check_gate curfew_thread_gate
+    __attribute__((visibility("default"), tls_model("initial-exec")));
 CURFEW_API int curfew_check_slow(void);
 
 /* Returns 0 if the calling thread may carry on, otherwise -ETIMEDOUT or -ECANCELED. Once it has

@@ -22,9 +22,9 @@ namespace {
     return options.error();
   }
   if ((options->parent | options->idle | options->grace) == 0 && options->flags == 0) {
-    if (Node *slot = ready_slot(current.stack, now, deadline)) {
+    if (Node *slot = try_push()) {
       slot->set_name(options->name);
-      return push(*current.stack, *slot, now, deadline).value();
+      return open_top(*slot, now, deadline);
     }
   }
   const bool shield = options->flags == CURFEW_SCOPE_SHIELD;
@@ -34,15 +34,9 @@ namespace {
   return enter_slowly(now, deadline, *options);
 }
 
-[[gnu::always_inline]] inline curfew_token enter(Deadline now, Deadline deadline,
-                                                 const curfew_scope_opts *opts) {
-  Stack *stack = current.stack;
-  Node *slot = opts == nullptr ? ready_slot(stack, now, deadline) : nullptr;
-  if (slot == nullptr) [[unlikely]] {
-    return enter_with(now, deadline, opts);
-  }
-  slot->name[0] = '\0';
-  return push(*stack, *slot, now, deadline).value();
+[[gnu::noinline]] curfew_token enter_for(curfew_duration duration, const curfew_scope_opts *opts) {
+  const Deadline now = ct::now();
+  return enter_with(now, now + duration, opts);
 }
 
 [[gnu::noinline]] int leave_with(Handle scope, curfew_report *report) {
@@ -77,19 +71,26 @@ bool can_cancel_for(int reason) {
 const char *curfew_version(void) { return CURFEW_BUILD_VERSION; }
 
 curfew_token curfew_enter(curfew_duration duration, const curfew_scope_opts *opts) {
+  // The clock and a duration that are both below 2^62 can be added without saturating.
+  const bool plain = opts == nullptr && static_cast<uint64_t>(duration) >> 62 == 0;
+  Node *slot = plain ? try_push() : nullptr;
+  if (slot == nullptr) [[unlikely]] {
+    return enter_for(duration, opts);
+  }
+  slot->name[0] = '\0';
   const Deadline now = ct::now();
-  return enter(now, now + duration, opts);
+  return open_top(*slot, now, {now.ns + duration});
 }
 
 curfew_token curfew_enter_at(curfew_deadline deadline, const curfew_scope_opts *opts) {
-  return enter(ct::now(), {deadline.ns}, opts);
+  return enter_with(ct::now(), {deadline.ns}, opts);
 }
 
 int curfew_leave(curfew_token scope, curfew_report *report) {
-  if (report == nullptr && try_leave_quietly(Handle::from(scope)) != nullptr) [[likely]] {
-    return 0;
+  if (report != nullptr || try_leave_quietly(Handle::from(scope)) == nullptr) [[unlikely]] {
+    return leave_with(Handle::from(scope), report);
   }
-  return leave_with(Handle::from(scope), report);
+  return 0;
 }
 
 void curfew_scope_cleanup(const curfew_token *scope) {

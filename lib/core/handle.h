@@ -2,11 +2,11 @@
 #pragma once
 
 #include "kernel/atomic.h"
+#include "kernel/pages.h"
 
 #include <cerrno>
 #include <cstddef>
 #include <cstdint>
-#include <sys/mman.h>
 
 namespace curfew::core {
 
@@ -49,7 +49,7 @@ constexpr int bad_handle(Handle handle, HandleKind kind = HandleKind::kToken) {
 // always be read; its generation tells whether it is still the object that was meant.
 // `Slot` has an Atomic<uint32_t> next_free, which belongs to the table while the slot is free.
 // find and release are async-signal-safe.
-template <class Slot> class SlotTable {
+template <class Slot, unsigned ChunkBits = 12> class SlotTable {
 public:
   static constexpr uint32_t kCapacity = uint32_t{1} << Handle::kIndexBits;
 
@@ -109,7 +109,8 @@ public:
   }
 
 private:
-  static constexpr uint32_t kChunkSlots = 4096;
+  static constexpr uint32_t kChunkSlots = 1U << ChunkBits;
+  static constexpr size_t kChunkBytes = kChunkSlots * sizeof(Slot);
 
   // The free list's head is an index plus one, under a count of changes that defeats ABA.
   static uint64_t replace(uint64_t head, uint32_t link) { return ((head >> 32) + 1) << 32 | link; }
@@ -118,15 +119,14 @@ private:
     if (chunks_[chunk].load() != nullptr) {
       return true;
     }
-    constexpr size_t kBytes = kChunkSlots * sizeof(Slot);
-    void *memory =
-        mmap(nullptr, kBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (memory == MAP_FAILED) {
+    // A table that has outgrown its first chunk is big enough to miss the TLB at every access.
+    void *memory = kernel::map_zeroed(kChunkBytes, chunk != 0);
+    if (memory == nullptr) {
       return false;
     }
     Slot *none = nullptr;
     if (!chunks_[chunk].compare_exchange_strong(none, static_cast<Slot *>(memory))) {
-      munmap(memory, kBytes);
+      kernel::unmap(memory, kChunkBytes);
     }
     return true;
   }

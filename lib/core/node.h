@@ -110,6 +110,7 @@ struct alignas(64) Node {
   bool replace(State &expected, uint64_t desired) {
     return state.compare_exchange_strong(expected.bits, desired);
   }
+  bool try_replace(State expected, uint64_t desired) { return replace(expected, desired); }
   Deadline due() const { return std::min(deadline.load(), inherited.load()); }
 
   // For a stopped node. If the winner hasn't written the time yet, it is about now.
@@ -132,9 +133,10 @@ struct alignas(64) Node {
   Handle open(Deadline now, Deadline until) {
     start = now;
     deadline.store(until, kernel::relaxed); // published by the store below
-    handle = handle.next();
-    state.store(State::open(handle).bits, kernel::release); // partner: every load and CAS of state
-    return handle;
+    const Handle next = handle.next();
+    handle = next;
+    state.store(State::open(next).bits, kernel::release); // partner: every load and CAS of state
+    return next;
   }
 
   void set_name(const char *text) { copy_name(name, text); }

@@ -55,7 +55,8 @@ Handle open_with(Stack &stack, Node &slot, Deadline now, Deadline deadline,
   if (shield) {
     slot.outer.store(nullptr);
   }
-  const Handle handle = push(stack, slot, now, deadline);
+  stack.top = &slot;
+  const Handle handle = slot.open(now, deadline);
   if (shield || options.idle != 0) {
     slot.state.fetch_or(State::kHasOptions);
   }
@@ -155,6 +156,16 @@ int leave_top(Stack &stack, curfew_report *report) {
 
 } // namespace
 
+int64_t watch_new_scope(Node &slot) {
+  if (slot.effective < current.covered) {
+    close_gate();
+  }
+  if (slot.effective <= slot.start) {
+    settle(slot.handle, slot.start);
+  }
+  return slot.handle.value();
+}
+
 int64_t enter_slowly(Deadline now, Deadline deadline, const curfew_scope_opts &options) {
   if (auto thread = this_thread(); !thread) {
     return thread.error();
@@ -170,8 +181,8 @@ int64_t enter_slowly(Deadline now, Deadline deadline, const curfew_scope_opts &o
   if (scope > 0 && stack.needs_attention()) {
     review(stack);
   }
-  if (scope > 0 && stack.top->effective <= now) {
-    settle(stack.top->handle, now);
+  if (scope > 0) {
+    watch_new_scope(*stack.top);
   }
   if (scope > 0 && telemetry::active()) {
     emit_start(*stack.top);

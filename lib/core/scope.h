@@ -11,37 +11,47 @@ namespace curfew::core {
 int64_t enter_slowly(Deadline now, Deadline deadline, const curfew_scope_opts &options);
 int leave_slowly(Handle scope, curfew_report *report);
 
-// The slot in which a scope without options can open at once, or null.
-inline Node *ready_slot(const Stack *stack, Deadline now, Deadline deadline) {
+// Puts the slot for a scope without options on top of the stack, or returns null if that takes the
+// slow path. This comes before the clock is read: what follows a reading can't overlap with it.
+inline Node *try_push() {
+  Stack *stack = current.stack;
   Node *slot = stack != nullptr ? stack->top->above : nullptr;
   if (slot == nullptr || slot->handle.is_last() || telemetry::active()) [[unlikely]] {
     return nullptr;
   }
-  slot->effective = std::min(deadline, stack->top->effective);
-  return slot->effective > now ? slot : nullptr;
+  slot->effective = stack->top->effective;
+  stack->top = slot;
+  return slot;
 }
 
-inline Handle push(Stack &stack, Node &slot, Deadline now, Deadline deadline) {
-  stack.top = &slot;
-  if (slot.effective < current.covered) {
-    close_gate();
+// For a scope that has just opened: closes the gate if need be, and expires it if it has no time.
+[[gnu::cold]] int64_t watch_new_scope(Node &slot);
+
+// Opens the slot on top of the stack, whose `effective` is what it inherits.
+inline int64_t open_top(Node &slot, Deadline now, Deadline deadline) {
+  const Deadline effective = std::min(deadline, slot.effective);
+  slot.effective = effective;
+  const Handle handle = slot.open(now, deadline);
+  if (effective <= now || effective < current.covered) [[unlikely]] {
+    return watch_new_scope(slot);
   }
-  return slot.open(now, deadline);
+  return handle.value();
 }
 
 // Leaves the innermost scope if nothing has happened to it. Returns its slot, or null.
 inline Node *try_leave_quietly(Handle scope) {
   Stack *stack = current.stack;
-  if (stack == nullptr || stack->top->handle != scope || stack->needs_attention() ||
-      telemetry::active()) [[unlikely]] {
+  Node *node = stack != nullptr ? stack->top : nullptr;
+  if (node == nullptr || node->handle != scope || stack->needs_attention() || telemetry::active())
+      [[unlikely]] {
     return nullptr;
   }
-  Node *node = stack->top;
-  State untouched = State::open(scope);
-  if (!node->replace(untouched, scope.generation())) [[unlikely]] {
-    return nullptr;
-  }
+  // Popped first, so that the next enter doesn't wait for a store behind the locked instruction.
   stack->top = node->below;
+  if (!node->try_replace(State::open(scope), scope.generation())) [[unlikely]] {
+    stack->top = node;
+    return nullptr;
+  }
   return node;
 }
 

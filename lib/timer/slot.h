@@ -96,7 +96,9 @@ private:
 
 static_assert(sizeof(Slot) == 56);
 
-extern constinit core::SlotTable<Slot> slots;
+// A chunk is a whole number of huge pages: 14 MiB.
+using Slots = core::SlotTable<Slot, 18>;
+extern constinit Slots slots;
 
 // How many forks lie between the first process and this one. Timers from before are stale.
 extern constinit uint16_t fork_depth;

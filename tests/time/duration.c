@@ -2,6 +2,7 @@
 
 #include <locale.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 static void assert_reads_as(const char *text, curfew_duration expected) {
@@ -130,9 +131,11 @@ TEST(every_printed_duration_reads_back) {
 }
 
 TEST(a_locale_with_a_decimal_comma_changes_nothing) {
-  if (setlocale(LC_ALL, "de_DE.UTF-8") == NULL) {
+  if (system("mkdir -p tests/locales && localedef -i de_DE -f ISO-8859-1 tests/locales/de") != 0) {
     skip();
   }
+  setenv("LOCPATH", "tests/locales", 1);
+  assert_non_null(setlocale(LC_NUMERIC, "de"));
   assert_string_equal(localeconv()->decimal_point, ",");
   assert_reads_as("1.5s", 1500000000);
   assert_refused("1,5s", "comma");

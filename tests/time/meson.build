@@ -1,4 +1,3 @@
-suites += {
-  'deadline': files('deadline.c'),
-  'duration': files('duration.c'),
-}
+foreach name : ['deadline', 'duration']
+  test(name, executable('test-' + name, name + '.c', dependencies: test_support_dep))
+endforeach

@@ -1,0 +1,38 @@
+#include "support/targets.h"
+
+#include <cstdio>
+#include <curfew/curfew.h>
+
+int main(int argc, char **argv) {
+  using bench::at_least;
+  using bench::at_most;
+  using bench::ratio;
+
+  curfew_backend_report backend{};
+  backend.size = sizeof backend;
+  curfew_backend(&backend);
+  std::printf("back end: %s (%s)\n", backend.name, backend.why);
+
+  const bench::Figures figures = bench::run(argc, argv);
+  const bench::Figure clock = figures.time("clock_reading");
+  const bench::Figure scope = figures.time("enter_leave/threads:1");
+  const auto median = [&](const char *name) { return figures.counter(name, "median_us"); };
+
+  at_most("enter and leave / clock_gettime", ratio(scope, clock), 1.4);
+  at_least("nsync note / enter and leave", ratio(figures.time("nsync_note"), scope), 2.5);
+  at_most("enter and leave, 2 threads / 1 thread (5% allowed for noise)",
+          ratio(figures.time("enter_leave/threads:2"), scope), 1.05);
+  at_most("check at depth 1 / clock_gettime", ratio(figures.time("check/1"), clock), 1.0 / 15);
+  at_most("check at depth 100 / clock_gettime", ratio(figures.time("check/100"), clock), 1.0 / 15);
+  at_most("CPU burnt past the deadline, p99 in us", figures.counter("burn", "p99_us"), 50);
+  at_most("read on a ready socket / plain read",
+          ratio(figures.time("ready_curfew_read"), figures.time("ready_plain_read")), 1.05);
+  at_most("lateness of a read at 1 ms / timerfd",
+          ratio(median("late_read/1"), median("late_timerfd/1")), 1.25);
+  at_most("lateness of a read at 2 s / timerfd",
+          ratio(median("late_read/2000"), median("late_timerfd/2000")), 1.25);
+  at_most("cancel to wake-up from a read / eventfd wake",
+          ratio(median("wake_read"), median("wake_eventfd")), 1.25);
+  at_most("cancel to wake-up from a sleep / eventfd wake",
+          ratio(median("wake_sleep"), median("wake_eventfd")), 1.25);
+}
