@@ -23,6 +23,7 @@ subdir('io')
 subdir('sync')
 subdir('process')
 subdir('propagation')
+subdir('policy')
 
 # Threads and thread-exit handlers run this code after a dlclose, so it must stay mapped.
 stay_loaded = '-Wl,-z,nodelete'
@@ -67,3 +68,5 @@ pkgconfig.generate(
 
 subdir('cmake')
 subdir('preload')
+subdir('preload/warp')
+subdir('policy/autocheck')

@@ -14,6 +14,8 @@ subdir('preload')
 subdir('telemetry')
 subdir('propagation')
 subdir('trace')
+subdir('policy')
+subdir('warp')
 
 foreach name, sources : suites
   program = executable('test-' + name, sources, dependencies: test_support_dep)

@@ -4,3 +4,4 @@ subcommand_dir = get_option('libexecdir') / 'curfew'
 subdir('command')
 subdir('inject')
 subdir('trace')
+subdir('warp')

@@ -3,7 +3,7 @@
 
 #include <atomic>
 #include <curfew/curfew.h>
-#include <semaphore>
+#include <semaphore.h>
 #include <sys/eventfd.h>
 #include <sys/timerfd.h>
 #include <thread>
@@ -108,32 +108,32 @@ private:
 };
 
 // From just before `wake` on this thread to just after `block` on another, which has had time to
-// fall asleep.
+// fall asleep. The argument is 0 for both on one processor, and 1 for one each.
 template <class Block, class Wake>
 void time_wakes(benchmark::State &state, Block block, Wake wake) {
   std::atomic<curfew_token> scope = 0;
   std::atomic<int64_t> woke_at = 0;
-  std::binary_semaphore ready(0);
+  sem_t ready;
+  sem_init(&ready, 0, 0);
   const Pinned here(0);
   std::thread sleeper([&] {
-    const Pinned there(1);
+    const Pinned there(static_cast<int>(state.range(0)));
     for (benchmark::IterationCount i = 0; i < state.max_iterations; ++i) {
       scope = curfew_enter(CURFEW_SEC(60), nullptr);
-      ready.release();
+      sem_post(&ready);
       block();
       woke_at = clock_ns();
       curfew_leave(scope, nullptr);
     }
-    ready.release();
+    sem_post(&ready);
   });
-  ready.acquire();
+  sem_wait(&ready);
   bench::sample_delays(state, [&] {
     usleep(300);
     const curfew_token target = scope;
     const int64_t began = clock_ns();
     wake(target);
-    usleep(200);
-    ready.acquire();
+    sem_wait(&ready);
     return woke_at - began;
   });
   sleeper.join();
@@ -148,19 +148,19 @@ void wake_eventfd(benchmark::State &state) {
       state, [&] { eventfd_read(fd, &count); }, [&](curfew_token) { eventfd_write(fd, 1); });
   close(fd);
 }
-BENCHMARK(wake_eventfd)->Iterations(400);
+BENCHMARK(wake_eventfd)->Arg(0)->Arg(1)->Iterations(400);
 
 void wake_read(benchmark::State &state) {
   char byte = 0;
   time_wakes(
       state, [&] { curfew_read(silent_socket(), &byte, 1); }, cancel);
 }
-BENCHMARK(wake_read)->Iterations(400);
+BENCHMARK(wake_read)->Arg(0)->Arg(1)->Iterations(400);
 
 void wake_sleep(benchmark::State &state) {
   time_wakes(
       state, [] { curfew_sleep(CURFEW_FOREVER); }, cancel);
 }
-BENCHMARK(wake_sleep)->Iterations(400);
+BENCHMARK(wake_sleep)->Arg(0)->Arg(1)->Iterations(400);
 
 } // namespace

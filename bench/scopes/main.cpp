@@ -16,7 +16,7 @@ int main(int argc, char **argv) {
   const bench::Figures figures = bench::run(argc, argv);
   const bench::Figure clock = figures.time("clock_reading");
   const bench::Figure scope = figures.time("enter_leave/threads:1");
-  const auto median = [&](const char *name) { return figures.counter(name, "median_us"); };
+  const auto median = [&](const std::string &name) { return figures.counter(name, "median_us"); };
 
   at_most("enter and leave / clock_gettime", ratio(scope, clock), 1.4);
   at_least("nsync note / enter and leave", ratio(figures.time("nsync_note"), scope), 2.5);
@@ -31,8 +31,12 @@ int main(int argc, char **argv) {
           ratio(median("late_read/1"), median("late_timerfd/1")), 1.25);
   at_most("lateness of a read at 2 s / timerfd",
           ratio(median("late_read/2000"), median("late_timerfd/2000")), 1.25);
-  at_most("cancel to wake-up from a read / eventfd wake",
-          ratio(median("wake_read"), median("wake_eventfd")), 1.25);
-  at_most("cancel to wake-up from a sleep / eventfd wake",
-          ratio(median("wake_sleep"), median("wake_eventfd")), 1.25);
+  for (const std::string apart : {"/0", "/1"}) {
+    const char *where = apart == "/0" ? ", on one processor" : ", on two";
+    for (const std::string call : {"read", "sleep"}) {
+      const std::string name = "wake_" + call;
+      at_most("cancel to wake-up from a " + call + " / eventfd wake" + where,
+              ratio(median(name + apart), median("wake_eventfd" + apart)), 1.25);
+    }
+  }
 }

@@ -1,3 +1,4 @@
 subdir('process')
 subdir('ambient')
 subdir('services')
+subdir('policy')

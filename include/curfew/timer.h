@@ -17,7 +17,8 @@ typedef int64_t curfew_timer;
 /* A set of timers that an event loop of the caller's drives. */
 typedef struct curfew_loop curfew_loop;
 
-/* The most timers that can exist at a time; a start past it gives -ENOMEM. */
+/* The most timers that can exist at a time; a start past it gives -ENOMEM. Each other thread that
+ * has used timers holds back up to 96. */
 #define CURFEW_TIMERS_MAX 16777216
 
 typedef struct {

@@ -100,7 +100,7 @@ void curfew_scope_cleanup(const curfew_token *scope) {
 }
 
 curfew_token curfew_current(void) {
-  return current.stack == nullptr ? 0 : current.stack->top->handle.value();
+  return current.stack == nullptr ? 0 : current.top->handle.value();
 }
 
 curfew_deadline curfew_current_deadline(void) { return {current_deadline().ns}; }

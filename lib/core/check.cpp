@@ -33,20 +33,20 @@ bool try_open_gate(Thread &thread, Deadline deadline) {
 
 int review(Stack &stack) {
   stack.attention.store(0);
-  if (stack.empty()) {
+  if (!in_scope()) {
     return 0;
   }
   for (Node *node = stack.base.above;; node = node->above) {
     const Node *outer = node->outer.load();
     node->effective = std::min(node->due(), outer != nullptr ? outer->effective : time::kNever);
-    if (node == stack.top) {
+    if (node == current.top) {
       break;
     }
   }
-  if (stack.top->effective < current.covered) {
+  if (current.top->effective < current.covered) {
     close_gate();
   }
-  const int reason = settle(stack.top->handle, time::kLongAgo);
+  const int reason = settle(current.top->handle, time::kLongAgo);
   if (reason != CURFEW_REASON_NONE) {
     stack.attention.store(1);
   }
@@ -57,7 +57,7 @@ int check_attention(Stack &stack) {
   if (!stack.needs_attention()) {
     return 0;
   }
-  const State state = stack.top->load();
+  const State state = current.top->load();
   return state.stopped() ? to_errno(state.reason()) : review(stack);
 }
 
@@ -66,11 +66,11 @@ int check_at(Stack &stack, Deadline now) {
     if (const int stopped = check_attention(stack)) {
       return stopped;
     }
-    if (stack.top->effective > now) {
+    if (current.top->effective > now) {
       return 0;
     }
     // Either this stops the scope, or its deadline has just been moved.
-    settle(stack.top->handle, now);
+    settle(current.top->handle, now);
     stack.attention.store(1);
   }
 }
@@ -85,7 +85,7 @@ int check_and_open_gate() {
   if (const int stopped = check_attention(stack)) {
     return stopped;
   }
-  const Deadline deadline = stack.top->effective;
+  const Deadline deadline = current.top->effective;
   if (deadline == time::kNever) {
     open_gate(&kLowered, time::kNever);
     return 0;
@@ -109,12 +109,12 @@ Deadline current_deadline() {
   if (stack == nullptr) {
     return time::kNever;
   }
-  return check_attention(*stack) != 0 ? stack->top->stop_time() : stack->top->effective;
+  return check_attention(*stack) != 0 ? current.top->stop_time() : current.top->effective;
 }
 
-IdleLimit idle_limit(const Stack &stack) {
+IdleLimit idle_limit() {
   IdleLimit shortest;
-  for (const Node *node = stack.top; node != nullptr; node = node->outer.load()) {
+  for (const Node *node = current.top; node != nullptr; node = node->outer.load()) {
     if (node->idle != 0 && node->idle <= shortest.length) {
       shortest = {node->idle, node->handle};
     }

@@ -12,7 +12,7 @@ int review(Stack &stack);
 // As review, but only if there is cause.
 int check_attention(Stack &stack);
 
-// The full answer at the time `now`. If it is 0, stack.top->effective is after `now`.
+// The full answer at the time `now`. If it is 0, current.top->effective is after `now`.
 int check_at(Stack &stack, Deadline now);
 
 // The slow path of curfew_check, which also tries to make the next call fast.
@@ -26,6 +26,7 @@ struct IdleLimit {
   Duration length = time::kForever;
   Handle scope{};
 };
-IdleLimit idle_limit(const Stack &stack);
+IdleLimit idle_limit();
+inline IdleLimit idle_limit(const Stack & /*current*/) { return idle_limit(); }
 
 } // namespace curfew::core

@@ -7,6 +7,7 @@
 #include <cerrno>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 
 namespace curfew::core {
 
@@ -47,63 +48,38 @@ constexpr int bad_handle(Handle handle, HandleKind kind = HandleKind::kToken) {
 
 // Slots start as zero bytes, never move and are never unmapped, so a stale pointer to one can
 // always be read; its generation tells whether it is still the object that was meant.
-// `Slot` has an Atomic<uint32_t> next_free, which belongs to the table while the slot is free.
-// find and release are async-signal-safe.
-template <class Slot, unsigned ChunkBits = 12> class SlotTable {
+template <class Slot, unsigned ChunkBits> class SlotArray {
 public:
   static constexpr uint32_t kCapacity = uint32_t{1} << Handle::kIndexBits;
 
-  struct Taken {
-    Slot *slot; // null when the table or memory is exhausted
-    uint32_t index;
-  };
+  uint32_t size() const { return size_.load(); }
 
+  // For any index at all. Async-signal-safe.
   Slot *find(uint32_t index) const {
     Slot *chunk = chunks_[index / kChunkSlots].load(kernel::acquire); // partner: map_chunk
     return chunk == nullptr ? nullptr : chunk + index % kChunkSlots;
   }
 
-  // For an index that has been taken.
+  // For an index below size().
   Slot &at(uint32_t index) const {
     // Whatever told the caller of the index came after the chunk was mapped.
     return chunks_[index / kChunkSlots].load(kernel::relaxed)[index % kChunkSlots];
   }
 
-  Taken acquire() {
-    uint64_t head = free_.load();
-    while (const auto link = static_cast<uint32_t>(head)) {
-      Slot *slot = &at(link - 1);
-      if (free_.compare_exchange_weak(head, replace(head, slot->next_free.load()))) {
-        return {slot, link - 1};
-      }
-    }
-    uint32_t index = used_.load();
+  // Adds `count` slots, always the same power of two, and returns the first; or nothing when the
+  // capacity or memory is exhausted.
+  std::optional<uint32_t> extend(uint32_t count) {
+    uint32_t first = size_.load();
     do {
-      if (index == kCapacity || !map_chunk(index / kChunkSlots)) {
-        return {nullptr, 0};
+      if (first == kCapacity || !map_chunk(first / kChunkSlots)) {
+        return std::nullopt;
       }
-    } while (!used_.compare_exchange_weak(index, index + 1));
-    return {&at(index), index};
+    } while (!size_.compare_exchange_weak(first, first + count));
+    return first;
   }
 
-  void release(uint32_t index) {
-    Slot *slot = &at(index);
-    uint64_t head = free_.load();
-    do {
-      slot->next_free.store(static_cast<uint32_t>(head), kernel::relaxed); // published by the CAS
-    } while (!free_.compare_exchange_weak(head, replace(head, index + 1)));
-  }
-
-  // Gives back the slot of an ended object, unless its generations have run out.
-  void recycle(Handle last_used) {
-    if (!last_used.is_last()) {
-      release(last_used.index());
-    }
-  }
-
-  // Visits every slot that has ever been taken.
   template <class Visit> void for_each(Visit visit) const {
-    for (uint32_t index = 0, end = used_.load(); index < end; ++index) {
+    for (uint32_t index = 0, end = size(); index < end; ++index) {
       visit(at(index));
     }
   }
@@ -112,14 +88,11 @@ private:
   static constexpr uint32_t kChunkSlots = 1U << ChunkBits;
   static constexpr size_t kChunkBytes = kChunkSlots * sizeof(Slot);
 
-  // The free list's head is an index plus one, under a count of changes that defeats ABA.
-  static uint64_t replace(uint64_t head, uint32_t link) { return ((head >> 32) + 1) << 32 | link; }
-
   bool map_chunk(uint32_t chunk) {
     if (chunks_[chunk].load() != nullptr) {
       return true;
     }
-    // A table that has outgrown its first chunk is big enough to miss the TLB at every access.
+    // An array that has outgrown its first chunk is big enough to miss the TLB at every access.
     void *memory = kernel::map_zeroed(kChunkBytes, chunk != 0);
     if (memory == nullptr) {
       return false;
@@ -132,8 +105,51 @@ private:
   }
 
   kernel::Atomic<Slot *> chunks_[kCapacity / kChunkSlots]{};
+  kernel::Atomic<uint32_t> size_{0};
+};
+
+// Slots with a free list. `Slot` has an Atomic<uint32_t> next_free, which belongs to the table
+// while the slot is free.
+template <class Slot> class SlotTable : public SlotArray<Slot, 12> {
+public:
+  struct Taken {
+    Slot *slot; // null when the table or memory is exhausted
+    uint32_t index;
+  };
+
+  Taken acquire() {
+    uint64_t head = free_.load();
+    while (const auto link = static_cast<uint32_t>(head)) {
+      Slot &slot = this->at(link - 1);
+      if (free_.compare_exchange_weak(head, replace(head, slot.next_free.load()))) {
+        return {&slot, link - 1};
+      }
+    }
+    const std::optional<uint32_t> index = this->extend(1);
+    return index ? Taken{&this->at(*index), *index} : Taken{nullptr, 0};
+  }
+
+  // Async-signal-safe.
+  void release(uint32_t index) {
+    Slot &slot = this->at(index);
+    uint64_t head = free_.load();
+    do {
+      slot.next_free.store(static_cast<uint32_t>(head), kernel::relaxed); // published by the CAS
+    } while (!free_.compare_exchange_weak(head, replace(head, index + 1)));
+  }
+
+  // Gives back the slot of an ended object, unless its generations have run out.
+  void recycle(Handle last_used) {
+    if (!last_used.is_last()) {
+      release(last_used.index());
+    }
+  }
+
+private:
+  // The free list's head is an index plus one, under a count of changes that defeats ABA.
+  static uint64_t replace(uint64_t head, uint32_t link) { return ((head >> 32) + 1) << 32 | link; }
+
   kernel::Atomic<uint64_t> free_{0};
-  kernel::Atomic<uint32_t> used_{0};
 };
 
 } // namespace curfew::core

@@ -17,4 +17,5 @@ lib_sources += files(
   'twins.c',
   'verdict.cpp',
   'wait.cpp',
+  'worker.cpp',
 )

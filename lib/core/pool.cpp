@@ -61,8 +61,8 @@ bool Pool::walk_away(Job &job) {
   const bool abandoned = job.phase.compare_exchange_strong(running, Job::Phase::kAbandoned);
   if (abandoned && telemetry::active()) {
     telemetry::instant({.kind = CURFEW_EVENT_ABANDONED,
-                        .name = current.stack->top->name,
-                        .parent = current.stack->top->handle.value(),
+                        .name = current.top->name,
+                        .parent = current.top->handle.value(),
                         .outcome = telemetry::outcome_of(curfew_check()),
                         .call = call_});
   }

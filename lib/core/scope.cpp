@@ -25,7 +25,7 @@ void remove_slot(Stack &stack, Node &below, Node *above) {
 }
 
 kernel::Result<Node *> next_slot(Stack &stack) {
-  Node &top = *stack.top;
+  Node &top = *current.top;
   while (top.above != nullptr && top.above->handle.is_last()) {
     remove_slot(stack, top, top.above->above);
   }
@@ -45,17 +45,16 @@ kernel::Result<Node *> next_slot(Stack &stack) {
   return slot;
 }
 
-Handle open_with(Stack &stack, Node &slot, Deadline now, Deadline deadline,
-                 const curfew_scope_opts &options) {
+Handle open_with(Node &slot, Deadline now, Deadline deadline, const curfew_scope_opts &options) {
   const bool shield = (options.flags & CURFEW_SCOPE_SHIELD) != 0;
   slot.set_name(options.name);
   slot.idle = options.idle;
   slot.grace = options.grace;
-  slot.effective = shield ? deadline : std::min(deadline, stack.top->effective);
+  slot.effective = shield ? deadline : std::min(deadline, current.top->effective);
   if (shield) {
     slot.outer.store(nullptr);
   }
-  stack.top = &slot;
+  current.top = &slot;
   const Handle handle = slot.open(now, deadline);
   if (shield || options.idle != 0) {
     slot.state.fetch_or(State::kHasOptions);
@@ -63,7 +62,7 @@ Handle open_with(Stack &stack, Node &slot, Deadline now, Deadline deadline,
   return handle;
 }
 
-int64_t open_in_graph(Stack &stack, Node &slot, Deadline now, Deadline deadline,
+int64_t open_in_graph(Node &slot, Deadline now, Deadline deadline,
                       const curfew_scope_opts &options) {
   const graph::Guard guard;
   Link *parent = nullptr;
@@ -72,8 +71,8 @@ int64_t open_in_graph(Stack &stack, Node &slot, Deadline now, Deadline deadline,
       return error;
     }
   }
-  Node *enclosing = options.grace != 0 ? graph::share(stack.top->handle) : nullptr;
-  const Handle handle = open_with(stack, slot, now, deadline, options);
+  Node *enclosing = options.grace != 0 ? graph::share(current.top->handle) : nullptr;
+  const Handle handle = open_with(slot, now, deadline, options);
   slot.given_parent = options.parent;
   graph::share(handle);
   if (enclosing != nullptr) {
@@ -109,7 +108,7 @@ void settle_outward(const Node &node) {
 }
 
 int leave_top(Stack &stack, curfew_report *report) {
-  Node &node = *stack.top;
+  Node &node = *current.top;
   Node &below = *node.below;
   if (node.load().has(State::kLentOut)) {
     settle(node.handle, time::now());
@@ -133,13 +132,13 @@ int leave_top(Stack &stack, curfew_report *report) {
   const bool was_shield = node.outer.load() == nullptr && &below != &stack.base;
 
   // The slot is off the stack while its observers run, since they may enter scopes of their own.
-  stack.top = &below;
+  current.top = &below;
   remove_slot(stack, below, node.above);
   if (was_shield || stack.needs_attention()) {
     review(stack);
   }
   if (finish_ending(node, sealed)) {
-    if (stack.top == &below && stack.slots < CURFEW_DEPTH_MAX) {
+    if (current.top == &below && stack.slots < CURFEW_DEPTH_MAX) {
       node.clear();
       insert_slot(stack, node, below.above);
       insert_slot(stack, below, &node);
@@ -176,23 +175,23 @@ int64_t enter_slowly(Deadline now, Deadline deadline, const curfew_scope_opts &o
     return slot.error();
   }
   const int64_t scope = options.parent != 0 || options.grace != 0
-                            ? open_in_graph(stack, **slot, now, deadline, options)
-                            : open_with(stack, **slot, now, deadline, options).value();
+                            ? open_in_graph(**slot, now, deadline, options)
+                            : open_with(**slot, now, deadline, options).value();
   if (scope > 0 && stack.needs_attention()) {
     review(stack);
   }
   if (scope > 0) {
-    watch_new_scope(*stack.top);
+    watch_new_scope(*current.top);
   }
   if (scope > 0 && telemetry::active()) {
-    emit_start(*stack.top);
+    emit_start(*current.top);
   }
   return scope;
 }
 
 int leave_slowly(Handle scope, curfew_report *report) {
   Stack *stack = current.stack;
-  if (stack == nullptr || stack->empty() || stack->top->handle != scope) {
+  if (!in_scope() || current.top->handle != scope) {
     return misplaced(scope);
   }
   return leave_top(*stack, report);
@@ -208,7 +207,7 @@ void unwind(Handle scope) {
 }
 
 void dismantle(Stack &stack) {
-  while (!stack.empty()) {
+  while (in_scope()) {
     leave_top(stack, nullptr);
   }
   for (Node *slot = std::exchange(stack.base.above, nullptr); slot != nullptr;) {

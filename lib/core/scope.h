@@ -14,13 +14,12 @@ int leave_slowly(Handle scope, curfew_report *report);
 // Puts the slot for a scope without options on top of the stack, or returns null if that takes the
 // slow path. This comes before the clock is read: what follows a reading can't overlap with it.
 inline Node *try_push() {
-  Stack *stack = current.stack;
-  Node *slot = stack != nullptr ? stack->top->above : nullptr;
+  Node *slot = current.top != nullptr ? current.top->above : nullptr;
   if (slot == nullptr || slot->handle.is_last() || telemetry::active()) [[unlikely]] {
     return nullptr;
   }
-  slot->effective = stack->top->effective;
-  stack->top = slot;
+  slot->effective = current.top->effective;
+  current.top = slot;
   return slot;
 }
 
@@ -40,16 +39,15 @@ inline int64_t open_top(Node &slot, Deadline now, Deadline deadline) {
 
 // Leaves the innermost scope if nothing has happened to it. Returns its slot, or null.
 inline Node *try_leave_quietly(Handle scope) {
-  Stack *stack = current.stack;
-  Node *node = stack != nullptr ? stack->top : nullptr;
-  if (node == nullptr || node->handle != scope || stack->needs_attention() || telemetry::active())
-      [[unlikely]] {
+  Node *node = current.top;
+  if (node == nullptr || node->handle != scope || current.stack->needs_attention() ||
+      telemetry::active()) [[unlikely]] {
     return nullptr;
   }
   // Popped first, so that the next enter doesn't wait for a store behind the locked instruction.
-  stack->top = node->below;
+  current.top = node->below;
   if (!node->try_replace(State::open(scope), scope.generation())) [[unlikely]] {
-    stack->top = node;
+    current.top = node;
     return nullptr;
   }
   return node;

@@ -14,7 +14,7 @@ struct Stack {
   // set it; only the owner clears it. The inline curfew_check reads it as a plain uint32_t.
   Atomic<uint32_t> attention;
   uint32_t slots; // in the list that starts at base.above, in use or not
-  Node *top;
+  Node *top;      // while no thread has it as its current stack; otherwise see Current::top
   Atomic<Parker *> parker; // where its owner sleeps
   FiberStack *fiber;       // itself, unless it is a thread's own
   Node base;               // stands for "no scope": its handle is 0 and its deadline is never
@@ -26,7 +26,6 @@ struct Stack {
     base.effective = time::kNever;
   }
 
-  bool empty() const { return top == &base; }
   bool needs_attention() const { return attention.load() != 0; }
 
   // Makes the owner look at its scopes again. Async-signal-safe, apart from errno.

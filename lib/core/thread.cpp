@@ -10,7 +10,7 @@ __thread curfew_check_gate curfew_thread_gate = {&curfew::core::kLowered, &curfe
 
 namespace curfew::core {
 
-constinit thread_local Current current{nullptr, nullptr, time::kNever, false};
+constinit thread_local Current current{nullptr, nullptr, nullptr, time::kNever, false};
 
 namespace {
 
@@ -35,7 +35,7 @@ void on_thread_exit(void *value) {
   auto &thread = *static_cast<Thread *>(value);
   switch_stack(thread.stack);
   dismantle(thread.stack);
-  current = {nullptr, nullptr, time::kNever, false};
+  current = {nullptr, nullptr, nullptr, time::kNever, false};
   curfew_thread_gate = {&kLowered, &kLowered};
   retire(thread);
 }
@@ -64,12 +64,16 @@ bool switch_stack(Stack &stack) {
   if (stack.fiber != nullptr && stack.fiber->running.exchange(true)) {
     return false;
   }
+  if (current.stack != nullptr) {
+    current.stack->top = current.top;
+  }
   if (current.stack != nullptr && current.stack->fiber != nullptr) {
     current.stack->fiber->running.store(false, kernel::release); // partner: the exchange above
   }
   current.stack = &stack;
+  current.top = stack.top;
   curfew_thread_gate.attention = reinterpret_cast<const uint32_t *>(&stack.attention);
-  if (stack.top->effective < current.covered) {
+  if (current.top->effective < current.covered) {
     close_gate();
   }
   return true;

@@ -21,6 +21,7 @@ struct Thread {
 
 // Kept tiny: under dlopen it comes out of the loader's small reserve of static TLS.
 struct Current {
+  Node *top; // of `stack`, and kept here to be one load nearer
   Stack *stack;
   Thread *thread;
   // curfew_thread_gate.alarm will be raised in time for any effective deadline from this one on.
@@ -29,6 +30,8 @@ struct Current {
 };
 
 extern constinit thread_local Current current __attribute__((tls_model("initial-exec")));
+
+inline bool in_scope() { return current.top != nullptr && current.top != &current.stack->base; }
 
 inline constexpr uint32_t kLowered = 0;
 inline constexpr uint32_t kRaised = 1;

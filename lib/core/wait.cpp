@@ -82,18 +82,19 @@ class Limits {
 public:
   Limits(Stack &stack, const Wait &wait)
       : stack_(stack), wait_(wait),
-        idle_(wait.idle_since != time::kNever ? idle_limit(stack) : IdleLimit{}),
+        idle_(wait.idle_since != time::kNever ? idle_limit() : IdleLimit{}),
         idle_at_(wait.idle_since + std::max<Duration>(idle_.length, 0)) {}
 
-  // The wait's result if it is over; otherwise sets when to look again. The limits take effect in
-  // their own order, however late the thread has woken.
-  std::optional<int> judge(Deadline now, Deadline &wake_at) const {
+  // The wait's result if it is over; otherwise sets the time, and when to look again. The limits
+  // take effect in their own order, however late the thread has woken.
+  std::optional<int> judge(Deadline &now, Deadline &wake_at) const {
     for (;;) {
       if (const int stopped = wait_.unstoppable ? 0 : check_attention(stack_)) {
         return stopped;
       }
+      now = time::now();
       const Deadline stop_at =
-          wait_.unstoppable ? time::kNever : std::min(stack_.top->effective, idle_at_);
+          wait_.unstoppable ? time::kNever : std::min(current.top->effective, idle_at_);
       if (wait_.limit <= now && wait_.limit < stop_at) {
         return kElapsed;
       }
@@ -145,18 +146,18 @@ int wait(const Wait &wait) {
     stack.parker.store(&parker);
   }
   const Limits limits(stack, wait);
-  const bool wakeable = !stack.empty() || wait.done.is_set();
+  const bool wakeable = in_scope() || wait.done.is_set();
 
   for (;;) {
     parker.reset();
     if (wait.done()) {
       return kReady;
     }
-    const Deadline now = time::now();
+    Deadline now{};
     Deadline wake_at{};
     if (const std::optional<int> over = limits.judge(now, wake_at)) {
-      if (*over < 0 && stack.top->blocked_call == nullptr) {
-        stack.top->blocked_call = wait.call;
+      if (*over < 0 && current.top->blocked_call == nullptr) {
+        current.top->blocked_call = wait.call;
       }
       return *over;
     }

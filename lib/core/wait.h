@@ -42,6 +42,8 @@ struct Wait {
   bool unstoppable = false;
   // The caller can pass -EINPROGRESS on to a coroutine, which will ask again when resumed.
   bool may_return_pending = false;
+  // An idle worker's wait for work: `limit` is from time::real_now(), whatever clock is in force.
+  bool housekeeping = false;
   // A static name for the call, which reports and events show if the scope stops here.
   const char *call = nullptr;
 };

@@ -124,10 +124,8 @@ private:
     if (stagger_ != 0) {
       return stagger_;
     }
-    time::Duration left = core::current_deadline().since(last_start_);
-    if (core::current.stack != nullptr) {
-      left = std::min(left, core::idle_limit(*core::current.stack).length / 2);
-    }
+    const time::Duration left =
+        std::min(core::current_deadline().since(last_start_), core::idle_limit().length / 2);
     return std::min(kDefaultStagger, left / static_cast<time::Duration>(candidates_.left() + 1));
   }
 

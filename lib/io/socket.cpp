@@ -101,11 +101,7 @@ int connect(int fd, const sockaddr *address, socklen_t length) {
 int set_socket_timeouts(int fd) {
   const int stopped = curfew_check();
   time::Duration limit = time::remaining(core::current_deadline());
-  core::Stack *stack = core::current.stack;
-  const bool in_scope = stack != nullptr && !stack->empty();
-  if (in_scope) {
-    limit = std::min(limit, core::idle_limit(*stack).length);
-  }
+  limit = std::min(limit, core::idle_limit().length);
   const timeval setting = limit == time::kForever ? timeval{} : time::to_timeval(limit);
   for (const int name : {SO_RCVTIMEO, SO_SNDTIMEO}) {
     if (const int error =
@@ -113,8 +109,8 @@ int set_socket_timeouts(int fd) {
       return error;
     }
   }
-  if (in_scope) {
-    stack->top->state.fetch_or(core::State::kLentOut);
+  if (core::in_scope()) {
+    core::current.top->state.fetch_or(core::State::kLentOut);
   }
   return stopped;
 }

@@ -42,7 +42,7 @@ int Mutex::unlock_slowly() {
   }
   Section section(lock_);
   const Waiter *next = section.resolve_first(line_);
-  const int64_t now = next != nullptr ? time::read_clock(CLOCK_MONOTONIC) : 0;
+  const int64_t now = next != nullptr ? time::real_now().ns : 0;
   if (next == nullptr || now < next_handover_) {
     word_.store(0);
     return 0;

@@ -11,7 +11,10 @@ inline int64_t read_clock(clockid_t clock) {
   return reading.tv_sec * kSecond + reading.tv_nsec;
 }
 
-inline Deadline now() { return {read_clock(CLOCK_MONOTONIC)}; }
+// For the library's own upkeep, which a virtual clock must not stop.
+inline Deadline real_now() { return {read_clock(CLOCK_MONOTONIC)}; }
+
+inline Deadline now() { return real_now(); }
 
 inline Deadline after(Duration duration) {
   return duration == kForever ? kNever : now() + duration;

@@ -4,6 +4,7 @@
 #include "core/wait.h"
 #include "kernel/backoff.h"
 #include "kernel/timerfd.h"
+#include "timer/free_slots.h"
 
 namespace curfew::timer {
 
@@ -117,8 +118,7 @@ bool Loop::fire(Entry entry) {
     file(entry, slot, state);
   } else {
     slot.drop_options(state);
-    slot.unlock({state.generation()});
-    slots.recycle(handle);
+    free_slot(entry, state);
   }
   callback_returned_.notify();
   return true;

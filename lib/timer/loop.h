@@ -76,6 +76,10 @@ private:
   Wheel<SlotStore> wheel_;
 };
 
+inline Loop &loop_of(const Slot &slot) {
+  return Loop::at(slot.loop.load(kernel::relaxed)); // published with the state
+}
+
 extern constinit kernel::Atomic<Loop *> running_own_loop;
 
 // The timer whose callback the calling thread is in, or 0.

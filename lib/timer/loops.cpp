@@ -1,8 +1,9 @@
 // Making, freeing and forking loops.
 #include "core/thread.h"
+#include "core/worker.h"
 #include "kernel/fork.h"
-#include "kernel/thread.h"
 #include "kernel/timerfd.h"
+#include "timer/free_slots.h"
 #include "timer/loop.h"
 
 #include <pthread.h>
@@ -79,13 +80,9 @@ kernel::Result<Loop *> Loop::own() {
     return kernel::Error{-ENOMEM};
   }
   if (!loop->open_) {
-    const auto run = [](void *started) -> void * {
-      kernel::name_this_thread("curfew-timer");
-      static_cast<Loop *>(started)->serve();
-      return nullptr;
-    };
+    const auto run = [](void *started) { static_cast<Loop *>(started)->serve(); };
     loop->open_ = true;
-    if (const int error = kernel::start_thread(run, loop)) {
+    if (const int error = core::start_worker("curfew-timer", run, loop)) {
       loop->open_ = false;
       return kernel::Error{error};
     }
@@ -137,8 +134,7 @@ int Loop::destroy() {
     }
     ++dropped;
     slot.drop_options(state);
-    slot.unlock({state.generation()});
-    slots.recycle(Handle::make(core::HandleKind::kTimer, entry, state.generation()));
+    free_slot(entry, state);
   });
   wheel_.clear();
   open_ = false;

@@ -1,8 +1,10 @@
 lib_sources += files(
   'api.cpp',
+  'free_slots.cpp',
   'loop.cpp',
   'loops.cpp',
   'observer_host.cpp',
   'slot.cpp',
+  'stock.cpp',
   'timer.cpp',
 )

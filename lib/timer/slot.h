@@ -58,8 +58,7 @@ struct Options {
 struct Slot {
   kernel::Atomic<uint64_t> state;
   kernel::Atomic<uint16_t> loop;
-  kernel::Atomic<uint16_t> fork_depth; // of the process that started it
-  kernel::Atomic<uint32_t> next_free;
+  kernel::Atomic<uint32_t> fork_depth; // of the process that started it
   Key key;
   void (*fn)(void *);
   void *arg;
@@ -97,11 +96,11 @@ private:
 static_assert(sizeof(Slot) == 56);
 
 // A chunk is a whole number of huge pages: 14 MiB.
-using Slots = core::SlotTable<Slot, 18>;
+using Slots = core::SlotArray<Slot, 18>;
 extern constinit Slots slots;
 
 // How many forks lie between the first process and this one. Timers from before are stale.
-extern constinit uint16_t fork_depth;
+extern constinit uint32_t fork_depth;
 
 // Whether `state`, read from `slot`, is that of the timer that `handle` names.
 inline bool is_live(const Slot &slot, State state, Handle handle) {

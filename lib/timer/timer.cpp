@@ -2,81 +2,18 @@
 
 #include "core/name.h"
 #include "core/wait.h"
-
-#include <pthread.h>
+#include "timer/stock.h"
 
 namespace curfew::timer {
 namespace {
 
 using core::HandleKind;
 
-struct Spares {
-  static constexpr uint32_t kMost = 16;
-  uint32_t count;
-  uint32_t room; // 0 until the thread's exit is sure to give them back
-  Entry entries[kMost];
-};
-
-constinit thread_local Spares spares{};
-pthread_once_t exit_key_once = PTHREAD_ONCE_INIT;
-pthread_key_t exit_key;
-bool has_exit_key;
-
 Slot *find(Handle timer) {
   return timer.is(HandleKind::kTimer) ? slots.find(timer.index()) : nullptr;
 }
 
 int stale(Handle timer) { return core::bad_handle(timer, HandleKind::kTimer); }
-
-Loop &loop_of(const Slot &slot) {
-  return Loop::at(slot.loop.load(kernel::relaxed)); // published with the state
-}
-
-// Takes stopped slots out of their wheels, and frees them.
-void give_back(std::span<const Entry> entries) {
-  Loop *held = nullptr;
-  for (const Entry entry : entries) {
-    Slot &slot = slots.at(entry);
-    if (slot.fork_depth.load() != fork_depth) {
-      continue;
-    }
-    Loop &loop = loop_of(slot);
-    if (held != &loop) {
-      if (held != nullptr) {
-        held->lock.unlock();
-      }
-      held = &loop;
-      loop.lock.lock();
-    }
-    const State state = slot.load();
-    loop.unfile(entry, state);
-    slot.unlock({state.generation()});
-    slots.recycle(Handle::make(HandleKind::kTimer, entry, state.generation()));
-  }
-  if (held != nullptr) {
-    held->lock.unlock();
-  }
-}
-
-void give_back_spares() { give_back({spares.entries, std::exchange(spares.count, 0)}); }
-
-[[gnu::noinline]] void keep_spare_slowly(Entry entry) {
-  if (spares.room == 0) {
-    pthread_once(&exit_key_once, [] {
-      has_exit_key = pthread_key_create(&exit_key, [](void * /*value*/) {
-                       spares.room = 0;
-                       give_back_spares();
-                     }) == 0;
-    });
-    spares.room = has_exit_key && pthread_setspecific(exit_key, &spares) == 0 ? Spares::kMost : 0;
-  }
-  give_back_spares();
-  if (spares.room == 0) {
-    give_back({&entry, 1});
-  } else {
-    spares.entries[spares.count++] = entry;
-  }
-}
 
 // Fills in a slot for its next life, and returns that life's state.
 State renew(Slot &slot, State last, uint64_t flags, Deadline at, void (*fn)(void *), void *arg) {
@@ -91,43 +28,20 @@ int64_t handle_of(Entry entry, State state) {
   return Handle::make(HandleKind::kTimer, entry, state.generation()).value();
 }
 
-// The thread's latest spare, if a timer on this loop can take it over.
-Slot *usable_spare(const Loop &loop) {
-  if (spares.count == 0) {
-    return nullptr;
-  }
-  Slot &slot = slots.at(spares.entries[spares.count - 1]);
-  // These were written by the timer's starter, whose state this thread has read.
-  const bool usable = slot.loop.load(kernel::relaxed) == loop.id() &&
-                      slot.fork_depth.load(kernel::relaxed) == fork_depth &&
-                      !Handle{slot.state.load(kernel::relaxed)}.is_last();
-  return usable ? &slot : nullptr;
-}
-
+// The new timer takes another slot than the stopped one that couldn't stay, because stopped slots
+// are cheaper to take out of the wheel several at a time.
 [[gnu::noinline]] int64_t start_locked(Loop &loop, uint64_t flags, Deadline at, void (*fn)(void *),
                                        void *arg) {
-  Slot *slot = usable_spare(loop);
-  const bool spare = slot != nullptr;
-  Entry entry = 0;
-  if (spare) {
-    entry = spares.entries[--spares.count];
-  } else {
-    const auto taken = slots.acquire();
-    if (taken.slot == nullptr) {
-      return -ENOMEM;
-    }
-    slot = taken.slot;
-    entry = taken.index;
-    slot->loop.store(loop.id(), kernel::relaxed);        // published with the state
-    slot->fork_depth.store(fork_depth, kernel::relaxed); // likewise
+  const Entry entry = stock.take_free();
+  if (entry == kNoEntry) {
+    return -ENOMEM;
   }
+  Slot &slot = slots.at(entry);
+  slot.loop.store(loop.id(), kernel::relaxed);        // published with the state
+  slot.fork_depth.store(fork_depth, kernel::relaxed); // likewise
+  const State next = renew(slot, slot.load(), flags, at, fn, arg);
   const kernel::Guard guard(loop.lock);
-  const State last = slot->load();
-  if (spare) {
-    loop.unfile(entry, last);
-  }
-  const State next = renew(*slot, last, flags, at, fn, arg);
-  loop.file(entry, *slot, next);
+  loop.file(entry, slot, next);
   return handle_of(entry, next);
 }
 
@@ -170,12 +84,12 @@ int move_running(Slot &slot, State state, Handle timer, Deadline at) {
 } // namespace
 
 int64_t start(Loop &loop, Deadline at, void (*fn)(void *), void *arg) {
-  if (Slot *slot = usable_spare(loop)) [[likely]] {
+  if (Slot *slot = stock.latest_spare(loop)) [[likely]] {
     const State last = slot->lock();
     if (loop.can_stay(last, at)) [[likely]] {
       const State next = renew(*slot, last, 0, at, fn, arg).in(last.bucket());
       slot->unlock(next);
-      return handle_of(spares.entries[--spares.count], next);
+      return handle_of(stock.take_spare(), next);
     }
     slot->unlock(last);
   }
@@ -216,11 +130,7 @@ int stop(Handle timer) {
       if (state.has(State::kHasOptions)) [[unlikely]] {
         slot->drop_options(state);
       }
-      if (spares.count < spares.room) [[likely]] {
-        spares.entries[spares.count++] = timer.index();
-      } else {
-        keep_spare_slowly(timer.index());
-      }
+      stock.keep_spare(timer.index());
       return 0;
     }
   }

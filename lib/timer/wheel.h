@@ -79,6 +79,15 @@ public:
     return bucket;
   }
 
+  // Makes a coming remove() cheaper.
+  static void prefetch_neighbours(Entry entry) {
+    for (const Entry neighbour : {Store::links(entry).next, Store::links(entry).previous}) {
+      if (neighbour < kFirstHead) {
+        Store::prefetch(neighbour);
+      }
+    }
+  }
+
   void remove(Entry entry) {
     --size_;
     const Links links = Store::links(entry);
