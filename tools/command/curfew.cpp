@@ -1,15 +1,30 @@
 // The `curfew` command: finds the subcommand and hands over to it.
+#include "doctor.h"
 #include "external.h"
+#include "help.h"
 #include "messages.h"
+#include "run.h"
 
 namespace curfew::command {
 namespace {
 
-int print_help() {
+constexpr struct {
+  const char *name;
+  const char *summary;
+  int (*main)(int argc, char **argv);
+} kBuiltIn[] = {
+    {"run", "run a command, and end its whole process tree when time is up", run_main},
+    {"doctor", "say what this kernel and sandbox allow", doctor_main},
+};
+
+int print_overview() {
   std::puts("Usage: curfew COMMAND [ARGUMENT]...\n"
             "Put a time limit on anything.\n"
             "\n"
             "Commands:");
+  for (const auto &subcommand : kBuiltIn) {
+    std::printf("  %-8s %s\n", subcommand.name, subcommand.summary);
+  }
   for (const External &subcommand : externals()) {
     if (is_present(subcommand)) {
       std::printf("  %-8s %s\n", subcommand.name, subcommand.summary);
@@ -20,13 +35,22 @@ int print_help() {
             "  -h, --help     show this help\n"
             "  -V, --version  show the version\n"
             "\n"
+            "Examples:\n"
+            "  curfew run 10m make check\n"
+            "  curfew run --idle 30s --dump 1h ./download.sh\n"
+            "\n"
             "'curfew COMMAND --help' and 'man curfew-COMMAND' describe each command.");
   return finish_output(0);
 }
 
 // argv[0] is the subcommand's name.
-int run_subcommand(char **argv) {
+int run_subcommand(int argc, char **argv) {
   const std::string_view name = argv[0];
+  for (const auto &subcommand : kBuiltIn) {
+    if (name == subcommand.name) {
+      return subcommand.main(argc, argv);
+    }
+  }
   for (const External &subcommand : externals()) {
     if (name == subcommand.name) {
       return execute(subcommand, argv);
@@ -46,16 +70,15 @@ int dispatch(int argc, char **argv) {
   if (first == "help" && argc > 2) {
     char help[] = "--help";
     char *arguments[] = {argv[2], help, nullptr};
-    return run_subcommand(arguments);
+    return run_subcommand(2, arguments);
   }
   if (first == "help" || first == "--help" || first == "-h") {
-    return print_help();
+    return print_overview();
   }
   if (first == "--version" || first == "-V") {
-    std::puts("curfew " CURFEW_BUILD_VERSION);
-    return finish_output(0);
+    return print_version(Dialect::kRun);
   }
-  return run_subcommand(argv + 1);
+  return run_subcommand(argc - 1, argv + 1);
 }
 
 } // namespace

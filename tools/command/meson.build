@@ -26,9 +26,24 @@ command_args = lean_cpp_args + [
   '-DCURFEW_SUBCOMMANDS_FROM_BINDIR="@0@"'.format('/'.join(way)),
 ]
 
-curfew_command = executable('curfew', 'curfew.cpp', 'escape.cpp', 'external.cpp', 'messages.cpp',
+command_parts = static_library('command-parts',
+  'escape.cpp', 'gnu_duration.cpp', 'help.cpp', 'inbox.cpp', 'messages.cpp', 'options.cpp',
+  'signal_names.cpp', 'verdict.cpp',
   include_directories: internal_include,
   cpp_args: command_args,
-  link_language: 'c',
-  install: true,
 )
+
+command_settings = {
+  'include_directories': internal_include,
+  'cpp_args': command_args,
+  'link_with': [command_parts, libcurfew.get_static_lib()],
+  'link_language': 'c',
+  'install': true,
+}
+
+curfew_command = executable('curfew',
+  'blocked_call.cpp', 'census.cpp', 'curfew.cpp', 'doctor.cpp', 'dump.cpp', 'external.cpp',
+  'idle.cpp', 'open_file.cpp', 'relay.cpp', 'report.cpp', 'run.cpp', 'terminal.cpp', 'tree_job.cpp',
+  kwargs: command_settings,
+)
+timeout_command = executable('curfew-timeout', 'timeout.cpp', kwargs: command_settings)

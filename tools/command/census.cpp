@@ -1,0 +1,53 @@
+#include "census.h"
+
+#include "process/descendants.h"
+#include "text.h"
+#include "time/clock.h"
+
+namespace curfew::command {
+namespace {
+
+void read_command_line(int directory, Resident &resident) {
+  constexpr size_t kStep = 4096;
+  const kernel::UniqueFd file = process::open_at(directory, "cmdline");
+  char batch[kStep];
+  ssize_t size = 0;
+  while (file && (size = read(file.get(), batch, sizeof batch)) > 0) {
+    const size_t length = resident.command_length + static_cast<size_t>(size);
+    resident.command_line =
+        static_cast<char *>(or_exit(std::realloc(resident.command_line, length)));
+    std::copy_n(batch, size, resident.command_line + resident.command_length);
+    resident.command_length = length;
+  }
+}
+
+} // namespace
+
+Census::~Census() {
+  for (const Resident &resident : residents()) {
+    std::free(resident.command_line);
+  }
+  std::free(residents_);
+}
+
+bool Census::take(pid_t root, pid_t only) {
+  const time::Deadline hurry_from = time::after(kLongestLook);
+  const auto add = [&](const process::Member &member) {
+    if (!member.stat.alive() || (only != 0 && member.pid != only) || !listed_.insert(member.pid)) {
+      return;
+    }
+    if (count_ == capacity_) {
+      capacity_ = std::max<size_t>(16, 2 * capacity_);
+      residents_ =
+          static_cast<Resident *>(or_exit(std::realloc(residents_, capacity_ * sizeof(Resident))));
+    }
+    Resident &resident = residents_[count_++];
+    resident = {member.pid, member.stat, nullptr, 0};
+    if (time::now() < hurry_from) {
+      read_command_line(member.directory, resident);
+    }
+  };
+  return listed_.reserve() && process::for_each_descendant(root, process::Walk::kListFirst, add);
+}
+
+} // namespace curfew::command

@@ -1,0 +1,122 @@
+#include "inbox.h"
+
+#include "time/clock.h"
+
+#include <cerrno>
+#include <initializer_list>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+namespace curfew::command {
+namespace {
+
+// Those that would end this process, less the ones that the caller has ignored or blocked.
+sigset_t signals_to_forward(const sigset_t &blocked) {
+  sigset_t set;
+  sigemptyset(&set);
+  const auto add = [&](int signal) {
+    struct sigaction action {};
+    sigaction(signal, nullptr, &action);
+    if (action.sa_handler != SIG_IGN && sigismember(&blocked, signal) == 0) {
+      sigaddset(&set, signal);
+    }
+  };
+  for (const int signal : {SIGINT,  SIGQUIT, SIGHUP,    SIGTERM, SIGPIPE, SIGUSR1, SIGUSR2,
+                           SIGILL,  SIGTRAP, SIGABRT,   SIGBUS,  SIGFPE,  SIGSEGV, SIGXCPU,
+                           SIGXFSZ, SIGSYS,  SIGVTALRM, SIGPROF, SIGPOLL, SIGPWR,  SIGSTKFLT}) {
+    add(signal);
+  }
+  for (int signal = SIGRTMIN; signal <= SIGRTMAX; ++signal) {
+    add(signal);
+  }
+  return set;
+}
+
+sigset_t only(int signal) {
+  sigset_t set;
+  sigemptyset(&set);
+  sigaddset(&set, signal);
+  return set;
+}
+
+} // namespace
+
+int Inbox::open(const Options &options) {
+  const bool gnu = options.dialect == Dialect::kGnu;
+  sigprocmask(SIG_BLOCK, nullptr, &callers_mask_);
+  caught_ = signals_to_forward(callers_mask_);
+  // A timer that sends SIGCONT goes off on time even if Ctrl-Z has stopped this process.
+  wake_signal_ = gnu ? SIGCHLD : SIGCONT;
+  sigaddset(&caught_, wake_signal_);
+  sigaddset(&caught_, SIGALRM);
+  if (gnu && options.signal != 0) {
+    sigaddset(&caught_, options.signal);
+  }
+  if (options.idle != time::kForever && sigismember(&callers_mask_, SIGTSTP) == 0) {
+    sigaddset(&caught_, SIGTSTP);
+  }
+  auto opened = kernel::adopt_internal([&] {
+    const int fd = signalfd(-1, &caught_, SFD_CLOEXEC | SFD_NONBLOCK);
+    return fd >= 0 ? fd : -errno;
+  }());
+  fd_ = std::move(*opened);
+  sigprocmask(SIG_BLOCK, &caught_, nullptr);
+
+  sigevent event{};
+  event.sigev_notify = SIGEV_SIGNAL;
+  event.sigev_signo = wake_signal_;
+  if (timer_t timer{}; timer_create(CLOCK_MONOTONIC, &event, &timer) == 0) {
+    timer_ = timer;
+  }
+  return opened.error();
+}
+
+void Inbox::set_timer(time::Deadline at) {
+  if (timer_ && at != timer_due_) {
+    itimerspec setting{};
+    setting.it_value = at == time::kNever ? timespec{} : time::to_timespec(at.ns);
+    if (timer_settime(*timer_, TIMER_ABSTIME, &setting, nullptr) == 0) {
+      timer_due_ = at;
+    }
+  }
+}
+
+std::optional<Arrival> Inbox::wait(std::span<const int> fds, time::Deadline until) {
+  pollfd polled[1 + kMostWatched] = {{.fd = fd_.get(), .events = POLLIN, .revents = 0}};
+  for (size_t index = 0; index < fds.size(); ++index) {
+    polled[index + 1] = {.fd = fds[index], .events = POLLIN, .revents = 0};
+  }
+  // The timeout stands in for a timer that couldn't be had, or whose signal a stop has discarded.
+  set_timer(until);
+  const timespec left = time::to_timespec(time::remaining(until));
+  ppoll(polled, 1 + fds.size(), until == time::kNever ? nullptr : &left, nullptr);
+
+  signalfd_siginfo info{};
+  while (polled[0].revents != 0 && read(fd_.get(), &info, sizeof info) == sizeof info) {
+    const auto signal = static_cast<int>(info.ssi_signo);
+    // Our own signals to the group come back, and a message to a closed pipe raises SIGPIPE.
+    const bool own = info.ssi_code == SI_USER && static_cast<pid_t>(info.ssi_pid) == getpid();
+    if (signal != wake_signal_ && !own) {
+      const bool key = signal == SIGINT || signal == SIGQUIT;
+      return Arrival{.signal = signal, .from_terminal = key && info.ssi_code == SI_KERNEL};
+    }
+  }
+  return std::nullopt;
+}
+
+void Inbox::mute(int signal) {
+  if (signal != 0 && signal != wake_signal_) {
+    sigdelset(&caught_, signal);
+    signalfd(fd_.get(), &caught_, 0);
+  }
+}
+
+void Inbox::suspend(time::Deadline until) {
+  const sigset_t stop = only(SIGTSTP);
+  raise(SIGTSTP);
+  set_timer(until);
+  sigprocmask(SIG_UNBLOCK, &stop, nullptr);
+  sigprocmask(SIG_BLOCK, &stop, nullptr);
+}
+
+} // namespace curfew::command

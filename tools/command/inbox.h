@@ -1,0 +1,47 @@
+// The supervisor's one place to sleep: until a signal, an fd or a time.
+#pragma once
+
+#include "kernel/fd.h"
+#include "options.h"
+
+#include <poll.h>
+#include <span>
+
+namespace curfew::command {
+
+struct Arrival {
+  int signal;
+  bool from_terminal; // so the whole foreground group has it already
+};
+
+class Inbox {
+public:
+  static constexpr size_t kMostWatched = 2;
+
+  // Blocks the signals that are to be caught. Returns 0 or -errno.
+  int open(const Options &options);
+
+  // The mask from before open.
+  const sigset_t &callers_mask() const { return callers_mask_; }
+
+  // Sleeps once. It returns early for a SIGCHLD too, but doesn't report that.
+  std::optional<Arrival> wait(std::span<const int> fds, time::Deadline until);
+
+  // From now on this signal is dropped.
+  void mute(int signal);
+
+  // Stops this process as Ctrl-Z would, until it is continued or `until` comes.
+  void suspend(time::Deadline until);
+
+private:
+  void set_timer(time::Deadline at);
+
+  kernel::UniqueFd fd_;
+  sigset_t callers_mask_{};
+  sigset_t caught_{};
+  int wake_signal_ = 0;
+  std::optional<timer_t> timer_;
+  time::Deadline timer_due_ = time::kNever;
+};
+
+} // namespace curfew::command

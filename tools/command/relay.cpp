@@ -1,0 +1,145 @@
+#include "relay.h"
+
+#include "process/launch.h"
+#include "process/pipe.h"
+#include "time/clock.h"
+
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+namespace curfew::command {
+namespace {
+
+int bytes_waiting(int pipe) {
+  int count = 0;
+  ioctl(pipe, FIONREAD, &count);
+  return count;
+}
+
+short poll_now(int fd, short events) {
+  pollfd polled{.fd = fd, .events = events, .revents = 0};
+  poll(&polled, 1, 0);
+  return polled.revents;
+}
+
+// Returns 0 or an errno.
+int write_all(int fd, const char *data, size_t size) {
+  while (size > 0) {
+    const ssize_t written = write(fd, data, size);
+    if (written >= 0) {
+      data += written;
+      size -= static_cast<size_t>(written);
+    } else if (errno == EAGAIN) {
+      pollfd room{.fd = fd, .events = POLLOUT, .revents = 0};
+      poll(&room, 1, -1);
+    } else if (errno != EINTR) {
+      return errno;
+    }
+  }
+  return 0;
+}
+
+} // namespace
+
+int Relay::start(int destination) {
+  auto pipe = process::open_pipe();
+  auto control = process::open_channel();
+  if (!pipe || !control) {
+    return pipe ? control.error() : pipe.error();
+  }
+  void *page =
+      mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  if (page == MAP_FAILED) {
+    return -errno;
+  }
+  shared_ = static_cast<Shared *>(page);
+  pid_ = fork();
+  if (pid_ == 0) {
+    serve(pipe->reader.get(), destination, control->reader.get());
+  }
+  if (pid_ < 0) {
+    return -errno;
+  }
+  entrance_ = std::move(pipe->writer);
+  control_ = std::move(control->writer);
+  return 0;
+}
+
+// Exits at the end of the stream, or if it can't be written, which the command then finds out as
+// it would have without a relay.
+size_t Relay::copy_some(int source, int destination) {
+  static char buffer[65536];
+  shared_->last_output.store(time::kNever.ns);
+  const ssize_t size = read(source, buffer, sizeof buffer);
+  const int error = size > 0 ? write_all(destination, buffer, static_cast<size_t>(size)) : 0;
+  shared_->last_output.store(time::now().ns);
+  if (size <= 0 || error != 0) {
+    shared_->error.store(error == EPIPE ? 0 : error);
+    _exit(0);
+  }
+  return static_cast<size_t>(size);
+}
+
+void Relay::serve(int source, int destination, int control) {
+  // Ctrl-C mustn't cost the command its last words. The relay ends when its writers do.
+  sigset_t all;
+  sigfillset(&all);
+  sigprocmask(SIG_SETMASK, &all, nullptr);
+  prctl(PR_SET_NAME, "output-relay");
+  int kept[] = {source, destination, control};
+  std::ranges::sort(kept);
+  process::close_all_but(kept);
+
+  pollfd polled[] = {{.fd = source, .events = POLLIN, .revents = 0},
+                     {.fd = control, .events = POLLIN, .revents = 0}};
+  for (;;) {
+    poll(polled, std::size(polled), -1);
+    if (polled[1].revents != 0) {
+      for (long left = bytes_waiting(source); left > 0;) {
+        left -= static_cast<long>(copy_some(source, destination));
+      }
+      // The answer means "passed on, and staying". Without writers, exit is the answer.
+      if ((poll_now(source, POLLIN) & POLLHUP) == 0) {
+        send(control, "", 1, MSG_NOSIGNAL);
+      }
+      polled[1].fd = -1;
+    } else if (polled[0].revents != 0) {
+      copy_some(source, destination);
+    }
+  }
+}
+
+time::Deadline Relay::last_output(time::Deadline now) const {
+  if (!entrance_) {
+    return time::kLongAgo;
+  }
+  // The relay marks a copy before it reads, so in this order no byte goes unseen.
+  const bool relay_alive = (poll_now(entrance_.get(), 0) & POLLERR) == 0;
+  if (relay_alive && bytes_waiting(entrance_.get()) > 0) {
+    return now;
+  }
+  const time::Deadline last{shared_->last_output.load()};
+  return last != time::kNever ? last : (relay_alive ? now : time::kLongAgo);
+}
+
+int Relay::finish(Inbox &inbox, time::Deadline limit) {
+  if (!entrance_) {
+    return 0;
+  }
+  entrance_.reset();
+  shutdown(control_.get(), SHUT_WR);
+  const int watched[] = {control_.get()};
+  char answer = 0;
+  ssize_t size = 0;
+  while ((size = recv(control_.get(), &answer, 1, MSG_DONTWAIT)) < 0 && time::now() < limit &&
+         !inbox.wait(watched, limit)) {
+  }
+  if (size == 0) {
+    waitpid(pid_, nullptr, 0);
+  }
+  return shared_->error.load();
+}
+
+} // namespace curfew::command

@@ -1,0 +1,119 @@
+// What `curfew run` and curfew-timeout share: the timeline of a command, from its limit to the
+// signal to KILL, and the exit status. They differ in their Job, which says whom signals reach.
+#pragma once
+
+#include "inbox.h"
+#include "time/clock.h"
+
+#include <array>
+
+namespace curfew::command {
+
+enum class Limit { kNone, kTotal, kInherited, kIdle, kAlarm };
+
+// A Job has these members:
+//   bool update()               takes in its news, and returns true when there is no more to do
+//   bool command_over()
+//   watched()                   the fds that bring news, as a std::array
+//   Deadline idle_deadline()    when the idle limit runs out, as far as is known
+//   Deadline next_update()      when update is due even without news
+//   bool wants_stop()           true, once, if what the command left behind is to be ended
+//   void time_up(Limit)         called before the first signal
+//   void stop(int signal)       asks it to end
+//   bool pass_on(Arrival)       returns true if the signal starts the countdown to KILL
+//   void kill()
+//   void resumed()              called after Ctrl-Z has been undone
+template <class Job> class Supervisor {
+public:
+  Supervisor(const Options &options, Inbox &inbox, Job &job)
+      : options_(options), inbox_(inbox), job_(job) {}
+
+  // Returns the limit that ran out. `kind` says which one `deadline` is.
+  Limit run(time::Deadline deadline, Limit kind) {
+    deadline_ = deadline;
+    for (;;) {
+      // The clock comes before the news. A command that has adopted the deadline ends by itself a
+      // moment after it, and that is a timeout whichever of us the kernel runs first.
+      check_limits(kind);
+      if (job_.update()) {
+        return fired_;
+      }
+      if (job_.wants_stop()) {
+        job_.stop(options_.signal);
+        start_countdown();
+      }
+      const time::Deadline idle = counting() ? job_.idle_deadline() : time::kNever;
+      const time::Deadline hard = std::min(counting() ? deadline_ : time::kNever, kill_at_);
+      const auto arrival = inbox_.wait(job_.watched(), std::min({hard, idle, job_.next_update()}));
+      if (arrival) {
+        receive(*arrival, hard);
+      }
+    }
+  }
+
+private:
+  bool gnu() const { return options_.dialect == Dialect::kGnu; }
+  bool counting() const { return fired_ == Limit::kNone && !job_.command_over(); }
+
+  void check_limits(Limit kind) {
+    const time::Deadline now = time::now();
+    if (counting() && now >= deadline_) {
+      expire(kind);
+    } else if (counting() && now >= job_.idle_deadline()) {
+      expire(Limit::kIdle);
+    }
+    if (now >= kill_at_) {
+      kill();
+    }
+  }
+
+  void expire(Limit limit) {
+    if (fired_ == Limit::kNone) {
+      fired_ = limit;
+      job_.time_up(limit);
+    }
+    options_.signal == SIGKILL ? job_.kill() : job_.stop(options_.signal);
+    start_countdown();
+  }
+
+  void kill() {
+    kill_at_ = time::kNever;
+    if (gnu() && fired_ == Limit::kNone) {
+      fired_ = Limit::kTotal;
+    }
+    job_.kill();
+  }
+
+  void start_countdown() {
+    if (options_.kill_after != time::kForever && !std::exchange(countdown_started_, true)) {
+      kill_at_ = time::after(options_.kill_after);
+      // GNU timeout has one timer, so the countdown replaces the limit.
+      deadline_ = gnu() ? time::kNever : deadline_;
+    }
+  }
+
+  void receive(Arrival arrival, time::Deadline hard_limit) {
+    if (arrival.signal == SIGALRM) {
+      if (countdown_started_) {
+        kill();
+      } else if (!job_.command_over() || fired_ != Limit::kNone) {
+        expire(Limit::kAlarm);
+      }
+    } else if (arrival.signal == SIGTSTP && !gnu()) {
+      inbox_.suspend(hard_limit);
+      job_.resumed();
+    } else if (job_.pass_on(arrival)) {
+      start_countdown();
+    }
+  }
+
+  const Options &options_;
+  Inbox &inbox_;
+  Job &job_;
+  time::Deadline deadline_ = time::kNever;
+  time::Deadline kill_at_ = time::kNever;
+  bool countdown_started_ = false;
+  Limit fired_ = Limit::kNone;
+};
+
+} // namespace curfew::command
