@@ -56,9 +56,6 @@ public:
     sys(SYS_prctl, PR_SET_NAME, "tree-keeper", 0, 0, 0);
     close_all_but({&channel_, 1});
     tell_host();
-    if (launch.argv != nullptr) {
-      shed_inherited_memory();
-    }
   }
 
   [[noreturn]] void serve() {
@@ -210,9 +207,13 @@ private:
 
 } // namespace
 
-void keep(Launch launch, int channel, pid_t host) {
+void keep(Launch launch, int channel, pid_t host, Memory memory) {
   Keeper keeper(channel, host);
   keeper.start(launch);
+  // A function's child holds the same pages anyway, and fork handlers may have started threads.
+  if (memory == Memory::kCopied && launch.argv != nullptr) {
+    shed_inherited_memory();
+  }
   keeper.serve();
 }
 

@@ -44,7 +44,10 @@ struct Notice {
 // The keeper gives up on what outlives SIGKILL once nothing has died for this long.
 inline constexpr time::Duration kPatienceAfterKill = time::kSecond;
 
+// Whether the keeper has a copy of the host's memory, or the same. See shared_keeper.h.
+enum class Memory { kCopied, kShared };
+
 // Runs in a new child of `host` that has every signal blocked.
-[[noreturn]] void keep(Launch launch, int channel, pid_t host);
+[[noreturn]] void keep(Launch launch, int channel, pid_t host, Memory memory);
 
 } // namespace curfew::process

@@ -8,6 +8,7 @@ lib_sources += files(
   'outcome.cpp',
   'process.cpp',
   'procfs.cpp',
+  'shared_keeper.cpp',
   'shed.cpp',
   'streams.cpp',
   'sweep.cpp',

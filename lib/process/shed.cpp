@@ -37,13 +37,12 @@ void discard(uintptr_t start, uintptr_t end) {
   }
 }
 
-// A sanitizer or a preloaded library may wrap the libc functions that the keeper calls, and keep
-// its state anywhere.
-bool libc_may_be_wrapped() {
-  return __sanitizer_set_report_path != nullptr || std::getenv("LD_PRELOAD") != nullptr;
-}
-
 } // namespace
+
+bool libc_may_be_wrapped() {
+  return __sanitizer_set_report_path != nullptr || std::getenv("LD_PRELOAD") != nullptr ||
+         kernel::sys(SYS_faccessat, AT_FDCWD, "/etc/ld.so.preload", R_OK) == 0;
+}
 
 void shed_inherited_memory() {
   rusage usage{};

@@ -8,4 +8,8 @@ namespace curfew::process {
 // stack, thread-local storage and static data may be used.
 void shed_inherited_memory();
 
+// A sanitizer or a preloaded library may wrap the libc functions that the keeper calls, and keep
+// its state anywhere.
+bool libc_may_be_wrapped();
+
 } // namespace curfew::process

@@ -3,6 +3,7 @@
 #include "kernel/pidfd.h"
 #include "process/descendants.h"
 #include "process/pipe.h"
+#include "process/shared_keeper.h"
 
 #include <climits>
 #include <cstring>
@@ -39,15 +40,19 @@ int Tree::open() {
   return channel.error();
 }
 
-int Tree::start(const Launch &launch) {
+int Tree::start(const Launch &launch, Memory memory) {
   const kernel::UniqueFd keepers_end = std::move(keepers_end_);
   const pid_t host = getpid();
   sigset_t all;
   sigset_t callers{};
   std::memset(&all, 0xff, sizeof all);
   sys(SYS_rt_sigprocmask, SIG_SETMASK, &all, &callers, NSIG / CHAR_BIT);
+  int child =
+      memory == Memory::kShared ? start_shared_keeper(launch, keepers_end.get(), fd()) : -EINVAL;
   // A function needs the fork handlers to have run, or it couldn't even allocate.
-  int child = launch.argv != nullptr ? fork_quietly() : -EINVAL;
+  if (child == -EINVAL && launch.argv != nullptr) {
+    child = fork_quietly();
+  }
   if (child == -EINVAL) {
     host_can_reap_ = true;
     child = fork();
@@ -55,7 +60,7 @@ int Tree::start(const Launch &launch) {
   }
   if (child == 0) {
     channel_.reset();
-    keep(launch, keepers_end.get(), host);
+    keep(launch, keepers_end.get(), host, Memory::kCopied);
   }
   sys(SYS_rt_sigprocmask, SIG_SETMASK, &callers, nullptr, NSIG / CHAR_BIT);
   if (child < 0) {

@@ -18,7 +18,7 @@ public:
 
   // These return 0 or -errno. Call open first. What fails after the fork shows in state().
   int open();
-  int start(const Launch &launch);
+  int start(const Launch &launch, Memory memory = Memory::kCopied);
 
   // Readable when take_notice has something.
   int fd() const { return channel_.get(); }

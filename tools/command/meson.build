@@ -33,10 +33,17 @@ command_parts = static_library('command-parts',
   cpp_args: command_args,
 )
 
+# Loading liburing would add a twentieth to every start, and only `curfew doctor` calls it.
+static_liburing = []
+if liburing.found()
+  static_liburing = cc.find_library('uring', static: true, required: false)
+endif
+
 command_settings = {
   'include_directories': internal_include,
   'cpp_args': command_args,
   'link_with': [command_parts, libcurfew.get_static_lib()],
+  'dependencies': static_liburing,
   'link_language': 'c',
   'install': true,
 }

@@ -2,7 +2,6 @@
 
 #include "dump.h"
 #include "messages.h"
-#include "process/environment.h"
 #include "time/duration_text.h"
 #include "verdict.h"
 
@@ -13,12 +12,12 @@ namespace curfew::command {
 using process::Reach;
 
 void TreeJob::start(const sigset_t &mask, time::Deadline deadline) {
-  const process::Environment environment(environ, deadline);
+  const process::Environment &environment = environment_.emplace(environ, deadline);
   process::Launch launch{
       .argv = options_.command, .env = or_exit(environment.entries()), .mask = mask};
   int error = idle_.start(options_.idle, launch);
   error = error != 0 ? error : tree_.open();
-  error = error != 0 ? error : tree_.start(launch);
+  error = error != 0 ? error : tree_.start(launch, process::Memory::kShared);
   failure_ = {error != 0 ? process::Step::kFork : process::Step::kNone, error};
 }
 

@@ -3,6 +3,7 @@
 
 #include "census.h"
 #include "idle.h"
+#include "process/environment.h"
 #include "process/tree.h"
 #include "supervisor.h"
 
@@ -47,6 +48,7 @@ private:
 
   const Options &options_;
   process::Reach reach_;
+  std::optional<process::Environment> environment_; // the keeper reads it in place
   process::Tree tree_;
   process::Failure failure_;
   IdleWatch idle_;
