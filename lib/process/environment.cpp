@@ -5,8 +5,6 @@
 
 #include <cerrno>
 #include <charconv>
-#include <cinttypes>
-#include <cstdio>
 #include <optional>
 
 namespace curfew::process {
@@ -14,6 +12,18 @@ namespace {
 
 constexpr std::string_view kPrefix = "CURFEW_DEADLINE=";
 constexpr const char *kNoEntries[] = {nullptr};
+
+constexpr size_t kLongestNumber = 20;
+
+std::span<const char *const> span_of(const char *const *entries) {
+  size_t count = 0;
+  while (entries[count] != nullptr) {
+    ++count;
+  }
+  return {entries, count};
+}
+
+char *append(char *end, std::string_view text) { return std::copy(text.begin(), text.end(), end); }
 
 std::string_view take_until(std::string_view &text, char separator) {
   const std::string_view piece(text.data(), std::min(text.find(separator), text.size()));
@@ -65,21 +75,17 @@ kernel::Result<time::Deadline> inherited_deadline() {
 }
 
 Environment::Environment(const char *const *base, time::Deadline deadline)
-    : entries_(base != nullptr ? base : kNoEntries) {
+    : entries_(base != nullptr ? base : kNoEntries),
+      copy_(deadline != time::kNever ? span_of(entries_).size() + 2 : 0) {
   if (deadline == time::kNever) {
     return;
   }
-  size_t count = 0;
-  while (entries_[count] != nullptr) {
-    ++count;
-  }
-  const std::span originals(entries_, count);
-  copy_.reset(static_cast<const char **>(std::calloc(count + 2, sizeof(char *))));
-  entries_ = copy_.get();
+  const std::span originals = span_of(entries_);
+  const char **next = copy_.span().data();
+  entries_ = copy_ ? next : nullptr;
   if (!copy_) {
     return;
   }
-  const char **next = copy_.get();
   for (const char *entry : originals) {
     if (!std::string_view(entry).starts_with(kPrefix)) {
       *next++ = entry;
@@ -88,8 +94,9 @@ Environment::Environment(const char *const *base, time::Deadline deadline)
     }
   }
   const int64_t left = time::units_rounded_up(time::remaining(deadline), time::kMillisecond);
-  std::snprintf(variable_, sizeof variable_, "CURFEW_DEADLINE=ms=%" PRId64 ";mono=%" PRId64, left,
-                std::max<int64_t>(deadline.ns, 0));
+  char *end = append(append(variable_, kPrefix), "ms=");
+  end = append(std::to_chars(end, end + kLongestNumber, left).ptr, ";mono=");
+  std::to_chars(end, end + kLongestNumber, std::max<int64_t>(deadline.ns, 0));
   *next = variable_;
 }
 

@@ -25,8 +25,8 @@ public:
 
 private:
   char variable_[80]{};
-  kernel::Box<const char *> copy_;
   const char *const *entries_;
+  kernel::SmallArray<const char *, 128> copy_;
 };
 
 } // namespace curfew::process

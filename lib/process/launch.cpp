@@ -50,7 +50,7 @@ void drop_handlers(const Launch &launch) {
   for (int number = 1; number < NSIG; ++number) {
     struct sigaction action {};
     const bool ignore = number == SIGCHLD && launch.ignore_sigchld;
-    if (sigaction(number, nullptr, &action) == 0 &&
+    if ((ignore || launch.host_has_handlers) && sigaction(number, nullptr, &action) == 0 &&
         (ignore || (action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN))) {
       action = {};
       action.sa_handler = ignore ? SIG_IGN : SIG_DFL;

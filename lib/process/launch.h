@@ -22,7 +22,8 @@ struct Launch {
   bool new_group = false;
   sigset_t mask{};
   bool ignore_sigchld = false; // the keeper can't ignore it, so it is put back
-  int death_signal = SIGKILL;  // what the command gets if its parent dies
+  bool host_has_handlers = true;
+  int death_signal = SIGKILL; // what the command gets if its parent dies
 };
 
 enum class Step : int32_t { kNone, kPipe, kFork, kGroup, kStdio, kDirectory, kExec };

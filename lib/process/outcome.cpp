@@ -36,11 +36,11 @@ void Span::begin(const char *name, const char *program, time::Deadline deadline)
   const char *file_name = slash != nullptr ? slash + 1 : program;
   telemetry::copy_text(name_, name != nullptr ? name : file_name);
   strategy_ = program != nullptr ? "exec" : "fork";
-  id_ = telemetry::new_id();
   parent_ = curfew_current();
   began_ = time::now();
   deadline_ = deadline;
   if (telemetry::active()) {
+    id_ = telemetry::new_id();
     telemetry::start({.kind = CURFEW_EVENT_PROCESS,
                       .name = name_,
                       .strategy = strategy_,
@@ -68,7 +68,7 @@ void Span::end(int verdict, const curfew_process_result &result, int limit) cons
   telemetry::finish({.kind = CURFEW_EVENT_PROCESS,
                      .name = name_,
                      .strategy = strategy_,
-                     .id = id_,
+                     .id = id_ != 0 ? id_ : telemetry::new_id(),
                      .parent = parent_,
                      .outcome = failed ? CURFEW_OUTCOME_ERROR : telemetry::outcome_of(verdict),
                      .reason = result.reason,

@@ -22,6 +22,7 @@ foreach index : range(shared_parts, to_parts.length())
 endforeach
 
 command_args = lean_cpp_args + [
+  '-fplt',  # a run calls few of the functions that the command links
   '-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version()),
   '-DCURFEW_SUBCOMMANDS_FROM_BINDIR="@0@"'.format('/'.join(way)),
 ]
@@ -44,6 +45,7 @@ command_settings = {
   'cpp_args': command_args,
   'link_with': [command_parts, libcurfew.get_static_lib()],
   'dependencies': static_liburing,
+  'link_args': ['-Wl,-O1', '-Wl,--gc-sections'],
   'link_language': 'c',
   'install': true,
 }

@@ -78,6 +78,7 @@ private:
     process::Launch launch{.argv = options_.command,
                            .env = environ,
                            .mask = inbox_.callers_mask(),
+                           .host_has_handlers = false,
                            .death_signal = options_.signal};
     sigdelset(&launch.mask, SIGALRM);
     sigdelset(&launch.mask, SIGCHLD);

@@ -13,8 +13,10 @@ using process::Reach;
 
 void TreeJob::start(const sigset_t &mask, time::Deadline deadline) {
   const process::Environment &environment = environment_.emplace(environ, deadline);
-  process::Launch launch{
-      .argv = options_.command, .env = or_exit(environment.entries()), .mask = mask};
+  process::Launch launch{.argv = options_.command,
+                         .env = or_exit(environment.entries()),
+                         .mask = mask,
+                         .host_has_handlers = false};
   int error = idle_.start(options_.idle, launch);
   error = error != 0 ? error : tree_.open();
   error = error != 0 ? error : tree_.start(launch, process::Memory::kShared);
