@@ -61,17 +61,18 @@ int Inbox::open(const Options &options) {
   }());
   fd_ = std::move(*opened);
   sigprocmask(SIG_BLOCK, &caught_, nullptr);
-
-  sigevent event{};
-  event.sigev_notify = SIGEV_SIGNAL;
-  event.sigev_signo = wake_signal_;
-  if (timer_t timer{}; timer_create(CLOCK_MONOTONIC, &event, &timer) == 0) {
-    timer_ = timer;
-  }
   return opened.error();
 }
 
 void Inbox::set_timer(time::Deadline at) {
+  if (!timer_ && at != time::kNever) {
+    sigevent event{};
+    event.sigev_notify = SIGEV_SIGNAL;
+    event.sigev_signo = wake_signal_;
+    if (timer_t timer{}; timer_create(CLOCK_MONOTONIC, &event, &timer) == 0) {
+      timer_ = timer;
+    }
+  }
   if (timer_ && at != timer_due_) {
     itimerspec setting{};
     setting.it_value = at == time::kNever ? timespec{} : time::to_timespec(at.ns);
