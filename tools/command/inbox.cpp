@@ -10,14 +10,12 @@
 namespace curfew::command {
 namespace {
 
-// Those that would end this process, less the ones that the caller has ignored or blocked.
+// Those that would end this process, less the ones that the caller has blocked.
 sigset_t signals_to_forward(const sigset_t &blocked) {
   sigset_t set;
   sigemptyset(&set);
   const auto add = [&](int signal) {
-    struct sigaction action {};
-    sigaction(signal, nullptr, &action);
-    if (action.sa_handler != SIG_IGN && sigismember(&blocked, signal) == 0) {
+    if (sigismember(&blocked, signal) == 0) {
       sigaddset(&set, signal);
     }
   };
@@ -30,6 +28,13 @@ sigset_t signals_to_forward(const sigset_t &blocked) {
     add(signal);
   }
   return set;
+}
+
+// A blocked signal is queued even if it is ignored. Asking when one comes spares every start some
+// fifty system calls.
+bool is_ignored(int signal) {
+  struct sigaction action {};
+  return sigaction(signal, nullptr, &action) == 0 && action.sa_handler == SIG_IGN;
 }
 
 sigset_t only(int signal) {
@@ -97,7 +102,7 @@ std::optional<Arrival> Inbox::wait(std::span<const int> fds, time::Deadline unti
     const auto signal = static_cast<int>(info.ssi_signo);
     // Our own signals to the group come back, and a message to a closed pipe raises SIGPIPE.
     const bool own = info.ssi_code == SI_USER && static_cast<pid_t>(info.ssi_pid) == getpid();
-    if (signal != wake_signal_ && !own) {
+    if (signal != wake_signal_ && !own && !is_ignored(signal)) {
       const bool key = signal == SIGINT || signal == SIGQUIT;
       return Arrival{.signal = signal, .from_terminal = key && info.ssi_code == SI_KERNEL};
     }
