@@ -1,6 +1,7 @@
 // Start-up beside GNU timeout, wake-ups while waiting, and ending a large tree beside a group kill.
 #include "support/targets.h"
 
+#include <algorithm>
 #include <chrono>
 #include <csignal>
 #include <cstdlib>
@@ -8,6 +9,7 @@
 #include <curfew/process.h>
 #include <fstream>
 #include <poll.h>
+#include <random>
 #include <spawn.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
@@ -38,9 +40,8 @@ double seconds_since(Clock::time_point start) {
   return std::chrono::duration<double>(Clock::now() - start).count();
 }
 
-// The C locale is the one in which timeout starts fastest.
-void spawn_and_wait(Words words) {
-  const char *const env[] = {"PATH=/usr/bin:/bin", "LC_ALL=C", nullptr};
+void spawn_and_wait(Words words, const char *locale) {
+  const char *const env[] = {"PATH=/usr/bin:/bin", locale, nullptr};
   words.push_back(nullptr);
   pid_t child = 0;
   int status = 0;
@@ -50,19 +51,22 @@ void spawn_and_wait(Words words) {
   require(waitpid(child, &status, 0) == child && status == 0, words[0]);
 }
 
-// The contenders take turns, so that each meets the same noise.
-void start_up(benchmark::State &state) {
-  const std::pair<const char *, Words> contenders[] = {
+// The contenders take turns in random order, so that each meets the same noise. GNU timeout starts
+// fastest in the C locale, where it has none to load.
+void start_up(benchmark::State &state, const char *locale) {
+  std::pair<const char *, Words> contenders[] = {
       {"gnu_us", {"/usr/bin/timeout", "5", "true"}},
       {"run_us", {program("CURFEW"), "run", "5", "true"}},
       {"drop_in_us", {program("CURFEW_TIMEOUT"), "5", "true"}},
       {"bare_us", {"/bin/true"}},
   };
   std::map<std::string, std::vector<double>> samples;
+  std::minstd_rand random(1);
   for ([[maybe_unused]] auto _ : state) {
+    std::ranges::shuffle(contenders, random);
     for (const auto &[name, words] : contenders) {
       const Clock::time_point start = Clock::now();
-      spawn_and_wait(words);
+      spawn_and_wait(words, locale);
       samples[name].push_back(seconds_since(start) * 1e6);
     }
   }
@@ -70,7 +74,8 @@ void start_up(benchmark::State &state) {
     state.counters[name] = bench::quantile(times, 0.5);
   }
 }
-BENCHMARK(start_up)->Iterations(300)->Unit(benchmark::kMicrosecond);
+BENCHMARK_CAPTURE(start_up, utf8, "LANG=C.UTF-8")->Iterations(250)->Unit(benchmark::kMicrosecond);
+BENCHMARK_CAPTURE(start_up, c, "LANG=C")->Iterations(250)->Unit(benchmark::kMicrosecond);
 
 void library_start_up(benchmark::State &state) {
   const char *const argv[] = {"/bin/true", nullptr};
@@ -230,9 +235,11 @@ int main(int argc, char **argv) {
     grow_tree(std::atoi(argv[2]), std::atoi(argv[3]));
   }
   const bench::Figures figures = bench::run(argc, argv);
-  const bench::Figure gnu = figures.counter("start_up", "gnu_us");
-  bench::at_most("curfew run 5 true / timeout 5 true",
-                 bench::ratio(figures.counter("start_up", "run_us"), gnu), 1);
+  for (const auto &[name, locale] : {std::pair{"start_up/utf8", "C.UTF-8"}, {"start_up/c", "C"}}) {
+    bench::at_most(std::string("curfew run 5 true / timeout 5 true, in the locale ") + locale,
+                   bench::ratio(figures.counter(name, "run_us"), figures.counter(name, "gnu_us")),
+                   1);
+  }
   bench::at_most("wake-ups in a second of waiting", figures.counter("waiting", "wake_ups"), 0);
   for (const auto &[fan_out, shape] : {std::pair{"1000", "flat"}, {"4", "4-way"}}) {
     for (const std::string signal : {"term", "kill"}) {

@@ -1,7 +1,6 @@
 #include "process/outcome.h"
 
 #include "telemetry/emit.h"
-#include "time/clock.h"
 
 #include <cstdio>
 #include <sys/wait.h>
@@ -31,13 +30,14 @@ curfew_process_result describe(const Notice &state) {
   return result;
 }
 
-void Span::begin(const char *name, const char *program, time::Deadline deadline) {
+void Span::begin(const char *name, const char *program, time::Deadline now,
+                 time::Deadline deadline) {
   const char *slash = program != nullptr ? std::strrchr(program, '/') : nullptr;
   const char *file_name = slash != nullptr ? slash + 1 : program;
   telemetry::copy_text(name_, name != nullptr ? name : file_name);
   strategy_ = program != nullptr ? "exec" : "fork";
   parent_ = curfew_current();
-  began_ = time::now();
+  began_ = now;
   deadline_ = deadline;
   if (telemetry::active()) {
     id_ = telemetry::new_id();

@@ -12,7 +12,7 @@ curfew_process_result describe(const Notice &state);
 class Span {
 public:
   // `name` is copied; `program` is null for a function.
-  void begin(const char *name, const char *program, time::Deadline deadline);
+  void begin(const char *name, const char *program, time::Deadline now, time::Deadline deadline);
   void end(int verdict, const curfew_process_result &result, int limit) const;
 
   time::Deadline began() const { return began_; }

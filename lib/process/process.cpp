@@ -35,7 +35,7 @@ void Process::open(const Work &work, const curfew_process_opts &options, bool la
 
 void Process::start(const Work &work, const curfew_process_opts &options, Preparation preparation) {
   const time::Deadline deadline = core::current_deadline();
-  span_.begin(options.name, work.argv != nullptr ? work.argv[0] : nullptr, deadline);
+  span_.begin(options.name, work.argv != nullptr ? work.argv[0] : nullptr, time::now(), deadline);
   if (const int stopped = curfew_check()) {
     note_stop(stopped);
     failure_ = {Step::kNone, stopped};

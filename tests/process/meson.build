@@ -8,3 +8,9 @@ foreach name : ['handle', 'host', 'inherit', 'tree']
     executable('test-process-' + name, name + '_test.c', dependencies: process_test_dep),
     timeout: 180)
 endforeach
+
+if examples
+  foreach example : process_examples
+    test('process-example-' + example.name(), example)
+  endforeach
+endif

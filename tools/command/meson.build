@@ -56,3 +56,10 @@ curfew_command = executable('curfew',
   kwargs: command_settings,
 )
 timeout_command = executable('curfew-timeout', 'timeout.cpp', kwargs: command_settings)
+
+install_man('man/curfew.1', 'man/curfew-doctor.1', 'man/curfew-run.1', 'man/curfew-timeout.1')
+
+completions_dir = get_option('datadir') / 'bash-completion' / 'completions'
+foreach name : ['curfew', 'curfew-timeout']
+  install_data('completion.bash', rename: name, install_dir: completions_dir)
+endforeach

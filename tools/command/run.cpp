@@ -41,7 +41,7 @@ public:
     const time::Deadline outer = outer_deadline();
     began_ = time::now();
     deadline_ = std::min(outer, began_ + options_.duration);
-    span_.begin(nullptr, options_.command[0], deadline_);
+    span_.begin(nullptr, options_.command[0], began_, deadline_);
     if (outer <= began_) {
       say("not starting %s: the deadline in CURFEW_DEADLINE has passed",
           Quoted(options_.command[0]).c_str());
