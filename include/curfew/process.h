@@ -135,8 +135,8 @@ CURFEW_API int curfew_process_call(curfew_process_fn fn, void *arg, const curfew
 typedef int64_t curfew_process;
 
 /* The first halves of curfew_process_run and curfew_process_call. The caller's scope gives the
- * child its CURFEW_DEADLINE, but a limit is enforced only while a thread waits. Input and captured
- * output, too, move only during the three calls that end the handle.
+ * child its CURFEW_DEADLINE, but a limit is enforced only while a thread waits. Nor do input and
+ * captured output move between calls.
  *
  * Return a handle, -ETIMEDOUT, -ECANCELED, or what kept the command from starting. */
 CURFEW_API curfew_process curfew_process_start(const char *const *argv,

@@ -4,12 +4,15 @@
 #include "process/descendants.h"
 
 #include <algorithm>
+#include <bit>
 #include <csignal>
 #include <fcntl.h>
 #include <sys/wait.h>
 
 namespace curfew::process {
 namespace {
+
+constexpr pid_t kPidsAhead = 16;
 
 int send(int pidfd, pid_t pid, int signal, bool resume) {
   const int result = kernel::signal_process(pidfd, pid, signal);
@@ -34,22 +37,33 @@ pid_t newest_pid() {
 // Without /proc, the one way to find our children is to ask after each number. Deeper descendants
 // become our children as their parents die. Calls visit(pid) for those that are alive.
 template <class Visit> void probe_for_children(Visit visit) {
-  const auto probe = [&](pid_t first, pid_t end) {
-    bool any = false;
-    for (pid_t pid = first; pid < end; ++pid) {
-      siginfo_t ended{};
-      constexpr int kOnlyLook = WEXITED | WNOHANG | WNOWAIT | __WALL;
-      if (kernel::sys(SYS_waitid, P_PID, pid, &ended, kOnlyLook, nullptr) == 0) {
-        any = true;
-        if (ended.si_pid == 0) {
-          visit(pid);
-        }
+  const auto look = [](idtype_t kind, pid_t pid, siginfo_t &ended) {
+    constexpr int kOnlyLook = WEXITED | WNOHANG | WNOWAIT | __WALL;
+    return kernel::sys(SYS_waitid, kind, pid, &ended, kOnlyLook, nullptr) == 0;
+  };
+  siginfo_t ended{};
+  bool any = false;
+  // The newest come first, since they may be about to fork and go.
+  const auto probe = [&](pid_t highest, pid_t lowest) {
+    for (pid_t pid = highest; pid >= lowest; --pid) {
+      const bool ours = look(P_PID, pid, ended);
+      any = any || ours;
+      if (ours && ended.si_pid == 0) {
+        visit(pid);
       }
     }
-    return any;
   };
-  if (!probe(getpid() + 1, newest_pid())) {
-    probe(1, kPidLimit);
+  const pid_t self = getpid();
+  const pid_t newest = newest_pid();
+  if (newest > self) {
+    probe(newest + kPidsAhead, self + 1);
+  } else {
+    // The numbers have started again from the bottom. The top is nearly always a power of two.
+    probe(std::min(newest + kPidsAhead, self), 1);
+    probe(static_cast<pid_t>(std::bit_ceil(static_cast<unsigned>(self))), self + 1);
+  }
+  if (!any && look(P_ALL, 0, ended)) {
+    probe(kPidLimit, 1);
   }
 }
 

@@ -17,5 +17,5 @@ foreach name : ['dispatch', 'doctor', 'idle', 'inspect', 'run', 'terminal', 'tim
     args: [files(name + '_test.py'), '-v'],
     env: command_test_env,
     depends: [curfew_command, timeout_command, refusing],
-    timeout: 180)
+    timeout: 120)
 endforeach

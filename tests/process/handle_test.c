@@ -108,9 +108,10 @@ TEST(one_thread_signals_while_another_waits) {
   assert_int_equal(join_thread(waiter), 0);
 }
 
-static int pause_with(void *process, __attribute__((unused)) int reply_fd) {
+static int pause_with(void *process, int reply_fd) {
   REQUIRE(curfew_process_signal(*(curfew_process *)process, SIGKILL, 0) == -ESTALE);
   REQUIRE(write(reply_fd, "stale", 5) == 5);
+  REQUIRE(write(STDOUT_FILENO, "r", 1) == 1);
   linger();
 }
 
@@ -118,9 +119,11 @@ TEST(a_forked_child_has_neither_the_handles_nor_their_pipes) {
   static char input[200000];
   curfew_process reader = curfew_process_start(
       ARGV("wc", "-c"), PROCESS_OPTS(CAPTURED, .input = input, .input_length = sizeof input));
-  const curfew_process other = curfew_process_start_call(pause_with, &reader, NULL);
+  struct lifeline line = open_lifeline();
+  const curfew_process other = curfew_process_start_call(
+      pause_with, &reader, PROCESS_OPTS(.out = {CURFEW_STDIO_FD, line.writer}));
   curfew_process_result result = EMPTY_RESULT;
-  assert_true(readable_within(curfew_process_fd(other), 15000));
+  await_ready(&line, 1);
   assert_int_equal(wait_within(5 * GENEROUS, reader, &result), 0);
   assert_string_equal(result.out.data, "200000\n");
   curfew_process_result_free(&result);

@@ -6,7 +6,7 @@ suites += {'process-run': files('run_test.c', 'fixtures.c')}
 foreach name : ['handle', 'host', 'inherit', 'tree']
   test('process-' + name,
     executable('test-process-' + name, name + '_test.c', dependencies: process_test_dep),
-    timeout: 180)
+    timeout: 120)
 endforeach
 
 if examples

@@ -267,10 +267,17 @@ TEST(the_grace_period_lets_a_command_clean_up_with_new_children) {
   curfew_process_result_free(&result);
 }
 
+static pid_t keeper_of(curfew_process process) {
+  const pid_t keeper = (pid_t)status_field(curfew_process_pid(process), "PPid");
+  assert_true(keeper > 1 && status_field(keeper, "PPid") == getpid());
+  return keeper;
+}
+
 TEST(a_stopped_keeper_does_not_save_the_tree) {
   struct lifeline line;
   const curfew_process process =
-      start_script("kill -STOP $PPID; echo >&2; exec sleep 60", PROCESS_OPTS(.flags = 0), &line);
+      start_script("echo >&2; exec sleep 60", PROCESS_OPTS(.flags = 0), &line);
+  kill(keeper_of(process), SIGSTOP);
   assert_times_out(LIMIT, curfew_process_wait(process, NULL));
   assert_true(all_dead(&line));
 }
@@ -280,9 +287,7 @@ TEST(a_killed_keeper_gives_a_lost_status_and_no_false_zero) {
   curfew_process_result result = EMPTY_RESULT;
   const curfew_process process =
       start_script("echo >&2; exec sleep 60", PROCESS_OPTS(.flags = 0), &line);
-  const long keeper = status_field(curfew_process_pid(process), "PPid");
-  assert_true(keeper > 1 && status_field((pid_t)keeper, "PPid") == getpid());
-  kill((pid_t)keeper, SIGKILL);
+  kill(keeper_of(process), SIGKILL);
   assert_int_equal(wait_within(AMPLE, process, &result), -ECHILD);
   assert_int_equal(result.status, CURFEW_PROCESS_STATUS_LOST);
   assert_int_equal(result.exit_code, -1);

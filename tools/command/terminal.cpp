@@ -7,9 +7,9 @@
 
 namespace curfew::command {
 
-Terminal::Terminal()
-    : in_foreground_(tcgetpgrp(STDIN_FILENO) == getpgrp() &&
-                     tcgetattr(STDIN_FILENO, &modes_) == 0) {}
+Terminal::Terminal() {
+  in_foreground_ = tcgetpgrp(STDIN_FILENO) == getpgrp() && tcgetattr(STDIN_FILENO, &modes_) == 0;
+}
 
 void Terminal::restore() const {
   if (!in_foreground_) {

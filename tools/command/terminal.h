@@ -16,8 +16,8 @@ public:
   void restore() const;
 
 private:
-  bool in_foreground_;
   termios modes_{};
+  bool in_foreground_ = false;
 };
 
 } // namespace curfew::command
