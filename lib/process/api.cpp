@@ -39,6 +39,13 @@ int check_result(const curfew_process_result *result) {
   return result != nullptr && result->size < kFirstSize ? -EINVAL : kernel::check_report(result);
 }
 
+void free_bytes(curfew_process_result &result) {
+  for (curfew_process_bytes *bytes : {&result.out, &result.err, &result.reply}) {
+    std::free(bytes->data);
+    *bytes = {};
+  }
+}
+
 kernel::Result<process::Claim> launch(const process::Work &work, const curfew_process_opts *opts,
                                       bool lasting) {
   auto options = kernel::read_options(opts);
@@ -58,7 +65,7 @@ template <class Wait> int conclude(process::Claim &claim, curfew_process_result 
   claim.end();
   kernel::write_report(out, result);
   if (out == nullptr) {
-    curfew_process_result_free(&result);
+    free_bytes(result);
   }
   return *verdict;
 }
@@ -97,12 +104,8 @@ curfew_process start(const process::Work &work, const curfew_process_opts *opts)
 } // namespace
 
 void curfew_process_result_free(curfew_process_result *result) {
-  if (result == nullptr || check_result(result) != 0) {
-    return;
-  }
-  for (curfew_process_bytes *bytes : {&result->out, &result->err, &result->reply}) {
-    std::free(bytes->data);
-    *bytes = {};
+  if (result != nullptr && check_result(result) == 0) {
+    free_bytes(*result);
   }
 }
 

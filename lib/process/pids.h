@@ -27,7 +27,7 @@ public:
   T &operator[](size_t index) const { return items_[index]; }
 
   bool grow_to(size_t count) {
-    if (count <= count_) {
+    if (count <= count_ && items_ != nullptr) {
       return true;
     }
     const size_t bytes = count * sizeof(T);

@@ -54,8 +54,8 @@ void Process::start(const Work &work, const curfew_process_opts &options, Prepar
 }
 
 // Returns core::kReady, core::kElapsed, or the error of core::wait.
-int Process::pump_until(Goal goal, time::Deadline limit) {
-  const bool idle_applies = streams_.captures_output();
+int Process::pump(Goal goal, time::Deadline limit, bool unstoppable) {
+  const bool idle_applies = streams_.captures_output() && !unstoppable;
   time::Deadline idle_since = idle_applies ? time::now() : time::kNever;
   for (int waited = core::kReady;;) {
     // One notice at a time, so that any beyond the goal leave the pollable fd readable.
@@ -73,9 +73,13 @@ int Process::pump_until(Goal goal, time::Deadline limit) {
     }
     pollfd fds[1 + Streams::kCount] = {{.fd = tree_.fd(), .events = POLLIN, .revents = 0}};
     streams_.describe(std::span(fds).subspan<1>());
-    waited = core::wait({.fds = fds, .limit = limit, .idle_since = idle_since});
-    if (waited < 0 && shielded_) {
-      // There was no room for the shield, or no memory to wait with. The tree must still end.
+    waited = core::wait({.fds = fds,
+                         .limit = limit,
+                         .idle_since = idle_since,
+                         .unstoppable = unstoppable,
+                         .call = "process_wait"});
+    if (waited < 0 && unstoppable) {
+      // The thread has no memory to wait with, but the tree must still end.
       timespec left = time::to_timespec(time::remaining(limit));
       kernel::sys(SYS_ppoll, fds, std::size(fds), &left, nullptr, 0);
       waited = time::now() < limit ? core::kReady : core::kElapsed;
@@ -83,16 +87,10 @@ int Process::pump_until(Goal goal, time::Deadline limit) {
   }
 }
 
+int Process::pump_in_scope(Goal goal) { return pump(goal, time::kNever, false); }
+
 void Process::pump_shielded(Goal goal, time::Duration patience) {
-  curfew_scope_opts options{};
-  options.size = sizeof options;
-  options.name = "curfew.process.ending";
-  options.flags = CURFEW_SCOPE_SHIELD;
-  const curfew_token shield = curfew_enter(CURFEW_FOREVER, &options);
-  shielded_ = true;
-  pump_until(goal, time::after(patience));
-  shielded_ = false;
-  curfew_scope_cleanup(&shield);
+  pump(goal, time::after(patience), true);
 }
 
 void Process::note_stop(int verdict) {
@@ -127,7 +125,7 @@ bool Process::await_start() {
   if (failure_.error != 0) {
     return false;
   }
-  const int waited = pump_until(&Tree::start_decided, time::kNever);
+  const int waited = pump_in_scope(&Tree::start_decided);
   if (waited < 0) {
     // The command is most likely running, and then the caller has to know.
     pump_shielded(&Tree::start_decided, CURFEW_PROCESS_DEFAULT_GRACE);
@@ -142,7 +140,7 @@ bool Process::await_start() {
 
 int Process::wait(curfew_process_result &result) {
   if (failure_.error == 0 && verdict_ == 0) {
-    if (const int waited = pump_until(&Tree::command_over, time::kNever); waited < 0) {
+    if (const int waited = pump_in_scope(&Tree::command_over); waited < 0) {
       note_stop(waited);
     }
   }

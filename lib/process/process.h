@@ -50,7 +50,8 @@ public:
 private:
   using Goal = bool (Tree::*)() const;
 
-  int pump_until(Goal goal, time::Deadline limit);
+  int pump(Goal goal, time::Deadline limit, bool unstoppable);
+  int pump_in_scope(Goal goal);
   void pump_shielded(Goal goal, time::Duration patience);
   void note_stop(int verdict);
   void end_tree();
@@ -63,7 +64,6 @@ private:
   time::Duration grace_ = 0;
   int stop_signal_ = 0;
   bool reap_ = false;
-  bool shielded_ = false;
   bool kill_needed_ = false;
   int verdict_ = 0;
   int reason_ = CURFEW_REASON_NONE;

@@ -69,7 +69,9 @@ class Dispatch(WithMovedCopy):
             ("curfew-doctor", [CURFEW, "doctor"]),
             ("curfew-timeout", [TIMEOUT]),
         ):
-            manual = self.call(["groff", "-man", "-ww", "-Tascii", "-P-cbu", SOURCE / f"man/{page}.1"])
+            manual = self.call(
+                ["groff", "-man", "-ww", "-Tascii", "-P-cbu", SOURCE / f"man/{page}.1"]
+            )
             self.assertEqual(manual.err, "")
             options = re.findall(r"(?m)^ +(?:-\w, )?(--[a-z-]+)", self.call([*words, "--help"]).out)
             self.assertIn("--help", options)

@@ -14,7 +14,11 @@ class Doctor(CommandTest):
         self.assertEqual(names, ["io_uring", "pidfd", "subreaper", "/proc", "eBPF"])
 
     def test_a_refusal_names_the_stand_in_and_the_cure(self):
-        for facility, instead in (("io_uring", "timerfd"), ("pidfd", "kill"), ("eBPF", "CURFEW_LOG")):
+        for facility, instead in (
+            ("io_uring", "timerfd"),
+            ("pidfd", "kill"),
+            ("eBPF", "CURFEW_LOG"),
+        ):
             process = self.call([*self.refusing(facility), CURFEW, "doctor"])
             self.assertEqual(process.returncode, 0)
             self.assertRegex(process.out, rf"\n{facility} +no .*\n +instead: {instead}")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from harness import RUN, CommandTest, sh, state_of
 
-NASTY = 'a"b\\c\n\x1b]0;x\x07\u202e\x9b é\''
+NASTY = "a\"b\\c\n\x1b]0;x\x07\u202e\x9b é'"
 
 
 class Dump(CommandTest):
@@ -66,7 +66,9 @@ class Dump(CommandTest):
 
     def test_a_unix_peer_is_named(self):
         path = self.listen(socket.AF_UNIX, str(self.folder / "sock"))
-        dump = self.dump_of("s = socket.socket(1); s.connect(sys.argv[1]); ready(); s.recv(1)", path)
+        dump = self.dump_of(
+            "s = socket.socket(1); s.connect(sys.argv[1]); ready(); s.recv(1)", path
+        )
         if "(socket:[" in dump:
             self.skipTest("this sandbox refuses pidfd_getfd")
         self.assertIn(f"unix socket -> {path} of process {os.getpid()}", dump)

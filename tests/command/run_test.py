@@ -101,7 +101,9 @@ class Tree(CommandTest):
             self.assertEqual(is_alive(leftover), alive)
 
     def test_children_that_curfew_inherited_are_not_its_tree(self):
-        process = self.start([*sh('sleep 60 & echo $!; exec "$@"'), "sh", *RUN, ".05", "sleep", "9"])
+        process = self.start(
+            [*sh('sleep 60 & echo $!; exec "$@"'), "sh", *RUN, ".05", "sleep", "9"]
+        )
         sibling = self.leftover_from(process)
         self.assertEqual(process.wait(20), 124)
         self.assertTrue(is_alive(sibling))
@@ -157,7 +159,9 @@ class Signals(CommandTest):
         show = ["grep", "-E", "^Sig(Blk|Ign)", "/proc/self/status"]
         expected = self.call(show, prepare=prepare).out
         for options in ([], ["--idle", "1m"]):
-            self.assertEqual(self.call([*RUN, *options, "1m", *show], prepare=prepare).out, expected)
+            self.assertEqual(
+                self.call([*RUN, *options, "1m", *show], prepare=prepare).out, expected
+            )
 
     def test_the_command_has_the_callers_fds_and_no_others(self):
         show = ["ls", "/proc/self/fd"]
@@ -202,7 +206,9 @@ class Nesting(CommandTest):
 
     def test_an_unreadable_deadline_is_reported_and_lifts_nothing(self):
         env = {"CURFEW_DEADLINE": "soon"}
-        self.assertIn("ignoring CURFEW_DEADLINE='soon'", self.call([*RUN, "9", "true"], env=env).err)
+        self.assertIn(
+            "ignoring CURFEW_DEADLINE='soon'", self.call([*RUN, "9", "true"], env=env).err
+        )
         self.assertLessEqual(self.left_ms([*RUN, "1m"], env), 60000)
 
     def test_the_outcome_reaches_the_log(self):

@@ -53,7 +53,13 @@ class Gnu(CommandTest):
         self.assertEqual(self.status("--fore", "-sKILL", ".05", "sleep", "60"), 137)
 
     def test_bad_usage(self):
-        for words in ([], ["5"], ["-x", "5", "true"], ["--ver", "5", "true"], ["--idle=1", "5", "x"]):
+        for words in (
+            [],
+            ["5"],
+            ["-x", "5", "true"],
+            ["--ver", "5", "true"],
+            ["--idle=1", "5", "x"],
+        ):
             process = self.finish(self.timeout(*words))
             self.assertEqual(process.returncode, 125, words)
             self.assertTrue(process.err.endswith("Try 'timeout --help' for more information.\n"))

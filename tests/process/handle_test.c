@@ -40,7 +40,7 @@ TEST(an_event_loop_moves_input_and_output_through_the_fd) {
     verdict = curfew_process_try_wait(process, &result);
   }
   assert_int_equal(verdict, 0);
-  assert_int_equal(strspn(result.out.data, "x"), SIZE);
+  assert_true(result.out.data != NULL && strspn(result.out.data, "x") == SIZE);
   curfew_process_result_free(&result);
 }
 

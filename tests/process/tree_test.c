@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
@@ -296,6 +297,26 @@ TEST(a_killed_keeper_gives_a_lost_status_and_no_false_zero) {
   curfew_process_result_free(&result);
 }
 
+/* Opening a file waits until its lease is given up, as it would for a dead file server. */
+static void with_exec_stuck(void) {
+  char path[] = "/tmp/curfew-test-XXXXXX";
+  close(mkstemp(path));
+  chmod(path, S_IRWXU);
+  signal(SIGIO, SIG_IGN);
+  const int holder = open(path, O_RDONLY | O_CLOEXEC);
+  const bool leased = fcntl(holder, F_SETLEASE, F_WRLCK) == 0;
+  const int64_t start = clock_ns();
+  CURFEW_SCOPE(scope, CURFEW_MS(200), NULL);
+  const int verdict = curfew_process_run(ARGV(path), PROCESS_OPTS(.grace = GRACE), NULL);
+  unlink(path);
+  if (!leased || verdict == -EACCES) {
+    _exit(EXIT_SKIP);
+  }
+  REQUIRE(verdict == -ETIMEDOUT && clock_ns() - start < GENEROUS);
+}
+
+TEST(a_command_stuck_in_exec_ends_on_time) { run_in_child(with_exec_stuck); }
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(every_tree_dies_and_an_unrelated_sibling_lives),
@@ -310,6 +331,7 @@ int main(void) {
       cmocka_unit_test(the_grace_period_lets_a_command_clean_up_with_new_children),
       cmocka_unit_test(a_stopped_keeper_does_not_save_the_tree),
       cmocka_unit_test(a_killed_keeper_gives_a_lost_status_and_no_false_zero),
+      cmocka_unit_test(a_command_stuck_in_exec_ends_on_time),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
