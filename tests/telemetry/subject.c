@@ -51,6 +51,8 @@ static void repeat(const char *verb, long index, const char *text) {
     curfew_leave(enter(CURFEW_SEC(600), text), NULL);
   } else if (strcmp(verb, "expire") == 0) {
     run_out_of_time(text, CURFEW_US(100));
+  } else if (strcmp(verb, "stall") == 0) {
+    run_out_of_time(text, CURFEW_MS(300));
   } else if (strcmp(verb, "expired") == 0) {
     run_out_of_time(text, 0);
   } else if (strcmp(verb, "cancel") == 0) {

@@ -50,7 +50,8 @@ class Log(unittest.TestCase):
         self.folder = Path(folder.name)
 
     def test_a_timeout_is_logged_with_its_budget_and_the_blocked_call(self):
-        first, second, outer = json_lines(run("json", "nest 1 login").stderr)
+        first, second, outer, stalled = json_lines(run("json", "nest 1 login", "stall").stderr)
+        self.assertEqual(stalled["call"], "sleep")
         self.assertEqual((outer["event"], outer["name"]), ("scope", "login"))
         self.assertEqual((outer["outcome"], outer["reason"]), ("timeout", "timeout"))
         self.assertEqual((outer["budget_ns"], outer["limit"]), (1_000_000, "total"))

@@ -53,7 +53,7 @@ class Output(TraceTest):
     def test_a_stack_reaches_main_through_a_stripped_library(self):
         subject = self.start_subject()
         tracer = self.attach("--json", "--stack", "-p", subject.pid)
-        self.tell(subject, "nest 1 outer")
+        self.tell(subject, "expire 1 late")
         first = tracer.stdout.readline()
         tracer.terminate()
         self.assertRegex(

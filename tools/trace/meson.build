@@ -51,7 +51,8 @@ curfew_trace = executable('curfew-trace',
   '../../lib/kernel/fd.cpp', bpf_source,
   event_text_sources, instant_text_sources, duration_text_sources,
   include_directories: internal_include,
-  cpp_args: [
+  # At -O3, GCC 12 sees an overlap that isn't there in "literal" + std::string.
+  cpp_args: (cxx.get_id() == 'gcc' ? ['-Wno-restrict'] : []) + [
     '-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version()),
     '-DCURFEW_LIBDIR_FROM_SUBCOMMANDS="@0@"'.format(libdir_from_subcommands),
   ],

@@ -173,7 +173,7 @@ std::vector<std::string> Stacks::frames_of(const message_with_stack &sample) {
   for (const Dwarf_Addr address : process.unwinding.addresses) {
     std::string frame = describe(process.dwfl.get(), address);
     // The making of the event is of no interest.
-    if (!frames.empty() || !frame.starts_with("curfew::")) {
+    if (!frames.empty() || !(frame.starts_with("curfew::") || frame.starts_with("? (libcurfew"))) {
       frames.push_back(std::move(frame));
     }
   }
