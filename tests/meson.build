@@ -16,6 +16,7 @@ subdir('propagation')
 subdir('trace')
 subdir('policy')
 subdir('warp')
+subdir('install')
 
 foreach name, sources : suites
   program = executable('test-' + name, sources, dependencies: test_support_dep)

@@ -1,0 +1,71 @@
+#!/usr/bin/env bash
+# Releases the tree as a tarball, installs that, and uses it in every way that the manual offers.
+set -euo pipefail
+source_root=$1
+here=$source_root/tests/install
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+step() { printf '== %s\n' "$*"; }
+needed() { readelf -d "$1" | sed -n 's/.*NEEDED.*\[\(.*\)\.so.*/\1/p' | sort | xargs; }
+
+step "meson dist"
+mkdir checkout
+tar -C "$source_root" --exclude=./.git --exclude-vcs-ignores --exclude-tag-all=build.ninja \
+  --exclude=./build -c . | tar -C checkout -x
+git -C checkout init -q
+git -C checkout add -A
+git -C checkout -c user.name=test -c user.email=test@localhost commit -qm snapshot
+meson setup dist checkout -Dauto_features=disabled
+meson dist -C dist --no-tests --formats gztar
+mkdir libcurfew
+tar -C libcurfew --strip-components=1 -xf dist/meson-dist/libcurfew-*.tar.gz
+
+# Without optimisation, nothing that the C++ headers want from libstdc++ can be inlined away.
+step "meson install, from the tarball"
+meson setup plain libcurfew --prefix "$work/prefix" --libdir lib --buildtype plain \
+  -Dtests=disabled -Dexamples=disabled
+meson install -C plain --quiet
+export PKG_CONFIG_PATH=$work/prefix/lib/pkgconfig LD_LIBRARY_PATH=$work/prefix/lib
+library=prefix/lib/libcurfew.so.0
+[[ $(needed $library) =~ ^(ld-linux[^\ ]*\ )?libc(\ liburing)?$ ]]
+
+step "pkg-config, shared and static"
+read -ra shared < <(pkg-config --cflags --libs libcurfew)
+read -ra static < <(pkg-config --static --cflags --libs libcurfew)
+cc "$source_root/docs/examples/tour.c" "${shared[@]}" -o tour
+./tour
+cc "$here/app.c" "${static[@]/#-lcurfew/-l:libcurfew.a}" -o static
+[[ $(needed static) != *libcurfew* ]]
+./static
+
+step "dlopen and dlclose"
+cc "$here/plugin_host.c" -Iprefix/include -o plugin_host
+./plugin_host
+
+step "the version agrees everywhere"
+version=$(cc -E -P -Iprefix/include -include curfew/base.h - \
+  <<<'CURFEW_VERSION_MAJOR.CURFEW_VERSION_MINOR.CURFEW_VERSION_PATCH' | tail -n 1 | tr -d ' ')
+[[ $version == "$(pkg-config --modversion libcurfew)" ]]
+
+step "CMake, after the installed tree has moved"
+unset PKG_CONFIG_PATH LD_LIBRARY_PATH
+mv prefix moved
+cmake -S "$here/cmake" -B cmake -DCMAKE_PREFIX_PATH="$work/moved"
+cmake --build cmake
+cmake/shared
+cmake/static
+
+step "a Meson subproject, shared and static, without liburing"
+mkdir -p user/subprojects
+cp "$here/app.c" "$here/meson/meson.build" user
+mv libcurfew user/subprojects
+meson setup subproject user --buildtype plain -Dlibcurfew:io_uring=disabled \
+  --force-fallback-for libcurfew
+ninja -C subproject app
+[[ $(needed subproject/app) == *libcurfew* ]]
+subproject/app
+meson configure subproject -Dlibcurfew:default_library=static
+ninja -C subproject app
+[[ $(needed subproject/app) == libc ]]
+subproject/app

@@ -1,0 +1,7 @@
+cmake_minimum_required(VERSION 3.16)
+project(user C)
+find_package(libcurfew 0.1 REQUIRED)
+add_executable(shared ../app.c)
+target_link_libraries(shared libcurfew::curfew)
+add_executable(static ../app.c)
+target_link_libraries(static libcurfew::static)
