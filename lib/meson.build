@@ -24,6 +24,7 @@ subdir('sync')
 subdir('process')
 subdir('propagation')
 subdir('policy')
+subdir('virtual')
 
 # Threads and thread-exit handlers run this code after a dlclose, so it must stay mapped.
 stay_loaded = '-Wl,-z,nodelete'

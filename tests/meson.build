@@ -15,7 +15,11 @@ subdir('telemetry')
 subdir('propagation')
 subdir('trace')
 subdir('policy')
+subdir('virtual')
 subdir('warp')
+subdir('cpp')
+subdir('lint')
+subdir('bindings')
 subdir('install')
 
 foreach name, sources : suites

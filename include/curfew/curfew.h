@@ -5,13 +5,17 @@
 #include <curfew/backend.h>
 #include <curfew/base.h>
 #include <curfew/channel.h>
+#include <curfew/clock.h>
 #include <curfew/deadline.h>
 #include <curfew/duration.h>
 #include <curfew/io.h>
 #include <curfew/net.h>
+#include <curfew/process.h>
+#include <curfew/propagation.h>
 #include <curfew/scope.h>
 #include <curfew/suspend.h>
 #include <curfew/sync.h>
+#include <curfew/telemetry.h>
 #include <curfew/timer.h>
 #include <curfew/token.h>
 

@@ -33,6 +33,7 @@ bool try_open_gate(Thread &thread, Deadline deadline) {
 
 int review(Stack &stack) {
   stack.attention.store(0);
+  close_gate(); // the deadline, or the clock itself, may have changed
   if (!in_scope()) {
     return 0;
   }
@@ -42,9 +43,6 @@ int review(Stack &stack) {
     if (node == current.top) {
       break;
     }
-  }
-  if (current.top->effective < current.covered) {
-    close_gate();
   }
   const int reason = settle(current.top->handle, time::kLongAgo);
   if (reason != CURFEW_REASON_NONE) {
@@ -91,7 +89,7 @@ int check_and_open_gate() {
     return 0;
   }
   const Deadline now = time::now();
-  if (deadline.since(now) <= 2 * kLead) {
+  if (deadline.since(now) <= 2 * kLead || time::is_frozen()) {
     return deadline <= now ? check_at(stack, now) : 0;
   }
   if (!try_open_gate(thread, deadline) && ++thread.clock_checks >= kChecksBeforeArming) {

@@ -132,7 +132,7 @@ void announce_deferred() {
 void in_forked_child() {
   forget_observers();
   deferred.store(nullptr);
-  nodes.for_each(renew_token_fd);
+  renew_token_fds();
   // Finish the cancels of threads that didn't come along.
   nodes.for_each([](Node &node) {
     const State state = node.load();

@@ -102,6 +102,8 @@ struct alignas(64) Node {
   kernel::List<Link, &Link::sibling> children;
   Observer *observers;
   kernel::ListHook<Node> work;
+  kernel::ListHook<Node> with_fd;
+  bool fd_fired;
   int fd;      // 0 for none, since internal fds are above 2
   bool queued; // on a work list
   bool held;   // being ended, and not to be reused yet

@@ -24,7 +24,6 @@ void Parker::sleep_on_futex(time::Deadline until) {
   if (begin(kOnFutex)) {
     const timespec at = time::to_timespec(until.ns);
     kernel::futex_wait(state_, kOnFutex, until == time::kNever ? nullptr : &at);
-    reset();
   }
 }
 
@@ -39,10 +38,7 @@ int Parker::bell() {
   return bell_.load();
 }
 
-void Parker::end_poll(bool bell_rang) {
-  reset();
-  bell_rang_ = bell_rang;
-}
+void Parker::end_poll(bool bell_rang) { bell_rang_ = bell_rang; }
 
 void Parker::silence_bell() {
   if (std::exchange(bell_rang_, false) && bell_.load() != 0) {

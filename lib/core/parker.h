@@ -16,7 +16,14 @@ public:
   // Any thread. Async-signal-safe, apart from errno.
   void wake();
 
-  // The rest is for the owning thread.
+  // Any thread may ask.
+  bool is_woken() const { return state_.load() == kWoken; }
+  bool is_asleep() const {
+    const uint32_t state = state_.load();
+    return state == kOnFutex || state == kPolling;
+  }
+
+  // The rest is for the owning thread, which also resets it after each sleep.
   void reset() { state_.store(kRunning); }
   void sleep_on_futex(time::Deadline until);
 

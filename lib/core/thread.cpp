@@ -47,6 +47,7 @@ void in_forked_child() {
   threads.for_each([](Thread &thread) {
     if (thread.in_use) {
       close_fds(thread, true);
+      thread.stack.attention.store(1); // the clock may have been frozen
     }
   });
 }
@@ -73,10 +74,22 @@ bool switch_stack(Stack &stack) {
   current.stack = &stack;
   current.top = stack.top;
   curfew_thread_gate.attention = reinterpret_cast<const uint32_t *>(&stack.attention);
-  if (current.top->effective < current.covered) {
+  current.thread->active.store(&stack);
+  if (current.top->effective < current.covered || time::is_frozen()) {
     close_gate();
   }
   return true;
+}
+
+int poke_all_threads() {
+  int asleep = 0;
+  threads.for_each([&](Thread &thread) {
+    if (Stack *stack = thread.active.load()) {
+      asleep += thread.parker.is_asleep() ? 1 : 0;
+      stack->poke();
+    }
+  });
+  return asleep;
 }
 
 kernel::Result<Thread *> attach_thread() {

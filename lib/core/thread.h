@@ -10,6 +10,7 @@ namespace curfew::core {
 
 struct Thread {
   Stack stack;
+  Atomic<Stack *> active; // its own, or a fiber's
   Parker parker;
   Alarm alarm;
   uint32_t clock_checks; // checks that have read the clock since the ring was last armed for them
@@ -47,6 +48,9 @@ inline void close_gate() { open_gate(&kRaised, time::kLongAgo); }
 
 // Makes `stack` the attached thread's current one. False if another thread has it.
 bool switch_stack(Stack &stack);
+
+// Makes every thread look at its scopes and the clock again. Returns how many were asleep.
+int poke_all_threads();
 
 kernel::Result<Thread *> attach_thread();
 

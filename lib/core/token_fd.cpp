@@ -5,6 +5,25 @@
 
 namespace curfew::core {
 
+namespace {
+
+constinit kernel::List<Node, &Node::with_fd> with_fds;
+constinit Atomic<bool> any_fd{false};
+
+template <class Visit> void for_each_with_fd(Visit visit) {
+  for (Node *node = with_fds.front(); node != nullptr;) {
+    visit(*std::exchange(node, node->with_fd.next));
+  }
+}
+
+void forget_fd(Node &node) {
+  node.fd = 0;
+  with_fds.remove(node);
+  any_fd.store(!with_fds.empty());
+}
+
+} // namespace
+
 int token_fd(Handle handle) {
   const graph::Guard guard;
   Node *node = graph::share(handle);
@@ -17,35 +36,63 @@ int token_fd(Handle handle) {
       return fd.error();
     }
     node->fd = fd->release();
+    node->fd_fired = false;
+    with_fds.push_back(*node);
+    any_fd.store(true);
     node->state.fetch_or(State::kLentOut);
     update_token_fd(*node);
   }
   return node->fd;
 }
 
-void update_token_fd(const Node &node) {
+Deadline next_token_fd_due() {
+  Deadline earliest = time::kNever;
+  if (any_fd.load()) {
+    const graph::Guard guard;
+    for_each_with_fd([&](const Node &node) {
+      earliest = std::min(earliest, node.fd_fired ? time::kNever : node.due());
+    });
+  }
+  return earliest;
+}
+
+void update_token_fds() {
+  const graph::Guard guard;
+  for_each_with_fd([](Node &node) {
+    if (!node.load().stopped() && node.due() <= time::now()) {
+      graph::expire(node);
+    }
+    update_token_fd(node);
+  });
+}
+
+void update_token_fd(Node &node) {
   if (node.fd == 0) {
     return;
   }
-  if (node.load().stopped() || node.due() <= time::now()) {
+  node.fd_fired = node.load().stopped() || node.due() <= time::now();
+  if (node.fd_fired) {
     kernel::fire_timerfd(node.fd);
   } else {
-    kernel::arm_timerfd(node.fd, time::to_timespec(node.due().ns));
+    kernel::arm_timerfd(node.fd, time::to_timespec(time::for_kernel(node.due()).ns));
   }
 }
 
 void close_token_fd(Node &node) {
   if (node.fd != 0) {
-    const kernel::UniqueFd closer(std::exchange(node.fd, 0));
+    const kernel::UniqueFd closer(node.fd);
+    forget_fd(node);
   }
 }
 
-void renew_token_fd(Node &node) {
-  if (node.fd == 0) {
-    return;
-  }
-  node.fd = kernel::renew_timerfd(node.fd) ? node.fd : 0;
-  update_token_fd(node);
+void renew_token_fds() {
+  for_each_with_fd([](Node &node) {
+    if (kernel::renew_timerfd(node.fd)) {
+      update_token_fd(node);
+    } else {
+      forget_fd(node);
+    }
+  });
 }
 
 } // namespace curfew::core

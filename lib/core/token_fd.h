@@ -8,10 +8,15 @@ namespace curfew::core {
 // Returns the fd, or -errno.
 int token_fd(Handle handle);
 
+// For the virtual clock: the earliest deadline among fds that aren't readable yet, and bringing
+// them all up to date.
+Deadline next_token_fd_due();
+void update_token_fds();
+
 // These need the graph lock, and do nothing to a node without an fd.
-void update_token_fd(const Node &node); // async-signal-safe
+void update_token_fd(Node &node); // async-signal-safe
 void close_token_fd(Node &node);
-// In a forked child: puts a timer of its own under the same number.
-void renew_token_fd(Node &node);
+// In a forked child: puts timers of its own under the same numbers.
+void renew_token_fds();
 
 } // namespace curfew::core

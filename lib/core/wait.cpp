@@ -1,6 +1,7 @@
 #include "core/wait.h"
 
 #include "core/check.h"
+#include "core/clock_hooks.h"
 #include "core/verdict.h"
 #include "kernel/syscall.h"
 
@@ -68,7 +69,9 @@ private:
     if (((bell.revents | timer.revents) & POLLNVAL) != 0) {
       thread_.alarm.forget_fds(thread_.parker);
     }
-    std::copy_n(all.begin(), callers_.size(), callers_.begin());
+    for (size_t index = 0; index < callers_.size(); ++index) {
+      callers_[index].revents = all[index].revents;
+    }
     return ready > 0 ? kReady : 0;
   }
 
@@ -88,13 +91,14 @@ public:
   // The wait's result if it is over; otherwise sets the time, and when to look again. The limits
   // take effect in their own order, however late the thread has woken.
   std::optional<int> judge(Deadline &now, Deadline &wake_at) const {
+    const bool ignores_scope = wait_.unstoppable || wait_.housekeeping;
     for (;;) {
-      if (const int stopped = wait_.unstoppable ? 0 : check_attention(stack_)) {
+      if (const int stopped = ignores_scope ? 0 : check_attention(stack_)) {
         return stopped;
       }
-      now = time::now();
+      now = wait_.housekeeping ? time::real_now() : time::now();
       const Deadline stop_at =
-          wait_.unstoppable ? time::kNever : std::min(current.top->effective, idle_at_);
+          ignores_scope ? time::kNever : std::min(current.top->effective, idle_at_);
       if (wait_.limit <= now && wait_.limit < stop_at) {
         return kElapsed;
       }
@@ -117,6 +121,23 @@ private:
   IdleLimit idle_;
   Deadline idle_at_;
 };
+
+// Under a frozen clock the kernel isn't told the time: the clock's controller does the waking.
+template <class SleepOnce>
+int sleep_virtually(const Wait &wait, Sleep &sleep, Deadline wake_at, SleepOnce sleep_once) {
+  const ClockHooks &hooks = *clock_hooks.load();
+  sleep.wake_at = wait.housekeeping ? time::kNever : wake_at;
+  hooks.block(sleep);
+  const int result = sleep_once(wait.housekeeping ? wake_at : time::kNever);
+  if (!hooks.unblock() || result != 0) {
+    return result;
+  }
+  // Released by a thaw. A scope that has lost its clock is stopped, so that a retry fails too.
+  if (!wait.unstoppable && current.top->effective != time::kNever) {
+    cancel(current.top->handle, CURFEW_REASON_EXPLICIT);
+  }
+  return -ECANCELED;
+}
 
 // The fiber to suspend in place of the thread, if any.
 FiberStack *suspendable(const Stack &stack, const Wait &wait) {
@@ -146,13 +167,14 @@ int wait(const Wait &wait) {
     stack.parker.store(&parker);
   }
   const Limits limits(stack, wait);
-  const bool wakeable = in_scope() || wait.done.is_set();
+  const char *call = wait.call != nullptr ? wait.call : "wait";
+  Sleep sleep{.parker = &parker,
+              .fds = wait.fds,
+              .housekeeping = wait.housekeeping,
+              .name = current.top->name[0] != '\0' ? current.top->name : call};
 
-  for (;;) {
-    parker.reset();
-    if (wait.done()) {
-      return kReady;
-    }
+  for (parker.reset(); !wait.done();) {
+    const bool frozen = time::is_frozen();
     Deadline now{};
     Deadline wake_at{};
     if (const std::optional<int> over = limits.judge(now, wake_at)) {
@@ -161,21 +183,31 @@ int wait(const Wait &wait) {
       }
       return *over;
     }
+    const auto sleep_once = [&](Deadline until) {
+      if (polls) {
+        return poll_set.sleep(until, now, frozen || in_scope() || wait.done.is_set());
+      }
+      parker.sleep_on_futex(until);
+      return 0;
+    };
     int result = 0;
     if (fiber != nullptr) {
       result = fiber->suspend(*fiber, wake_at);
     } else if (current.in_callback) {
-      thread.refused_call = wait.call != nullptr ? wait.call : "wait";
+      thread.refused_call = call;
       result = -EDEADLK;
-    } else if (polls) {
-      result = poll_set.sleep(wake_at, now, wakeable);
     } else {
-      parker.sleep_on_futex(wake_at);
+      result = frozen ? sleep_virtually(wait, sleep, wake_at, sleep_once) : sleep_once(wake_at);
     }
+    if (result == -EINPROGRESS) {
+      return result; // the coroutine's parker stays as it is, for a waker to find
+    }
+    parker.reset();
     if (result != 0) {
       return result;
     }
   }
+  return kReady;
 }
 
 int sleep_until(Deadline deadline) {

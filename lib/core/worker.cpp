@@ -1,7 +1,9 @@
 #include "core/worker.h"
 
+#include "core/clock_hooks.h"
 #include "kernel/memory.h"
 #include "kernel/thread.h"
+#include "time/clock.h"
 
 #include <cerrno>
 
@@ -12,11 +14,15 @@ struct Start {
   const char *name;
   void (*run)(void *);
   void *argument;
+  uint64_t ticket; // from the virtual clock, or 0
 };
 
 void *begin(void *boxed) {
   const Start start = *kernel::Box<Start>(static_cast<Start *>(boxed));
   kernel::name_this_thread(start.name);
+  if (start.ticket != 0) {
+    clock_hooks.load()->worker_came(start.ticket, true);
+  }
   start.run(start.argument);
   return nullptr;
 }
@@ -24,9 +30,13 @@ void *begin(void *boxed) {
 } // namespace
 
 int start_worker(const char *name, void (*run)(void *), void *argument) {
-  Start *start = kernel::make_box<Start>(Start{name, run, argument}).release();
+  const uint64_t ticket = time::is_frozen() ? clock_hooks.load()->expect_worker() : 0;
+  Start *start = kernel::make_box<Start>(Start{name, run, argument, ticket}).release();
   const int error = start != nullptr ? kernel::start_thread(begin, start) : -ENOMEM;
   const kernel::Box<Start> unused(error != 0 ? start : nullptr);
+  if (error != 0 && ticket != 0) {
+    clock_hooks.load()->worker_came(ticket, false);
+  }
   return error;
 }
 

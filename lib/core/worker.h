@@ -3,7 +3,7 @@
 
 namespace curfew::core {
 
-// As kernel::start_thread. Returns 0 or -errno.
+// As kernel::start_thread, but virtual time waits for it. Returns 0 or -errno.
 int start_worker(const char *name, void (*run)(void *), void *argument);
 
 } // namespace curfew::core

@@ -36,7 +36,7 @@ int Waiter::pause() {
 }
 
 ssize_t Waiter::run_on_ring(const kernel::RingOperation &operation) {
-  kernel::Ring &ring = *available_ring();
+  kernel::Ring &ring = *core::current.thread->alarm.ring();
   core::close_gate();
   if (!ring.start(operation)) {
     return -EAGAIN;
@@ -54,8 +54,9 @@ ssize_t Waiter::run_on_ring(const kernel::RingOperation &operation) {
 }
 
 kernel::Ring *available_ring() {
+  // The virtual clock can see whether an fd is ready, but not into a ring.
   auto thread = core::this_thread();
-  return thread ? (*thread)->alarm.open_ring((*thread)->parker) : nullptr;
+  return thread && !time::is_frozen() ? (*thread)->alarm.open_ring((*thread)->parker) : nullptr;
 }
 
 int poll(std::span<pollfd> fds, time::Deadline limit) {

@@ -58,7 +58,8 @@ int suspend_fiber(core::FiberStack &stack, time::Deadline until) {
   }
   if (until != time::kNever) {
     const auto wake = [](void *parker) { static_cast<core::Parker *>(parker)->wake(); };
-    fiber.timer = timer::start(*fiber.loop, until, wake, static_cast<core::Parker *>(&fiber));
+    fiber.timer =
+        timer::start_internal(*fiber.loop, until, wake, static_cast<core::Parker *>(&fiber));
     if (fiber.timer < 0) {
       return static_cast<int>(fiber.timer);
     }

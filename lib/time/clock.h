@@ -1,12 +1,13 @@
 // The clock in force. Everything in the library reads the time through here.
 #pragma once
 
+#include "kernel/atomic.h"
 #include "time/deadline.h"
 
 namespace curfew::time {
 
 inline int64_t read_clock(clockid_t clock) {
-  timespec reading; // NOLINT(cppcoreguidelines-pro-type-member-init): filled in next
+  timespec reading; // filled in next
   clock_gettime(clock, &reading);
   return reading.tv_sec * kSecond + reading.tv_nsec;
 }
@@ -14,7 +15,30 @@ inline int64_t read_clock(clockid_t clock) {
 // For the library's own upkeep, which a virtual clock must not stop.
 inline Deadline real_now() { return {read_clock(CLOCK_MONOTONIC)}; }
 
-inline Deadline now() { return real_now(); }
+// Set by lib/virtual while time is frozen. Async-signal-safe.
+inline constinit kernel::Atomic<Deadline (*)()> virtual_clock{nullptr};
+inline constinit kernel::Atomic<Duration> virtual_wall_offset{0};
+
+inline bool is_frozen() { return virtual_clock.load() != nullptr; }
+
+inline Deadline now() {
+  Deadline (*const read)() = virtual_clock.load(kernel::acquire); // partner: the freeze
+  return __builtin_expect(read != nullptr, 0) ? read() : real_now();
+}
+
+// Nanoseconds since 1970.
+inline int64_t wall_now() {
+  Deadline (*const read)() = virtual_clock.load();
+  return read != nullptr ? (read() + virtual_wall_offset.load()).ns : read_clock(CLOCK_REALTIME);
+}
+
+// What to arm a kernel timer for. Under a frozen clock that is at once or never.
+inline Deadline for_kernel(Deadline deadline) {
+  if (!is_frozen()) {
+    return deadline;
+  }
+  return deadline <= now() ? kLongAgo : kNever;
+}
 
 inline Deadline after(Duration duration) {
   return duration == kForever ? kNever : now() + duration;
@@ -25,13 +49,12 @@ inline Duration remaining(Deadline deadline) {
 }
 
 inline Deadline from_wall(timespec instant) {
-  const int64_t target =
-      saturating_add(saturating_multiply(instant.tv_sec, kSecond), instant.tv_nsec);
+  const int64_t target = to_nanoseconds(instant);
   if (target == INT64_MAX) {
     return kNever;
   }
   // The wall clock is read first, so that the gap between the readings can only make it late.
-  const Duration left = saturating_add(target, -read_clock(CLOCK_REALTIME));
+  const Duration left = saturating_add(target, -wall_now());
   return now() + left;
 }
 

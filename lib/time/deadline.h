@@ -46,6 +46,11 @@ constexpr timespec to_timespec(int64_t ns) {
   return {.tv_sec = ns / kSecond, .tv_nsec = ns % kSecond};
 }
 
+constexpr int64_t to_nanoseconds(timespec time) {
+  const int64_t whole = saturating_multiply(time.tv_sec, kSecond);
+  return whole == INT64_MIN ? whole : saturating_add(whole, time.tv_nsec);
+}
+
 // Rounded up, and at least 1 us, because a socket reads zero as "no limit".
 constexpr timeval to_timeval(Duration duration) {
   constexpr int64_t kPerSecond = kSecond / kMicrosecond;

@@ -135,7 +135,7 @@ public:
 private:
   size_t space_length() const {
     for (const std::string_view space : kSpaces) {
-      if (rest_.starts_with(space)) {
+      if (rest_.size() >= space.size() && std::equal(space.begin(), space.end(), rest_.begin())) {
         return space.size();
       }
     }

@@ -1,6 +1,7 @@
 // Filing and firing. A loop's beginning and end are in loops.cpp.
 #include "timer/loop.h"
 
+#include "core/clock_hooks.h"
 #include "core/wait.h"
 #include "kernel/backoff.h"
 #include "kernel/timerfd.h"
@@ -19,6 +20,12 @@ void advance_period(Slot &slot, State state) {
   options.missed = time::saturating_add(options.missed, overtaken);
   slot.set_deadline(state, options.tick + overtaken * options.period + options.period,
                     order_source.take());
+}
+
+void tell_virtual_clock() {
+  if (time::is_frozen()) {
+    core::clock_hooks.load()->changed();
+  }
 }
 
 } // namespace
@@ -40,16 +47,23 @@ void Loop::unfile(Entry entry, State state) {
   }
 }
 
+void Loop::wake_own_thread() {
+  called_.store(true);
+  if (core::Parker *sleeper = sleeper_.load()) {
+    sleeper->wake();
+  }
+}
+
 void Loop::drive_for(Deadline deadline) {
-  driven_for_ = deadline;
+  const Deadline was = std::exchange(driven_for_, time::for_kernel(deadline));
+  tell_virtual_clock();
   if (is_own()) {
-    called_.store(true);
-    if (core::Parker *sleeper = sleeper_.load()) {
-      sleeper->wake();
+    if (driven_for_ != was) {
+      wake_own_thread();
     }
     return;
   }
-  kernel::arm_timerfd(fd(), time::to_timespec(deadline.ns));
+  kernel::arm_timerfd(fd(), time::to_timespec(driven_for_.ns));
   // That has undone the firing of any post before it.
   if (errands_.load() != nullptr) {
     kernel::fire_timerfd(fd());
@@ -60,10 +74,10 @@ void Loop::post(Errand &errand) {
   errand.next = errands_.load();
   while (!errands_.compare_exchange_weak(errand.next, &errand)) {
   }
-  if (!is_own()) {
+  if (is_own()) {
+    wake_own_thread();
+  } else {
     kernel::fire_timerfd(fd());
-  } else if (core::Parker *sleeper = sleeper_.load()) {
-    sleeper->wake();
   }
 }
 
@@ -130,6 +144,7 @@ int Loop::dispatch() {
     return open_ ? -EBUSY : -EINVAL;
   }
   dispatching_ = true;
+  dispatcher_ = pthread_self();
   const core::MustNotWait must_not_wait;
   const Deadline now = time::now();
   int ran = 0;
@@ -144,7 +159,8 @@ int Loop::dispatch() {
   ran += run_errands();
   dispatching_ = false;
   if (is_own()) {
-    driven_for_ = wheel_.next_due();
+    driven_for_ = time::for_kernel(wheel_.next_due());
+    tell_virtual_clock();
   } else {
     drive_for(wheel_.next_due());
   }
@@ -158,14 +174,16 @@ void Loop::serve() {
   core::Thread &thread = *core::current.thread;
   thread.alarm.open_ring(thread.parker);
   sleeper_.store(&thread.parker);
-  const auto wanted = [&] { return called_.load() || errands_.load() != nullptr; };
   for (;;) {
     called_.store(false);
-    dispatch();
+    // While the virtual clock is taking a step, it has the loop, and wakes this thread if need be.
+    const bool has_loop = dispatch() != -EBUSY;
     lock.lock();
-    const Deadline next = driven_for_;
+    const Deadline next = has_loop ? driven_for_ : time::kNever;
     lock.unlock();
-    core::wait({.done = core::Until(wanted), .limit = next, .on_alarm = true});
+    const auto wanted = [&] { return called_.load(); };
+    core::wait(
+        {.done = core::Until(wanted), .limit = next, .on_alarm = true, .housekeeping = true});
   }
 }
 

@@ -9,6 +9,8 @@
 #include "kernel/lock.h"
 #include "timer/slot.h"
 
+#include <pthread.h>
+
 namespace curfew::timer {
 
 // A call for a loop to make, which can be asked for under any lock or from a signal handler.
@@ -43,6 +45,24 @@ public:
     return state.bucket() != State::kUnfiled && deadline > wheel_.earliest_in(state.bucket());
   }
 
+  // For the virtual clock.
+  struct Upcoming {
+    Key key{time::kNever, 0};
+    Loop *loop = nullptr;
+    bool busy = false; // the library's thread is making calls, or has some to make
+  };
+  static Upcoming upcoming();
+  // Fires the first timer here, or makes the loop readable if it is another thread's.
+  void step();
+  // After a freeze or a thaw.
+  static void follow_clock();
+  struct Dropped {
+    Deadline at;
+    char name[CURFEW_NAME_MAX];
+  };
+  // Drops the next timer from `cursor` on that was armed no earlier than `order`, if there is one.
+  static bool drop_timer_since(uint64_t order, uint32_t &cursor, Dropped &dropped);
+
   // The rest need this lock, which is taken before a slot's kLocked.
   kernel::Lock lock;
 
@@ -56,6 +76,14 @@ private:
   friend struct Loops;
 
   bool is_own() const { return id_ == 0; }
+  bool runs_here() const { return is_own() || pthread_equal(dispatcher_, pthread_self()) != 0; }
+  // Visits each with its lock held.
+  static void for_each_open(void (*visit)(Loop &, void *), void *context);
+  template <class Visit> static void for_each_open(Visit visit) {
+    for_each_open([](Loop &loop, void *erased) { (*static_cast<Visit *>(erased))(loop); }, &visit);
+  }
+  Entry first_armed();
+  void wake_own_thread();
   bool fire(Entry entry);
   int run_errands();
   void drive_for(Deadline deadline);
@@ -65,6 +93,7 @@ private:
   uint16_t id_ = 0;
   bool open_ = false; // for the library's own: its thread has started
   bool dispatching_ = false;
+  pthread_t dispatcher_{}; // the last, or its maker
   Loop *next_unused_ = nullptr;
   Deadline driven_for_ = time::kNever; // dispatch will be called by then
   kernel::Atomic<int> fd_{-1};

@@ -66,6 +66,16 @@ namespace {
 
 Loop &Loop::at(uint16_t id) { return *Loops::all[id]; }
 
+void Loop::for_each_open(void (*visit)(Loop &, void *), void *context) {
+  const kernel::Guard all_guard(Loops::lock);
+  Loops::for_each([&](Loop &loop) {
+    const kernel::Guard guard(loop.lock);
+    if (loop.open_) {
+      visit(loop, context);
+    }
+  });
+}
+
 kernel::Result<Loop *> Loop::own() {
   if (Loop *running = running_own_loop.load()) {
     return running;
@@ -108,6 +118,7 @@ kernel::Result<Loop *> Loop::create() {
   const kernel::Guard loop_guard(loop->lock);
   loop->fd_.store(fd->release());
   loop->driven_for_ = time::kNever;
+  loop->dispatcher_ = pthread_self();
   loop->open_ = true;
   return loop;
 }

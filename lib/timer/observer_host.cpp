@@ -29,7 +29,7 @@ int64_t start_timer(Deadline at, Handle observer) {
   const auto fire = [](void *bits) {
     core::observer_deadline_came(Handle{reinterpret_cast<uint64_t>(bits)});
   };
-  return start(**loop, at, fire, reinterpret_cast<void *>(observer.bits));
+  return start_internal(**loop, at, fire, reinterpret_cast<void *>(observer.bits));
 }
 
 } // namespace

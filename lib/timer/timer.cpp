@@ -83,17 +83,26 @@ int move_running(Slot &slot, State state, Handle timer, Deadline at) {
 
 } // namespace
 
-int64_t start(Loop &loop, Deadline at, void (*fn)(void *), void *arg) {
+[[gnu::always_inline]] static inline int64_t start_plain(Loop &loop, uint64_t flags, Deadline at,
+                                                         void (*fn)(void *), void *arg) {
   if (Slot *slot = stock.latest_spare(loop)) [[likely]] {
     const State last = slot->lock();
     if (loop.can_stay(last, at)) [[likely]] {
-      const State next = renew(*slot, last, 0, at, fn, arg).in(last.bucket());
+      const State next = renew(*slot, last, flags, at, fn, arg).in(last.bucket());
       slot->unlock(next);
       return handle_of(stock.take_spare(), next);
     }
     slot->unlock(last);
   }
-  return start_locked(loop, 0, at, fn, arg);
+  return start_locked(loop, flags, at, fn, arg);
+}
+
+int64_t start(Loop &loop, Deadline at, void (*fn)(void *), void *arg) {
+  return start_plain(loop, 0, at, fn, arg);
+}
+
+int64_t start_internal(Loop &loop, Deadline at, void (*fn)(void *), void *arg) {
+  return start_plain(loop, State::kInternal, at, fn, arg);
 }
 
 int64_t start(Loop &loop, Deadline at, void (*fn)(void *), void *arg,

@@ -115,6 +115,15 @@ public:
 
   // Removes and returns the first entry, if it is due.
   Entry pop(Deadline now) {
+    const Entry entry = first(now);
+    if (entry != kNoEntry) {
+      remove(entry);
+    }
+    return entry;
+  }
+
+  // The first entry, if it is due.
+  Entry first(Deadline now) {
     for (;;) {
       Entry first = head(kSorted);
       // On a tie, the sorted entry is the older.
@@ -124,11 +133,7 @@ public:
         first = head(kSorted);
       }
       if (first != kNoEntry) {
-        if (Store::key(first).deadline > now) {
-          return kNoEntry;
-        }
-        remove(first);
-        return first;
+        return Store::key(first).deadline <= now ? first : kNoEntry;
       }
       const unsigned bucket = first_bucket();
       if (bucket == kReached || earliest_in(bucket) > now) {

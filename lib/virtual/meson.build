@@ -1,0 +1,1 @@
+lib_sources += files('api.cpp', 'roster.cpp', 'session.cpp', 'stepper.cpp')

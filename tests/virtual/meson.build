@@ -1,0 +1,1 @@
+suites += {'virtual-manual': files('manual.c'), 'virtual-auto': files('automatic.c')}
