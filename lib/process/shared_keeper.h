@@ -1,5 +1,5 @@
 // Starting a keeper inside the host's own memory, which saves the copying and page faults of a
-// fork: about a fifth of the life of `curfew run 5 true`.
+// fork.
 //
 // It is for a small, short-lived host alone. The out-of-memory killer takes every process that
 // shares its victim's memory, and the keeper's stack is never unmapped.

@@ -112,7 +112,7 @@ void put_json(FILE *out, std::string_view text) {
 }
 
 void put_quoted(FILE *out, std::string_view text) {
-  // Loading the locale would be a tenth of the start-up time, so it waits until it is needed.
+  // Loading the locale would slow every start, so it waits until it is needed.
   std::setlocale(LC_CTYPE, "");
   const bool utf8 = std::strcmp(nl_langinfo(CODESET), "UTF-8") == 0;
   put(out, utf8 ? "\u2018" : "'");

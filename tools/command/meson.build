@@ -34,7 +34,7 @@ command_parts = static_library('command-parts',
   cpp_args: command_args,
 )
 
-# Loading liburing would add a twentieth to every start, and only `curfew doctor` calls it.
+# Loading liburing would slow every start, and only `curfew doctor` calls it.
 static_liburing = []
 if liburing.found()
   static_liburing = cc.find_library('uring', static: true, required: false)
