@@ -76,6 +76,9 @@ typedef struct {
 extern __thread curfew_check_gate curfew_thread_gate
     __attribute__((visibility("default"), tls_model("initial-exec")));
 CURFEW_API int curfew_check_slow(void);
+/* The calling thread's gate, for a language that can't name a C thread-local variable. The address
+ * holds for the thread's life; the pointers in it change. */
+CURFEW_API const curfew_check_gate *curfew_check_gate_address(void);
 
 /* Returns 0 if the calling thread may carry on, otherwise -ETIMEDOUT or -ECANCELED. Once it has
  * failed it fails until the stopped scope is left. Cheap enough for an inner loop. */

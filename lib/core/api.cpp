@@ -105,6 +105,8 @@ curfew_token curfew_current(void) {
 
 curfew_deadline curfew_current_deadline(void) { return {current_deadline().ns}; }
 
+const curfew_check_gate *curfew_check_gate_address(void) { return &curfew_thread_gate; }
+
 int curfew_check_slow(void) { return check_and_open_gate(); }
 
 int curfew_sleep(curfew_duration duration) { return sleep_until(ct::after(duration)); }

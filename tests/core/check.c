@@ -30,6 +30,7 @@ TEST(a_checking_loop_ends_on_a_cancel) { assert_cancel_ends(spin()); }
 
 TEST(the_exported_check_agrees_with_the_inline_one) {
   int (*volatile exported)(void) = curfew_check;
+  assert_ptr_equal(curfew_check_gate_address(), &curfew_thread_gate);
   assert_int_equal(exported(), 0);
   assert_times_out(0, exported());
 }
