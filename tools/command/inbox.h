@@ -33,9 +33,10 @@ public:
   // Stops this process as Ctrl-Z would, until it is continued or `until` comes.
   void suspend(time::Deadline until);
 
-private:
+  // Has this process woken at that time. Each wait does so too.
   void set_timer(time::Deadline at);
 
+private:
   kernel::UniqueFd fd_;
   sigset_t callers_mask_{};
   sigset_t caught_{};

@@ -50,6 +50,9 @@ public:
     }
 
     const Terminal terminal;
+    // Ctrl-Z can come as soon as the command shows a sign of life, which may be before we run
+    // again.
+    inbox_.set_timer(deadline_);
     job_.start(inbox_.callers_mask(), deadline_);
     if (job_.state().failure.error == 0) {
       const Limit kind = outer < began_ + options_.duration ? Limit::kInherited : Limit::kTotal;
