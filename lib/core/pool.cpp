@@ -1,11 +1,13 @@
 #include "core/pool.h"
 
 #include "core/wait.h"
-#include "kernel/thread.h"
+#include "core/worker.h"
 #include "telemetry/emit.h"
 
 namespace curfew::core {
 namespace {
+
+using Phase = Job::Phase;
 
 constexpr Duration kLinger = 2 * time::kSecond;
 
@@ -18,100 +20,167 @@ int Pool::submit_and_wait(Job &job) {
     job.destroy(job);
     return error;
   }
-  const auto finished = [&] { return job.phase.load() == Job::Phase::kDone; };
+  const auto finished = [&] { return job.done(); };
   const int result = wait({.done = Until(finished), .idle_since = time::now(), .call = call_});
-  return result < 0 && walk_away(job) ? result : 0;
-}
-
-int Pool::submit(Job &job) {
-  const kernel::Guard guard(lock_);
-  if (busy_ + queued_ >= workers_ && workers_ < cap_) {
-    const auto entry = [](void *pool) -> void * {
-      static_cast<Pool *>(pool)->work();
-      return nullptr;
-    };
-    const int error = kernel::start_thread(entry, this);
-    if (error != 0 && workers_ == 0) {
-      return error;
-    }
-    workers_ += error == 0 ? 1 : 0;
-  }
-  queue_.push_back(job);
-  ++queued_;
-  work_came_.notify(1);
-  return 0;
-}
-
-// Returns false if the job has finished after all.
-bool Pool::walk_away(Job &job) {
-  bool queued = false;
-  {
-    const kernel::Guard guard(lock_);
-    queued = job.phase.load() == Job::Phase::kQueued;
-    if (queued) {
-      queue_.remove(job);
-      --queued_;
-    }
-  }
-  if (queued) {
+  const Phase phase = result < 0 ? walk_away(job) : Phase::kDone;
+  if (phase == Phase::kQueued) {
     job.destroy(job);
-    return true;
-  }
-  Job::Phase running = Job::Phase::kRunning;
-  const bool abandoned = job.phase.compare_exchange_strong(running, Job::Phase::kAbandoned);
-  if (abandoned && telemetry::active()) {
+  } else if (phase == Phase::kRunning && telemetry::active()) {
     telemetry::instant({.kind = CURFEW_EVENT_ABANDONED,
                         .name = current.top->name,
                         .parent = current.top->handle.value(),
                         .outcome = telemetry::outcome_of(curfew_check()),
                         .call = call_});
   }
-  return abandoned;
+  return phase == Phase::kDone ? 0 : result;
 }
 
-// Null when the worker should end. Needs the lock.
-Job *Pool::next_job() {
-  const Deadline give_up = Deadline{time::read_clock(CLOCK_MONOTONIC)} + kLinger;
-  const timespec until = time::to_timespec(give_up.ns);
-  while (queue_.empty() && time::read_clock(CLOCK_MONOTONIC) < give_up.ns) {
-    work_came_.wait(lock_, &until);
+// Returns whom to wake, or null if no worker is idle. Needs the lock.
+Stack *Pool::call_idler(Job *job) {
+  Idler *idler = idlers_.pop_front();
+  if (idler == nullptr) {
+    return nullptr;
   }
-  return queue_.pop_front();
+  Stack *stack = idler->stack;
+  idler->job = job;
+  idler->called.store(true);
+  return stack;
+}
+
+int Pool::submit(Job &job) {
+  std::unique_lock guard(lock_);
+  job.phase.store(Phase::kRunning);
+  if (const Stack *idler = call_idler(&job)) {
+    guard.unlock();
+    idler->wake();
+    return 0;
+  }
+  const auto entry = [](void *pool) { static_cast<Pool *>(pool)->work(); };
+  const int error = workers_ < cap_ ? start_worker(thread_name_, entry, this) : -EAGAIN;
+  if (error == 0) {
+    ++workers_;
+    promised_.push_back(job);
+  } else if (workers_ == 0) {
+    return error;
+  } else {
+    job.phase.store(Phase::kQueued);
+    queue_.push_back(job);
+  }
+  return 0;
+}
+
+bool Pool::withdraw(Job &job) {
+  const kernel::Guard guard(lock_);
+  const bool queued = job.phase.load() == Phase::kQueued;
+  if (queued) {
+    queue_.remove(job);
+    job.phase.store(Phase::kRunning);
+  }
+  return queued;
+}
+
+Phase Pool::walk_away(Job &job) {
+  const kernel::Guard guard(lock_);
+  const Phase phase = job.phase.load();
+  if (phase == Phase::kQueued) {
+    queue_.remove(job);
+  } else if (phase == Phase::kRunning) {
+    job.phase.store(Phase::kAbandoned);
+  }
+  return phase;
+}
+
+void Pool::retire(void (*dispose)(Pool &)) {
+  std::unique_lock guard(lock_);
+  dispose_ = dispose;
+  while (const Stack *idler = call_idler(nullptr)) {
+    idler->wake();
+  }
+  const bool unused = workers_ == 0;
+  guard.unlock();
+  if (unused) {
+    dispose(*this);
+  }
+}
+
+// Needs the lock.
+Job *Pool::take_queued() {
+  Job *job = queue_.pop_front();
+  if (job != nullptr) {
+    job->phase.store(Phase::kRunning);
+  }
+  return job;
+}
+
+// Called with the lock. Returns a job without the lock, or null with it when the worker should end.
+// The worker counts as free before `to_wake` hears, so that the waiter's next job starts no thread.
+Job *Pool::next_job(const Stack *to_wake) {
+  Idler idler;
+  idler.stack = current.stack;
+  Job *job = take_queued();
+  const bool idles = job == nullptr && dispose_ == nullptr && idler.stack != nullptr;
+  if (idles) {
+    idlers_.push_front(idler);
+  }
+  lock_.unlock();
+  if (to_wake != nullptr) {
+    to_wake->wake();
+  }
+  if (job != nullptr) {
+    return job;
+  }
+  const auto called = [&] { return idler.called.load(); };
+  if (idles) {
+    wait({.done = Until(called),
+          .limit = time::real_now() + kLinger,
+          .unstoppable = true,
+          .housekeeping = true,
+          .call = "pool_idle"});
+  }
+  if (called() && idler.job != nullptr) {
+    return idler.job;
+  }
+  lock_.lock();
+  if (idles && !called()) {
+    idlers_.remove(idler);
+  }
+  job = idler.job != nullptr ? idler.job : take_queued();
+  if (job != nullptr) {
+    lock_.unlock();
+  }
+  return job;
 }
 
 void Pool::work() {
-  kernel::name_this_thread(thread_name_);
+  (void)this_thread(); // if this fails, the worker can't idle, and ends once the queue is empty
   lock_.lock();
-  while (Job *job = next_job()) {
-    --queued_;
-    ++busy_;
-    job->phase.store(Job::Phase::kRunning);
-    lock_.unlock();
-    job->execute(*job);
-
-    // The worker counts as free before the waiter hears, so that its next job starts no thread.
-    const Stack *waiter = job->waiter;
-    lock_.lock();
-    --busy_;
-    lock_.unlock();
-    Job::Phase running = Job::Phase::kRunning;
-    if (job->phase.compare_exchange_strong(running, Job::Phase::kDone)) {
-      waiter->wake();
-    } else {
-      job->destroy(*job);
-    }
-    lock_.lock();
-  }
-  --workers_;
+  Job *job = promised_.pop_front();
   lock_.unlock();
+  while (job != nullptr) {
+    job->execute(*job);
+    lock_.lock();
+    const Stack *waiter = job->phase.load() == Phase::kAbandoned ? nullptr : job->waiter;
+    if (waiter != nullptr) {
+      job->phase.store(Phase::kDone);
+    } else {
+      lock_.unlock();
+      job->destroy(*job);
+      lock_.lock();
+    }
+    job = next_job(waiter);
+  }
+  const auto dispose = --workers_ == 0 ? dispose_ : nullptr;
+  lock_.unlock();
+  if (dispose != nullptr) {
+    dispose(*this);
+  }
 }
 
 void Pool::after_fork_in_child() {
   queue_ = {};
-  queued_ = 0;
+  promised_ = {};
+  idlers_ = {};
   workers_ = 0;
-  busy_ = 0;
-  work_came_.forget_sleepers();
   lock_.unlock();
 }
 

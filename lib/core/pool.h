@@ -1,25 +1,30 @@
 // A capped pool of threads for work that can't be interrupted, only walked away from.
 //
 // Workers start on demand and end after a short idle spell. They are detached, so they never
-// delay exit.
+// delay exit. A job is queued only while no thread can be had for it.
 #pragma once
 
 #include "core/stack.h"
 #include "kernel/list.h"
 #include "kernel/lock.h"
 #include "kernel/memory.h"
+#include "kernel/result.h"
 
 namespace curfew::core {
 
-// The base of a pool's work. It must own everything that its run() touches.
+// The base of a pool's work. It must own everything that `execute` touches.
 struct Job {
   enum class Phase : uint32_t { kQueued, kRunning, kDone, kAbandoned };
 
   void (*execute)(Job &) = nullptr;
+  // Called by the worker after `execute`, if the job has no waiter or has been abandoned.
   void (*destroy)(Job &) = nullptr;
   Stack *waiter = nullptr;
-  kernel::Atomic<Phase> phase{Phase::kQueued};
+  kernel::Atomic<Phase> phase{Phase::kQueued}; // changed under the pool's lock
   kernel::ListHook<Job> hook;
+
+  // Once it is, the pool has finished with the job and the waiter is woken.
+  bool done() const { return phase.load() == Phase::kDone; }
 };
 
 class Pool {
@@ -40,27 +45,48 @@ public:
     return kernel::Box<Work>(job);
   }
 
+  // Hands a job over without waiting. Returns 0, or the error from starting a first thread.
+  int submit(Job &job);
+
+  // Takes a submitted job back if it is still queued.
+  bool withdraw(Job &job);
+
+  // Stops waiting for a job, and returns the phase that it was in. A running job is now the
+  // worker's to destroy; any other is the caller's.
+  Job::Phase walk_away(Job &job);
+
+  // For a pool that will get no more jobs: calls `dispose`, now or from the last worker to end.
+  void retire(void (*dispose)(Pool &));
+
   // For the owner to register with pthread_atfork, at kForkLeaves.
   void before_fork() { lock_.lock(); }
   void after_fork_in_parent() { lock_.unlock(); }
   void after_fork_in_child();
 
 private:
+  // A worker with nothing to do. Whoever takes it off the list gives it a job, or dismisses it.
+  struct Idler {
+    Stack *stack = nullptr;
+    Job *job = nullptr;
+    kernel::Atomic<bool> called{false};
+    kernel::ListHook<Idler> hook;
+  };
+
   int submit_and_wait(Job &job);
-  int submit(Job &job);
-  bool walk_away(Job &job);
-  Job *next_job();
+  Stack *call_idler(Job *job);
+  Job *take_queued();
+  Job *next_job(const Stack *to_wake);
   void work();
 
   const char *thread_name_;
   const char *call_;
   unsigned cap_;
   kernel::Lock lock_;
-  kernel::Condition work_came_;
   kernel::List<Job, &Job::hook> queue_;
-  unsigned queued_ = 0;
+  kernel::List<Job, &Job::hook> promised_;   // one for each worker that is starting
+  kernel::List<Idler, &Idler::hook> idlers_; // the latest first, so that spare workers can end
   unsigned workers_ = 0;
-  unsigned busy_ = 0;
+  void (*dispose_)(Pool &) = nullptr;
 };
 
 } // namespace curfew::core
