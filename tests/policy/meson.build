@@ -1,0 +1,27 @@
+policy_test_dep = declare_dependency(
+  link_with: static_library('policy-fixtures', 'fixtures.c', dependencies: test_support_dep),
+  dependencies: test_support_dep,
+)
+legacy_dep = declare_dependency(
+  link_with: static_library('legacy', 'legacy.c',
+    include_directories: test_include, c_args: autocheck_args),
+  dependencies: libcurfew_autocheck_dep.partial_dependency(link_args: true, links: true),
+)
+
+policy_tests = ['adaptive', 'auto_check', 'call', 'closeable', 'hedged', 'nursery', 'retry',
+  'signals', 'spawn', 'subprocess', 'two_phase', 'walk_away']
+foreach name : policy_tests + (sanitized ? [] : ['allocation'])
+  program = executable('test-policy-' + name, name + '.c',
+    dependencies: [policy_test_dep] + (name == 'auto_check' ? [legacy_dep] : []))
+  test('policy ' + name, program, suite: 'policy', timeout: 180)
+  # These depend on how a thread learns of its deadline.
+  if name in ['auto_check', 'call']
+    test('policy @0@ (timerfd)'.format(name), with_backend,
+      args: ['timerfd', program], suite: 'policy', timeout: 180)
+  endif
+endforeach
+
+test('policy history',
+  executable('test-policy-history', 'history.cpp', history_sources,
+    include_directories: internal_include, dependencies: cmocka),
+  suite: 'policy')

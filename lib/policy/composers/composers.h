@@ -1,0 +1,30 @@
+// Making the composers. These return what their curfew_policy_ namesakes do.
+#pragma once
+
+#include "policy/policy.h"
+
+#include <curfew/composer.h>
+
+namespace curfew::policy {
+
+Made make_retry(const curfew_retry_opts &options);
+Made make_hedged(const curfew_hedge_opts &options);
+Made make_two_phase(Duration soft_budget, const curfew_two_phase_opts &options);
+Made make_adaptive(const curfew_adaptive_opts &options);
+
+// For a policy from make_adaptive.
+Duration adaptive_budget(const Policy &policy, const char *key);
+
+inline constexpr Duration kDefaultDelay = 2 * time::kSecond;
+
+// Whether `outcome` is a failure that another attempt might mend. `retryable` may be null.
+inline bool deserves_another(const Outcome &outcome, const Context &context,
+                             curfew_retryable_fn retryable, void *users_context) {
+  if (outcome.ok() || outcome.kind == CURFEW_OUTCOME_CANCELLED) {
+    return false;
+  }
+  const curfew_result result = outcome.to_result(context.work->key);
+  return retryable == nullptr || retryable(users_context, &result) != 0;
+}
+
+} // namespace curfew::policy

@@ -1,0 +1,199 @@
+#include "core/wait.h"
+#include "policy/composers/bucket.h"
+#include "policy/composers/composers.h"
+#include "policy/composers/history.h"
+#include "policy/pools.h"
+#include "policy/remote.h"
+#include "policy/span.h"
+
+namespace curfew::policy {
+namespace {
+
+constexpr const char *kName = "hedged";
+constexpr uint32_t kWindow = 1000;
+constexpr uint32_t kSamplesNeeded = 20;
+
+struct Hedged : Policy {
+  curfew_hedge_opts options{};
+  PoolChoice pool;
+  mutable Bucket allowance;
+  mutable History history;
+
+  Duration delay() const {
+    return history.samples() >= kSamplesNeeded ? history.quantile() : options.delay;
+  }
+
+  Outcome apply(const Context &given) const;
+};
+
+// The attempts of one call.
+class Race {
+public:
+  Race(const Hedged &policy, const Context &context)
+      : policy_(policy), context_(context), delay_(policy.delay()) {}
+
+  Outcome run() {
+    policy_.allowance.earn();
+    if (const int error = launch()) {
+      return failure(error, error == -EDEADLK ? kCannotWait : kNoWorker);
+    }
+    const auto any_done = [this] {
+      return std::ranges::any_of(lanes(), [](const Lane &lane) { return lane.remote.done(); });
+    };
+    int waited = 0;
+    while (!decided_ && waited >= 0 && (running_ != 0 || next_at_ != time::kNever)) {
+      waited = core::wait({.done = core::Until(any_done), .limit = next_at_, .call = kName});
+      for (Lane &lane : lanes()) {
+        if (!decided_ && lane.remote.done()) {
+          judge(lane, lane.remote.take());
+        }
+      }
+      if (!decided_ && waited >= 0) {
+        hedge_if_due();
+      }
+    }
+    if (!decided_ && waited < 0) {
+      result_ = stop_or_failure(waited, kCannotWait);
+    }
+    call_off();
+    result_.attempts = attempts_;
+    return std::move(result_);
+  }
+
+private:
+  struct Lane {
+    Remote remote;
+    Span span;
+  };
+
+  std::span<Lane> lanes() { return {lanes_, static_cast<size_t>(launched_)}; }
+
+  int launch() {
+    Lane &lane = lanes_[launched_];
+    const Deadline now = time::now();
+    lane.span = Span(CURFEW_EVENT_HEDGE, kName, context_, watched_time_left(), launched_ + 1,
+                     now.since(start_));
+    if (const int error =
+            lane.remote.start(*policy_.pool, policy_.inner, lane.span.inside(context_))) {
+      lane.span.finish(failure(error, kNoWorker));
+      return error;
+    }
+    ++launched_;
+    ++running_;
+    schedule(now + delay_);
+    return 0;
+  }
+
+  // An attempt that couldn't start before the deadline is never waited for.
+  void schedule(Deadline at) {
+    const bool may = launched_ < policy_.options.attempts && !refused_ &&
+                     at < Deadline{curfew_current_deadline().ns};
+    next_at_ = may ? at : time::kNever;
+  }
+
+  // One that the allowance doesn't cover is dropped, not put off.
+  void hedge_if_due() {
+    if (next_at_ != time::kNever && time::now() >= next_at_) {
+      next_at_ = time::kNever;
+      if (curfew_check() == 0 && policy_.allowance.spend()) {
+        launch();
+      }
+    }
+  }
+
+  void count(const Lane &lane, const Summary &outcome) {
+    lane.span.finish(outcome);
+    --running_;
+    attempts_ += outcome.attempts;
+    left_behind_ |= outcome.flags & CURFEW_RESULT_ABANDONED;
+  }
+
+  void judge(const Lane &lane, Outcome outcome) {
+    count(lane, outcome);
+    const bool first = &lane == lanes_;
+    if (outcome.stopped() && curfew_check() != 0) {
+      result_ = std::move(outcome); // another attempt may yet turn out to have succeeded
+      decided_ = true;
+    } else if (!deserves_another(outcome, context_, policy_.options.retryable, policy_.context)) {
+      // If a hedge has won, all that is known of the first attempt is that it takes this long.
+      if (outcome.ok() && policy_.options.quantile != 0 && (first || lanes_[0].remote.active())) {
+        policy_.history.record(time::now().since(start_));
+      }
+      result_ = std::move(outcome);
+      decided_ = true;
+    } else {
+      refused_ = refused_ || outcome.retry_after < 0;
+      schedule(time::after(std::max<Duration>(outcome.retry_after, 0)));
+      if (first) {
+        result_ = std::move(outcome);
+      }
+    }
+  }
+
+  // Cancels the attempts that are left. A success among them beats anything but a success.
+  void call_off() {
+    for (Lane &lane : lanes()) {
+      if (!lane.remote.active()) {
+        continue;
+      }
+      Outcome lost;
+      lost.stop(result_.stopped() ? result_.reason : int{CURFEW_REASON_EXPLICIT});
+      lost = lane.remote.leave(std::move(lost), kName);
+      count(lane, lost);
+      if (lost.ok() && !result_.ok()) {
+        result_ = std::move(lost);
+      } else if (result_.timed_out() && !result_.abandoned) {
+        result_.abandoned = std::move(lost.abandoned);
+      }
+    }
+    result_.flags |= left_behind_;
+  }
+
+  const Hedged &policy_;
+  const Context &context_;
+  const Duration delay_;
+  const Deadline start_ = time::now();
+  Deadline next_at_ = time::kNever;
+  int launched_ = 0;
+  int running_ = 0;
+  int attempts_ = 0;
+  uint32_t left_behind_ = 0;
+  bool refused_ = false;
+  bool decided_ = false;
+  Outcome result_;
+  Lane lanes_[CURFEW_HEDGE_ATTEMPTS_MAX];
+};
+
+Outcome Hedged::apply(const Context &given) const {
+  const Span span(CURFEW_EVENT_COMPOSER, kName, given, watched_time_left(), 0, delay());
+  const Context inside = span.inside(given);
+  Outcome outcome = Race(*this, inside).run();
+  span.finish(outcome);
+  return outcome;
+}
+
+} // namespace
+
+Made make_hedged(const curfew_hedge_opts &given) {
+  curfew_hedge_opts options = given;
+  options.attempts = or_default(options.attempts, 2);
+  options.delay = std::max<Duration>(or_default(options.delay, kDefaultDelay), 0);
+  options.extra_load = or_default(options.extra_load, 0.1);
+  options.burst = or_default(options.burst, 10);
+  if (options.flags != CURFEW_POLICY_IDEMPOTENT || options.attempts < 0 ||
+      options.attempts > CURFEW_HEDGE_ATTEMPTS_MAX || !within(options.quantile, 0, 1) ||
+      !within(options.extra_load, 0, 1e9) || !within(options.burst, 1, 1e9)) {
+    return kernel::Error{-EINVAL};
+  }
+  auto policy = kernel::make_box<Hedged>();
+  if (!policy || policy->pool.choose(composer_pool, options.threads) != 0 ||
+      policy->history.init(kWindow, options.quantile, 1) != 0) {
+    return kernel::Error{-ENOMEM};
+  }
+  policy->outlives = true;
+  policy->options = options;
+  policy->allowance.fill(options.burst, options.extra_load);
+  return publish(std::move(policy), options.inner, options.context, options.release);
+}
+
+} // namespace curfew::policy

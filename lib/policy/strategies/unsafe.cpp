@@ -1,0 +1,63 @@
+#include "policy/escape.h"
+#include "policy/strategies/signaller.h"
+#include "policy/timeout.h"
+
+#include <ucontext.h>
+#include <unistd.h>
+
+// The linker's bounds for the code of the object that the library is in.
+extern "C" [[gnu::visibility("hidden")]] const char __ehdr_start[], __etext[];
+
+namespace curfew::policy {
+namespace {
+
+// How many signals pass over a thread that is in libc's syscall(), and how long that function is.
+constexpr int kReprieves = 3;
+constexpr uintptr_t kSyscallLength = 64;
+
+uintptr_t program_counter(const ucontext_t &context) {
+#if defined(__x86_64__)
+  return static_cast<uintptr_t>(context.uc_mcontext.gregs[REG_RIP]);
+#elif defined(__aarch64__)
+  return context.uc_mcontext.pc;
+#else
+  (void)context;
+  return 0;
+#endif
+}
+
+bool in_this_object(uintptr_t address) {
+  return address >= reinterpret_cast<uintptr_t>(__ehdr_start) &&
+         address < reinterpret_cast<uintptr_t>(__etext);
+}
+
+} // namespace
+
+// The library's own calls end by themselves in a stopped scope, so they are let finish as far as
+// they can be recognised: by its code if it is a shared object, and by the way that it waits.
+void jump_if_due(const ucontext_t &interrupted) {
+  Escape *escape = Escape::due(Escape::Kind::kFromSignal);
+  if (escape == nullptr) {
+    return;
+  }
+  const uintptr_t at = program_counter(interrupted);
+  if (in_this_object(at) && !in_this_object(reinterpret_cast<uintptr_t>(escape->fn))) {
+    return;
+  }
+  const bool may_be_our_wait = at - reinterpret_cast<uintptr_t>(&syscall) < kSyscallLength;
+  if (!may_be_our_wait || ++escape->reprieves > kReprieves) {
+    escape->jump();
+  }
+}
+
+Outcome jump_out(const Timeout &policy, const Context &context) {
+  Signaller signaller;
+  if (const int error = signaller.begin(policy.signal)) {
+    return failure(error, kCannotSignal);
+  }
+  Outcome outcome = Escape(Escape::Kind::kFromSignal).run(context);
+  blame_error_on_stop(outcome);
+  return outcome;
+}
+
+} // namespace curfew::policy

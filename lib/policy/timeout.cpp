@@ -1,0 +1,76 @@
+#include "policy/timeout.h"
+
+#include "policy/limit.h"
+#include "policy/span.h"
+
+#include <csignal>
+#include <curfew/process.h>
+
+namespace curfew::policy {
+namespace {
+
+bool suits(const curfew_timeout_opts &options, const Strategy &strategy) {
+  unsigned given = options.inner != nullptr ? Strategy::kInner : 0U;
+  given |= options.threads != 0 ? Strategy::kThreads : 0U;
+  given |= options.signal != 0 ? Strategy::kSignal : 0U;
+  given |= options.grace != 0 || options.cap != 0 ? Strategy::kProcessOptions : 0U;
+  const bool real_time = options.signal >= SIGRTMIN && options.signal <= SIGRTMAX;
+  return (given & ~strategy.takes) == 0 && (options.signal == 0 || real_time) &&
+         (options.flags & ~uint64_t{CURFEW_POLICY_STRICT}) == 0;
+}
+
+} // namespace
+
+Outcome Timeout::apply(const Context &given, const CallTerms &terms) const {
+  const Work &work = *given.work;
+  Duration allowed = std::min(budget, terms.budget);
+  if (budget_for != nullptr) {
+    allowed = std::min(allowed, budget_for(context, work.key, work.arg));
+  }
+  const Span span(CURFEW_EVENT_CALL, strategy->name, given, allowed);
+  Limit limit = Limit::open(allowed, work.key, terms.parent);
+  Outcome outcome;
+  if (limit.scope < 0) {
+    outcome = limit.refusal();
+  } else {
+    if (!outcome.stop_if_scope_has()) {
+      outcome = strategy->enforce(*this, span.inside(given));
+    }
+    limit.close(outcome, work, strict || terms.strict);
+  }
+  if (outcome.strategy == nullptr && strategy != &kCooperative) {
+    outcome.strategy = strategy->name;
+  }
+  span.finish(outcome);
+  offer_fallback(outcome, work, on_timeout, context);
+  return outcome;
+}
+
+Made make_timeout(Duration budget, const curfew_timeout_opts &options) {
+  const Strategy *strategy =
+      options.strategy != nullptr ? find_strategy(options.strategy) : &kCooperative;
+  if (strategy == nullptr || !suits(options, *strategy)) {
+    return kernel::Error{strategy == nullptr ? -ENOENT : -EINVAL};
+  }
+  auto policy = kernel::make_box<Timeout>();
+  if (const int error = policy ? policy->pool.choose(walk_away_pool, options.threads) : -ENOMEM) {
+    return kernel::Error{error};
+  }
+  policy->is_timeout = true;
+  policy->outlives = strategy->enforce == walk_away;
+  policy->strategy = strategy;
+  policy->budget = budget;
+  policy->budget_for = options.budget;
+  policy->on_timeout = options.on_timeout;
+  policy->strict = options.flags != 0;
+  policy->signal = or_default(options.signal, SIGRTMAX - 4);
+  policy->grace = options.grace;
+  policy->cap = or_default(options.cap, CURFEW_PROCESS_DEFAULT_CAP);
+  if (strategy == &kCooperative && options.inner == nullptr && options.flags == 0 &&
+      options.budget == nullptr && options.on_timeout == nullptr) {
+    policy->plain_budget = budget;
+  }
+  return publish(std::move(policy), options.inner, options.context, options.release);
+}
+
+} // namespace curfew::policy

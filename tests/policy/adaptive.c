@@ -1,0 +1,125 @@
+#include "policy/fixtures.h"
+#include "support/threads.h"
+
+#include <math.h>
+
+#define OPTS(...) CURFEW_OPTS(curfew_adaptive_opts, __VA_ARGS__)
+
+static curfew_policy *adaptive(const curfew_adaptive_opts *opts) {
+  curfew_policy *policy = NULL;
+  assert_int_equal(curfew_policy_adaptive(opts, &policy), 0);
+  return keep(policy);
+}
+
+static int take(void *duration, curfew_attempt *attempt) {
+  (void)attempt;
+  return curfew_sleep((intptr_t)duration);
+}
+
+static int call_taking(const curfew_policy *policy, curfew_duration duration) {
+  return curfew_call(policy, AMPLE, take, AS_RESULT(duration), NULL, NULL);
+}
+
+TEST(the_limit_starts_at_the_ceiling_rises_after_timeouts_and_comes_back_down) {
+  const curfew_policy *policy = adaptive(NULL);
+  assert_int_equal(curfew_adaptive_budget(policy, NULL), CURFEW_SEC(30));
+  for (int i = 0; i < 20; i++) {
+    call_taking(policy, CURFEW_MS(10));
+  }
+  const curfew_duration trained = curfew_adaptive_budget(policy, NULL);
+  assert_in_range(trained, CURFEW_MS(45), GENEROUS);
+  /* 200 ms, unless a loaded machine has taught it to expect that much. */
+  const curfew_duration slow = trained < CURFEW_MS(100) ? CURFEW_MS(200) : 2 * trained;
+  int tries = 1;
+  while (call_taking(policy, slow) != 0 && tries <= 20) {
+    tries++;
+  }
+  assert_in_range(tries, 1, 20);
+  assert_true(curfew_adaptive_budget(policy, NULL) > slow);
+  for (int i = 0; i < 200; i++) {
+    call_taking(policy, 0);
+  }
+  assert_in_range(curfew_adaptive_budget(policy, NULL), CURFEW_MS(25), slow);
+}
+
+struct store {
+  curfew_duration estimate;
+  curfew_duration sample;
+  int samples;
+};
+
+static curfew_duration get_estimate(void *store, const char *key) {
+  (void)key;
+  return ((struct store *)store)->estimate;
+}
+
+static void put_sample(void *store, const char *key, curfew_duration sample) {
+  assert_string_equal(key, "");
+  ((struct store *)store)->sample = sample;
+  ((struct store *)store)->samples++;
+}
+
+static curfew_policy *with_store(struct store *store) {
+  return adaptive(OPTS(.estimate = get_estimate, .record = put_sample, .context = store));
+}
+
+TEST(the_budget_is_a_multiple_of_the_estimate_between_floor_and_ceiling) {
+  struct store store = {0};
+  const curfew_policy *policy = with_store(&store);
+  const curfew_duration cases[][2] = {{0, CURFEW_SEC(30)},
+                                      {-1, CURFEW_SEC(30)},
+                                      {1, CURFEW_MS(25)},
+                                      {CURFEW_MS(300), CURFEW_MS(450)},
+                                      {INT64_MAX, CURFEW_SEC(30)}};
+  for (size_t i = 0; i < COUNT_OF(cases); i++) {
+    store.estimate = cases[i][0];
+    assert_int_equal(curfew_adaptive_budget(policy, "any"), cases[i][1]);
+  }
+  assert_int_equal(curfew_adaptive_budget(timeout_policy(1, NULL), NULL), -EINVAL);
+}
+
+TEST(a_success_an_error_and_its_own_timeout_are_samples) {
+  struct store store = {.estimate = CURFEW_MS(200)};
+  const curfew_policy *policy = with_store(&store);
+  curfew_result result = EMPTY_RESULT;
+  assert_int_equal(curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, &result), -ETIMEDOUT);
+  assert_int_equal(result.budget, CURFEW_MS(300));
+  assert_in_range(store.sample, CURFEW_MS(300), GENEROUS);
+  store.estimate = 0;
+  assert_int_equal(call_taking(policy, CURFEW_MS(1)), 0);
+  assert_in_range(store.sample, CURFEW_MS(1), GENEROUS);
+  assert_int_equal(curfew_call(policy, AMPLE, fail_with_eio, NULL, NULL, NULL), -EIO);
+  assert_in_range(store.sample, CURFEW_MS(25), GENEROUS);
+  assert_int_equal(store.samples, 3);
+}
+
+TEST(a_callers_cancel_or_tighter_deadline_is_no_sample) {
+  struct store store = {0};
+  const curfew_policy *policy = with_store(&store);
+  assert_cancel_ends(call_taking(policy, AMPLE));
+  assert_times_out(SHORT, call_taking(policy, AMPLE));
+  assert_int_equal(curfew_call(policy, SHORT, sleep_for_good, NULL, NULL, NULL), -ETIMEDOUT);
+  assert_int_equal(store.samples, 0);
+}
+
+TEST(numbers_out_of_range_are_refused) {
+  const curfew_adaptive_opts *bad[] = {OPTS(.multiplier = -1),  OPTS(.multiplier = NAN),
+                                       OPTS(.floor = -1),       OPTS(.ceiling = CURFEW_MS(1)),
+                                       OPTS(.quantile = 99),    OPTS(.weight = 2),
+                                       OPTS(.window = 1000001), OPTS(.estimate = get_estimate)};
+  for (size_t i = 0; i < COUNT_OF(bad); i++) {
+    curfew_policy *policy = NULL;
+    assert_int_equal(curfew_policy_adaptive(bad[i], &policy), -EINVAL);
+  }
+}
+
+int main(void) {
+  const struct CMUnitTest tests[] = {
+      POLICY_TEST(the_limit_starts_at_the_ceiling_rises_after_timeouts_and_comes_back_down),
+      POLICY_TEST(the_budget_is_a_multiple_of_the_estimate_between_floor_and_ceiling),
+      POLICY_TEST(a_success_an_error_and_its_own_timeout_are_samples),
+      POLICY_TEST(a_callers_cancel_or_tighter_deadline_is_no_sample),
+      POLICY_TEST(numbers_out_of_range_are_refused),
+  };
+  return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,50 @@
+/* Policies, work and counters that the policy tests share. */
+#pragma once
+
+#include "support/testing.h"
+
+#include <curfew/composer.h>
+#include <stdatomic.h>
+
+#define CALL_OPTS(...) CURFEW_OPTS(curfew_call_opts, __VA_ARGS__)
+#define TIMEOUT_OPTS(...) CURFEW_OPTS(curfew_timeout_opts, __VA_ARGS__)
+#define EMPTY_RESULT ((curfew_result){.size = sizeof(curfew_result)})
+#define SHORT CURFEW_MS(20)
+/* Long enough for the function to have started, even on a loaded machine. */
+#define ROOMY CURFEW_MS(250)
+
+/* These make policies that reset_fixtures frees. */
+curfew_policy *keep(curfew_policy *policy);
+curfew_policy *timeout_policy(curfew_duration budget, const curfew_timeout_opts *opts);
+curfew_policy *retry_policy(curfew_retry_opts opts);
+curfew_policy *hedged_policy(curfew_hedge_opts opts);
+#define STRATEGY(name) timeout_policy(CURFEW_FOREVER, TIMEOUT_OPTS(.strategy = (name)))
+#define RETRY(...) retry_policy((curfew_retry_opts){__VA_ARGS__})
+#define HEDGED(...) hedged_policy((curfew_hedge_opts){__VA_ARGS__})
+
+extern atomic_int runs, made, disposed, released;
+
+/* Values from malloc, so that a sanitizer sees any that is lost or disposed of twice. */
+void *make_value(int number);
+int take_value(void *value);
+void dispose_value(void *value);
+void count_release(void *arg);
+
+/* A wait that the library knows nothing about. */
+void wait_at_gate(void);
+void open_gate(void);
+
+int succeed(void *arg, curfew_attempt *attempt);        /* returns 7, with the value 42 */
+int fail_with_eio(void *arg, curfew_attempt *attempt);  /* returns -EIO */
+int sleep_for_good(void *arg, curfew_attempt *attempt); /* in the library */
+int stick_at_gate(void *arg, curfew_attempt *attempt);  /* and then succeeds */
+int finish_late(void *arg, curfew_attempt *attempt);    /* succeeds after the deadline, unaware */
+
+curfew_abandoned_counts abandoned_counts(void);
+
+/* Takes a collector's events up to the next of that kind. */
+curfew_event next_event(curfew_sink collector, int kind);
+
+/* A teardown: lets abandoned work end, and fails if a value or scope has been lost. */
+int reset_fixtures(void **state);
+#define POLICY_TEST(name) cmocka_unit_test_teardown(name, reset_fixtures)
