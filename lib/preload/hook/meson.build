@@ -7,3 +7,4 @@ hook_cpp_args = lean_cpp_args + ['-U_FORTIFY_SOURCE', '-U_FILE_OFFSET_BITS']
 # Binding at load keeps the loader out of signal handlers and vfork children.
 hook_link_args = [stay_loaded, '-Wl,-z,now']
 hook_deps = [threads, cc.find_library('dl', required: false)]
+shim_exports = meson.current_source_dir() / 'exports.map'

@@ -1,0 +1,136 @@
+#include "preload/inject/adoption.h"
+
+#include "preload/hook/reentry.h"
+#include "preload/inject/names.h"
+#include "preload/inject/observation.h"
+#include "preload/inject/socket.h"
+#include "time/clock.h"
+
+namespace curfew::preload {
+namespace {
+
+using rules::Address;
+
+// Returns a record for a stream socket that isn't listening, with no terms yet if it is new.
+Connection *examine(int fd) {
+  const Identity identity = identify_socket(fd);
+  const bool stream = identity.inode != 0 && socket_option(fd, SO_TYPE) == SOCK_STREAM;
+  const int family = stream ? socket_option(fd, SO_DOMAIN) : AF_UNSPEC;
+  if ((family != AF_INET && family != AF_INET6 && family != AF_UNIX) ||
+      socket_option(fd, SO_ACCEPTCONN) != 0) {
+    mark(fd, kPlain);
+    return nullptr;
+  }
+  Connection *shared = identity.stamp.present ? share_connection(fd, identity.inode) : nullptr;
+  return shared != nullptr ? shared : add_connection(fd, identity.inode, family != AF_UNIX);
+}
+
+// `to` is the address that the client connected to, whichever end this is.
+Connection *apply_rules(int fd, Connection &connection, const Address &to, const Stamp &stamp,
+                        Phase phase) {
+  const bool observing = config.settings->observe;
+  const rules::Terms terms =
+      observing ? rules::Terms{} : config.settings->terms_for(to, stamp.name);
+  if (!observing && !terms.bind_connections()) {
+    mark(fd, kPlain);
+    return nullptr;
+  }
+  connection.clear();
+  connection.accepted = stamp.accepted;
+  connection.name = stamp.name;
+  connection.begin(terms, stamp.born);
+  if (observing) {
+    observe(connection, to, !stamp.present);
+  }
+  if (!stamp.present) {
+    stamp_socket(fd, connection.inode, stamp);
+  }
+  connection.phase.store(phase);
+  return &connection;
+}
+
+} // namespace
+
+Connection *adopt(int fd) {
+  const hook::KeepErrno keep;
+  if (!started()) {
+    return nullptr;
+  }
+  if (!config.tracks_sockets) {
+    slots[fd].store(kPlain);
+    return nullptr;
+  }
+  Connection *connection = owns_memory() ? examine(fd) : nullptr;
+  return connection != nullptr ? adopt_if_connected(fd, *connection) : nullptr;
+}
+
+bool still_refers(int fd, const Connection &connection) {
+  const bool same = identify_socket(fd).inode == connection.inode;
+  if (!same && known_connection(fd) == &connection) {
+    renew(fd);
+  }
+  return same;
+}
+
+Connection *adopt_if_connected(int fd, Connection &connection) {
+  if (connection.phase.load() != Phase::kFresh) {
+    return &connection;
+  }
+  Stamp stamp = identify_socket(fd).stamp;
+  const Address peer = peer_address(fd);
+  if (stamp.expired) {
+    connection.phase.store(Phase::kExpired);
+    return &connection;
+  }
+  if (peer.kind == Address::Kind::kOther) {
+    return &connection;
+  }
+  if (!stamp.present) {
+    stamp.born = time::now();
+    stamp.name = name_of(peer);
+    stamp.accepted = peer.is_unnamed();
+  }
+  const Address to = stamp.accepted ? own_address(fd) : peer;
+  if (to.is_unnamed()) {
+    mark(fd, kPlain); // a socketpair
+    return nullptr;
+  }
+  const bool connecting = connection.tcp && !stamp.accepted && tcp_traffic(fd, {}).bytes == 0;
+  return apply_rules(fd, connection, to, stamp, connecting ? Phase::kConnecting : Phase::kOpen);
+}
+
+Connection *adopt_connecting(int fd, const Address &to, Deadline now) {
+  if (!tracks_sockets() || static_cast<uint32_t>(fd) >= kMostFds || !owns_memory()) {
+    return nullptr;
+  }
+  Connection *connection = known_connection(fd);
+  if (connection == nullptr || !still_refers(fd, *connection)) {
+    renew(fd);
+    connection = examine(fd);
+  }
+  if (connection == nullptr) {
+    return nullptr;
+  }
+  const Phase phase = connection->phase.load();
+  if (phase == Phase::kExpired && connection->reported) {
+    reset_socket(fd);
+  } else if (phase != Phase::kFresh) {
+    return connection;
+  }
+  return apply_rules(fd, *connection, to, {.born = now, .name = name_of(to), .made_here = true},
+                     Phase::kConnecting);
+}
+
+void adopt_accepted(int fd) {
+  const hook::KeepErrno keep;
+  renew(fd);
+  if (!tracks_sockets() || slot_of(fd) != kUnknown || !owns_memory()) {
+    return;
+  }
+  if (Connection *connection = examine(fd)) {
+    apply_rules(fd, *connection, own_address(fd),
+                {.born = time::now(), .made_here = true, .accepted = true}, Phase::kOpen);
+  }
+}
+
+} // namespace curfew::preload

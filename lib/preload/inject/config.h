@@ -1,0 +1,31 @@
+// What this process was told to do, read once from its environment.
+#pragma once
+
+#include "preload/hook/start.h"
+#include "preload/rules/settings.h"
+
+namespace curfew::preload {
+
+using time::Deadline;
+using time::Duration;
+using time::kForever;
+using time::kNever;
+
+struct Config {
+  const rules::Settings *settings; // null if there are no rules
+  bool tracks_sockets;
+  bool wraps_signals;
+  // No clock that starts now can run out sooner than this.
+  Duration shortest;
+};
+
+// Valid once started() has returned true.
+[[gnu::visibility("hidden")]] extern constinit Config config;
+[[gnu::visibility("hidden")]] extern constinit hook::Start started;
+
+inline bool tracks_sockets() { return started() && config.tracks_sockets; }
+
+// False in a vfork child, whose memory is its parent's while its fds and handlers are its own.
+bool owns_memory();
+
+} // namespace curfew::preload

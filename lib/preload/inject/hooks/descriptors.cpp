@@ -1,0 +1,146 @@
+// The calls that make, copy and close fds, which keep the table true.
+#include "preload/inject/descriptors.h"
+
+#include "preload/hook/next.h"
+#include "preload/inject/libuv.h"
+#include "preload/inject/log.h"
+
+#include <cstdarg>
+#include <fcntl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+using namespace curfew::preload;
+
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's are reserved names
+
+#if !__GLIBC_PREREQ(2, 34)
+extern "C" int close_range(unsigned first, unsigned last, int flags) noexcept;
+extern "C" void closefrom(int first) noexcept;
+#endif
+
+CURFEW_NEXT(close);
+CURFEW_NEXT(close_range);
+CURFEW_NEXT(closefrom);
+CURFEW_NEXT(dup);
+CURFEW_NEXT(dup2);
+CURFEW_NEXT(dup3);
+CURFEW_NEXT(fcntl);
+CURFEW_NEXT(socket);
+CURFEW_NEXT(socketpair);
+CURFEW_NEXT(syscall);
+
+namespace {
+
+constexpr long kOnlyOnExec = 4; // CLOSE_RANGE_CLOEXEC
+
+int copied(int from, int to) {
+  duplicated(from, to);
+  return to;
+}
+
+int copied_onto(int from, int to) {
+  if (to == STDERR_FILENO) {
+    note_standard_error();
+  }
+  return copied(from, to);
+}
+
+int control(int fd, int command, void *argument) {
+  if (command == F_DUPFD || command == F_DUPFD_CLOEXEC) {
+    return copied(fd, next_fcntl(fd, command, argument));
+  }
+  return next_fcntl(fd, command, argument);
+}
+
+} // namespace
+
+CURFEW_HOOK int socket(int family, int type, int protocol) noexcept {
+  const int fd = next_socket(family, type, protocol);
+  renew(fd);
+  return fd;
+}
+
+CURFEW_HOOK int socketpair(int family, int type, int protocol, int fds[2]) noexcept {
+  const int result = next_socketpair(family, type, protocol, fds);
+  if (result == 0) {
+    closing(fds[0]);
+    closing(fds[1]);
+  }
+  return result;
+}
+
+// The table changes first: once the fd is closed, another thread may be given its number.
+CURFEW_HOOK int close(int fd) {
+  if (slot_of(fd) > kPlain) {
+    closing(fd);
+  }
+  return next_close(fd);
+}
+
+CURFEW_HOOK int close_range(unsigned first, unsigned last, int flags) noexcept {
+  if ((flags & kOnlyOnExec) == 0) {
+    closing_range(first, last);
+  }
+  return next_close_range(first, last, flags);
+}
+
+CURFEW_HOOK void closefrom(int first) noexcept {
+  closing_range(static_cast<unsigned>(std::max(first, 0)), UINT_MAX);
+  next_closefrom(first);
+}
+
+CURFEW_HOOK int dup(int fd) noexcept { return copied(fd, next_dup(fd)); }
+CURFEW_HOOK int dup2(int fd, int to) noexcept { return copied_onto(fd, next_dup2(fd, to)); }
+CURFEW_HOOK int dup3(int fd, int to, int flags) noexcept {
+  return copied_onto(fd, next_dup3(fd, to, flags));
+}
+
+CURFEW_HOOK int fcntl(int fd, int command, ...) {
+  va_list rest;
+  va_start(rest, command);
+  void *argument = va_arg(rest, void *);
+  va_end(rest);
+  return control(fd, command, argument);
+}
+
+CURFEW_HOOK int fcntl64(int fd, int command, ...) __attribute__((alias("fcntl")));
+
+// Only for the table: transfers and waits made this way, as libcurfew's are, go through untouched.
+// Like libc's, it takes six arguments however many were passed.
+CURFEW_HOOK __attribute__((no_sanitize("address"))) long syscall(long number, ...) noexcept {
+  va_list rest;
+  va_start(rest, number);
+  const long a = va_arg(rest, long);
+  const long b = va_arg(rest, long);
+  const long c = va_arg(rest, long);
+  const long d = va_arg(rest, long);
+  const long e = va_arg(rest, long);
+  const long f = va_arg(rest, long);
+  va_end(rest);
+  switch (number) {
+  case SYS_close:
+    closing(static_cast<int>(a));
+    break;
+  case SYS_io_uring_setup:
+    // libuv would register its sockets with epoll through the ring, out of the shim's sight.
+    if (tracks_sockets() && has_libuv()) {
+      errno = ENOSYS;
+      return -1;
+    }
+    break;
+  case SYS_accept4:
+  case SYS_dup:
+  case SYS_dup3:
+  case SYS_socket: {
+    const long fd = next_syscall(number, a, b, c, d);
+    renew(static_cast<int>(fd));
+    return fd;
+  }
+  default:
+    break;
+  }
+  return next_syscall(number, a, b, c, d, e, f);
+}
+
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)

@@ -1,0 +1,71 @@
+// poll and ppoll.
+#include "preload/inject/poll.h"
+
+#include "preload/hook/next.h"
+#include "preload/inject/descriptors.h"
+#include "preload/inject/result.h"
+#include "preload/inject/scope.h"
+
+using namespace curfew::preload;
+
+extern "C" [[noreturn]] void __chk_fail();
+
+CURFEW_NEXT(poll);
+CURFEW_NEXT(ppoll);
+
+// glibc declares the array write-only, though poll reads it too.
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+
+namespace {
+
+[[gnu::always_inline]] inline bool is_left_alone(const pollfd *fds, nfds_t count) {
+  if (count > kMostFds || (fds == nullptr && count != 0)) {
+    return true;
+  }
+  for (nfds_t i = 0; i < count; ++i) {
+    if (slot_of(fds[i].fd) != kPlain && is_covered_in_poll(fds[i].fd)) {
+      return false;
+    }
+  }
+  return !may_be_in_scope();
+}
+
+void check_room(nfds_t count, size_t room) {
+  if (count > room / sizeof(pollfd)) {
+    __chk_fail();
+  }
+}
+
+} // namespace
+
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's are reserved names
+
+CURFEW_HOOK int poll(pollfd *fds, nfds_t count, int timeout) {
+  const auto plain = [=] { return next_poll(fds, count, timeout); };
+  const auto governed = [=] {
+    return governed_poll("poll", {fds, count}, to_duration(timeout), nullptr);
+  };
+  return is_left_alone(fds, count) ? plain() : govern(governed, plain);
+}
+
+CURFEW_HOOK int ppoll(pollfd *fds, nfds_t count, const timespec *timeout, const sigset_t *mask) {
+  const auto plain = [=] { return next_ppoll(fds, count, timeout, mask); };
+  const auto governed = [=] {
+    const Duration length = to_duration(timeout);
+    return length < 0 ? -EINVAL : governed_poll("ppoll", {fds, count}, length, mask);
+  };
+  return is_left_alone(fds, count) ? plain() : govern(governed, plain);
+}
+
+CURFEW_HOOK int __poll_chk(pollfd *fds, nfds_t count, int timeout, size_t room) {
+  check_room(count, room);
+  return poll(fds, count, timeout);
+}
+
+CURFEW_HOOK int __ppoll_chk(pollfd *fds, nfds_t count, const timespec *timeout,
+                            const sigset_t *mask, size_t room) {
+  check_room(count, room);
+  return ppoll(fds, count, timeout, mask);
+}
+
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)

@@ -1,0 +1,125 @@
+#include "preload/inject/look_up.h"
+
+#include "kernel/thread.h"
+#include "preload/inject/faults.h"
+#include "preload/inject/log.h"
+#include "preload/inject/names.h"
+#include "preload/inject/observation.h"
+#include "preload/inject/wait.h"
+#include "time/clock.h"
+
+namespace curfew::preload {
+namespace {
+
+// Past this many look-ups that were given up and still run, new ones wait within their own limits.
+constexpr uint32_t kMostAbandoned = 64;
+
+enum : uint32_t { kRunning, kDone, kAbandoned };
+
+constinit kernel::FutexWord abandoned{0};
+
+void *work(void *erased) {
+  Job &job = *static_cast<Job *>(erased);
+  kernel::name_this_thread("curfew-dns");
+  job.run(job);
+  job.error = errno;
+  if (job.state.exchange(kDone) == kAbandoned) {
+    job.destroy(job);
+    abandoned.fetch_sub(1);
+    kernel::futex_wake(abandoned);
+  } else {
+    // The caller may have freed the job by now. Waking a stale address is harmless.
+    kernel::futex_wake(job.state);
+  }
+  return nullptr;
+}
+
+} // namespace
+
+LookUp::LookUp(const char *call, std::string_view name) : call_(call), name_(name) {
+  if (started() && config.settings != nullptr) {
+    observed_ = config.settings->observe && config.tracks_sockets;
+    if (!config.settings->observe) {
+      const rules::Terms terms = config.settings->terms_for_look_up(rules::key_of_name(name));
+      limit_ = terms.limit[rules::kDns].value_or(kForever);
+      delay_ = terms.delay[rules::kDns].value_or(0);
+      failure_ = terms.failure[rules::kDns].value_or(0);
+      governed_ = terms.bind_look_ups();
+    }
+  }
+  governed_ = governed_ || observed_ || scope_;
+  start_ = governed_ ? time::now() : Deadline{};
+}
+
+template <class Done> int LookUp::wait(kernel::FutexWord &word, Deadline at_most, Done done) {
+  for (;;) {
+    const uint32_t seen = word.load();
+    const Deadline now = time::now();
+    if (observed_) {
+      record_look_up(name_, now.since(start_));
+    }
+    const Deadline end = start_ + limit_;
+    if (done(seen, std::min(now, end))) {
+      return 0;
+    }
+    if (const int stopped = scope_.stopped()) {
+      return stopped;
+    }
+    if (now >= end) {
+      PeerText name;
+      name << text::Shown{name_};
+      report({call_, name.view(), rules::kDns, limit_, now.since(start_)});
+      return -ETIMEDOUT;
+    }
+    const Deadline sample_at = observed_ ? now + kSampleEvery : kNever;
+    const Deadline until = std::min({at_most, end, sample_at, scope_.next_look(now, kBlindSlice)});
+    const timespec at = time::to_timespec(until.ns);
+    kernel::futex_wait(word, seen, until == kNever ? nullptr : &at);
+  }
+}
+
+int LookUp::admit() {
+  if (const int stopped = scope_.stopped()) {
+    return stopped;
+  }
+  if (draw_failure(rules::kDns, failure_)) {
+    PeerText name;
+    name << text::Shown{name_};
+    report({call_, name.view(), rules::kDns, 0, 0});
+    return -ETIMEDOUT;
+  }
+  const Deadline begin = start_ + delay_;
+  if (const int error =
+          wait(abandoned, begin, [&](uint32_t /*count*/, Deadline now) { return now >= begin; })) {
+    return error;
+  }
+  return wait(abandoned, kNever,
+              [](uint32_t count, Deadline /*now*/) { return count < kMostAbandoned; });
+}
+
+bool LookUp::see_through(Job &job) {
+  int error = admit();
+  if (error == 0) {
+    error = kernel::start_thread(work, &job);
+  }
+  if (error != 0) {
+    job.destroy(job);
+  } else {
+    error =
+        wait(job.state, kNever, [](uint32_t state, Deadline /*now*/) { return state == kDone; });
+    if (error != 0) {
+      abandoned.fetch_add(1);
+      if (job.state.exchange(kAbandoned) == kDone) {
+        abandoned.fetch_sub(1);
+        error = 0;
+      }
+    }
+  }
+  hopeless_ = error != 0 && scope_.stopped() != 0 && scope_.is_retrying_in_vain(Scope::kLookingUp);
+  errno = error != 0 ? -error : job.error;
+  return error == 0;
+}
+
+void forget_look_ups() { abandoned.store(0); }
+
+} // namespace curfew::preload

@@ -1,0 +1,149 @@
+#include "preload/inject/poll.h"
+
+#include "preload/inject/adoption.h"
+#include "preload/inject/schedule.h"
+#include "preload/inject/socket.h"
+#include "preload/inject/wait.h"
+#include "time/clock.h"
+
+#include <sys/mman.h>
+
+namespace curfew::preload {
+namespace {
+
+Wants wanted(const pollfd &fd) { return wants_of(static_cast<uint16_t>(fd.events)); }
+
+bool is_own_epoll(int fd) { return slot_of(fd) == kEpoll || slot_of(fd) == kIdleEpoll; }
+
+// Calls `visit` for each direction in which a covered socket is polled.
+template <class Visit> void for_each_wait(std::span<const pollfd> fds, Visit visit) {
+  for (const pollfd &fd : fds) {
+    if (Connection *connection = connection_of(fd.fd)) {
+      for (const Direction way : kDirections) {
+        if (wanted(fd)[way]) {
+          visit(*connection, way);
+        }
+      }
+    }
+  }
+}
+
+// Reviews the fds and copies them to `polled`, less what is delayed. Returns when to do so again.
+Deadline prepare(const char *call, std::span<const pollfd> fds, std::span<pollfd> polled,
+                 Deadline now) {
+  Deadline until = kNever;
+  for (size_t i = 0; i < fds.size(); ++i) {
+    const pollfd &fd = fds[i];
+    polled[i] = {.fd = fd.fd, .events = fd.events, .revents = 0};
+    if (Connection *connection = known_connection(fd.fd)) {
+      const Deadline next = review(*connection, fd.fd, wanted(fd), {call}, now);
+      until = std::min(until, wake_for(*connection, wanted(fd), next, now));
+      polled[i].events &= static_cast<short>(~delayed_events(*connection, now));
+    } else if (is_own_epoll(fd.fd)) {
+      until = std::min({until, review_due(call, now), now + epoll_patience()});
+    }
+  }
+  return until;
+}
+
+void deliver(std::span<const pollfd> polled, std::span<pollfd> fds, Deadline now) {
+  for (size_t i = 0; i < fds.size(); ++i) {
+    pollfd &fd = fds[i];
+    fd.revents = polled[i].revents;
+    Connection *connection = fd.revents != 0 ? known_connection(fd.fd) : nullptr;
+    if (connection != nullptr) {
+      settle_connect(*connection, fd.fd, now);
+      if (connection->phase.load() == Phase::kExpired && still_refers(fd.fd, *connection)) {
+        fd.revents |= POLLERR;
+      }
+    }
+  }
+}
+
+// Libraries word a socket's error well and poll's own badly, so the former is tried first. Returns
+// kGoOn if the call doesn't wait, and has no socket to show the stop on.
+constexpr int kGoOn = INT_MIN;
+int refuse(const Scope &scope, int stopped, std::span<pollfd> fds, bool waits) {
+  const auto show = [&](short events, auto applies) {
+    int count = 0;
+    for (pollfd &fd : fds) {
+      const int asked = fd.events & (kReadEvents | kWriteEvents);
+      fd.revents = static_cast<short>(fd.fd >= 0 && applies(fd.fd) ? asked | events : 0);
+      count += fd.revents != 0 ? 1 : 0;
+    }
+    return count;
+  };
+  const int sockets = show(POLLERR, can_show_stop);
+  if (sockets == 0 && !waits) {
+    return kGoOn;
+  }
+  const bool in_vain = scope.is_retrying_in_vain(fds.empty() ? Scope::kPolling : -8 - fds[0].fd);
+  if (sockets != 0) {
+    return in_vain ? stopped : sockets;
+  }
+  return in_vain ? show(POLLHUP, [](int /*fd*/) { return true; }) : stopped;
+}
+
+} // namespace
+
+// NOLINTNEXTLINE(cppcoreguidelines-pro-type-member-init): the user fills it
+PollArray::PollArray(size_t count) : span_(local_.data(), count) {
+  if (count > local_.size()) {
+    void *memory = mmap(nullptr, count * sizeof(pollfd), PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    span_ = memory != MAP_FAILED ? std::span(static_cast<pollfd *>(memory), count)
+                                 : std::span<pollfd>{};
+  }
+}
+
+PollArray::~PollArray() {
+  if (span_.size() > local_.size()) {
+    munmap(span_.data(), span_.size_bytes());
+  }
+}
+
+bool is_covered_in_poll(int fd) { return connection_of(fd) != nullptr || is_own_epoll(fd); }
+
+bool can_show_stop(int fd) { return identify_socket(fd).inode != 0 && !is_socket_pair(fd); }
+
+int governed_poll(const char *call, std::span<pollfd> fds, Duration timeout, const sigset_t *mask) {
+  const PollArray array(fds.size() + 1);
+  const std::span<pollfd> polled = array.span();
+  if (polled.empty()) {
+    return -ENOMEM;
+  }
+  Scope scope;
+  Wait wait(scope, mask);
+  Deadline now = time::now();
+  const Deadline end = now + timeout;
+  for_each_wait(fds, [&](Connection &connection, Direction way) { connection.look(way, now); });
+  for (;;) {
+    if (const int stopped = scope.stopped()) {
+      if (const int result = refuse(scope, stopped, fds, timeout != 0); result != kGoOn) {
+        return result;
+      }
+    }
+    const Deadline until = std::min(end, prepare(call, fds, polled, now));
+    for_each_wait(fds, [&](Connection &one, Direction way) { one.stay(way, now, until); });
+    const int ready = wait.sleep(polled, now, until);
+    now = time::now();
+    for_each_wait(fds, [&](Connection &one, Direction way) { one.stay(way, now, now); });
+    if (ready != 0 || (now >= end && (timeout == 0 || scope.stopped_by(end) == 0))) {
+      deliver(polled, fds, now);
+      return ready;
+    }
+  }
+}
+
+Duration to_duration(const timespec *timeout) {
+  if (timeout == nullptr) {
+    return kForever;
+  }
+  if (timeout->tv_sec < 0 || timeout->tv_nsec < 0 || timeout->tv_nsec >= time::kSecond) {
+    return -1;
+  }
+  return time::saturating_add(time::saturating_multiply(timeout->tv_sec, time::kSecond),
+                              timeout->tv_nsec);
+}
+
+} // namespace curfew::preload

@@ -1,0 +1,112 @@
+#include "preload/inject/scope.h"
+
+#include "kernel/syscall.h"
+#include "preload/hook/reentry.h"
+#include "preload/inject/signals.h"
+
+#include <pthread.h>
+
+#pragma weak curfew_current_deadline
+#pragma weak curfew_token_check
+#pragma weak curfew_token_fd
+#pragma weak curfew_token_new
+#pragma weak curfew_token_release
+
+namespace curfew::preload {
+namespace {
+
+// Refusals of one call on one fd, and of all calls together, in one scope.
+constexpr uint32_t kBeforeSlowing = 16;
+constexpr uint32_t kBeforeGivingIn = 48;
+constexpr uint32_t kAllBeforeSlowing = 4096;
+constexpr uint32_t kAllBeforeGivingIn = kAllBeforeSlowing + 256;
+
+struct Refusals {
+  struct Count {
+    int key;
+    uint32_t times;
+  };
+
+  curfew_token scope;
+  uint32_t all;
+  std::array<Count, 16> counts;
+};
+constinit thread_local Refusals refusals{};
+
+// Holds the bell's token, which a longjmp or a thread cancellation would otherwise leak.
+constinit pthread_key_t bell_key{};
+constinit kernel::Atomic<bool> has_bell_key{false};
+
+void release_token(void *token) {
+  if (token != nullptr) {
+    const hook::Inside inside;
+    curfew_token_release(reinterpret_cast<curfew_token>(token), nullptr);
+  }
+}
+
+} // namespace
+
+void prepare_scopes() {
+  has_bell_key.store(has_scopes() && pthread_key_create(&bell_key, release_token) == 0);
+}
+
+curfew_token Scope::find() {
+  return hook::Inside::active() || !started() || in_signal_handler() ? 0 : curfew_current();
+}
+
+int Scope::check() const {
+  const hook::Inside inside;
+  const int verdict = curfew_token_check(token_);
+  return verdict == -ESTALE ? 0 : verdict;
+}
+
+Deadline Scope::deadline() const {
+  const hook::Inside inside;
+  return token_ != 0 ? Deadline{curfew_current_deadline().ns} : kNever;
+}
+
+Deadline Scope::next_look(Deadline now, Duration slice) const {
+  const Deadline end = deadline();
+  return std::min(end > now ? end : kNever, token_ != 0 ? now + slice : kNever);
+}
+
+int Scope::bell() {
+  if (bell_token_ == 0 && has_bell_key.load()) {
+    release_token(pthread_getspecific(bell_key));
+    const hook::Inside inside;
+    const curfew_token_opts child{
+        .size = sizeof child, .name = nullptr, .parents = &token_, .parent_count = 1};
+    bell_token_ = curfew_token_new(CURFEW_FOREVER, &child);
+    pthread_setspecific(bell_key, reinterpret_cast<void *>(std::max<curfew_token>(bell_token_, 0)));
+    bell_ = bell_token_ > 0 ? std::max(curfew_token_fd(bell_token_), -1) : -1;
+  }
+  return bell_;
+}
+
+void Scope::give_up_bell() {
+  release_bell();
+  bell_token_ = bell_ = -1;
+}
+
+void Scope::release_bell() {
+  const hook::KeepErrno keep;
+  pthread_setspecific(bell_key, nullptr);
+  release_token(reinterpret_cast<void *>(bell_token_));
+}
+
+bool Scope::is_retrying_in_vain(int key) const {
+  if (refusals.scope != token_) {
+    refusals = {.scope = token_, .all = 0, .counts = {}};
+  }
+  Refusals::Count &count = refusals.counts[static_cast<unsigned>(key) % refusals.counts.size()];
+  count = {.key = key, .times = count.key == key ? count.times + 1 : 1};
+  const uint32_t all = ++refusals.all;
+  if (count.times > kBeforeSlowing || all > kAllBeforeSlowing) {
+    const bool hopeless = count.times > 2 * kBeforeGivingIn;
+    const timespec pause = time::to_timespec((hopeless ? 10 : 1) * time::kMillisecond);
+    kernel::sys(SYS_clock_nanosleep, CLOCK_MONOTONIC, 0, &pause, nullptr);
+  }
+  return count.times > kBeforeGivingIn || all > kAllBeforeGivingIn;
+}
+
+} // namespace curfew::preload

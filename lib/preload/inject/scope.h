@@ -1,0 +1,68 @@
+// The calling thread's libcurfew scope. The references to the library are weak: in a process
+// without it, no thread is ever in a scope.
+#pragma once
+
+#include "preload/inject/config.h"
+
+#include <curfew/scope.h>
+
+#pragma weak curfew_current
+
+namespace curfew::preload {
+
+[[gnu::always_inline]] inline bool has_scopes() { return &curfew_current != nullptr; }
+
+// A quick test that only reads thread-local memory. Scope has the last word.
+[[gnu::always_inline]] inline bool may_be_in_scope() {
+  return has_scopes() && curfew_current() != 0;
+}
+
+void prepare_scopes();
+
+// The scope that one hooked call obeys. A signal handler obeys none.
+class Scope {
+public:
+  Scope() : token_(may_be_in_scope() ? find() : 0) {}
+  ~Scope() {
+    if (bell_token_ > 0) {
+      release_bell();
+    }
+  }
+  Scope(const Scope &) = delete;
+  Scope &operator=(const Scope &) = delete;
+
+  explicit operator bool() const { return token_ != 0; }
+  // Lets the rest of the call go on as if outside a scope.
+  void ignore() { token_ = 0; }
+
+  // 0, -ETIMEDOUT or -ECANCELED.
+  int stopped() const { return token_ != 0 ? check() : 0; }
+  // The same, but 0 if it stopped only after `end`: limits take effect in their own order.
+  int stopped_by(Deadline end) const { return deadline() <= end ? stopped() : 0; }
+  // When to look at the scope again, for a wait that no bell will wake.
+  Deadline next_look(Deadline now, Duration slice) const;
+
+  // An fd that is readable once the scope has stopped, or -1. It lasts only as long as this call,
+  // so that a host that closes fds it doesn't know finds none.
+  int bell();
+  void give_up_bell();
+
+  // To be called for each refusal in a stopped scope; `key` is the fd, or another negative number
+  // for each kind of call that has none. It slows down a caller that keeps retrying. Returns true
+  // once that has gone on so long that the call should give the answer most likely to end it.
+  bool is_retrying_in_vain(int key) const;
+
+  enum Key : int { kSleeping = -2, kPolling = -3, kLookingUp = -4 };
+
+private:
+  static curfew_token find();
+  int check() const;
+  Deadline deadline() const;
+  void release_bell();
+
+  curfew_token token_;
+  curfew_token bell_token_ = 0;
+  int bell_ = -1;
+};
+
+} // namespace curfew::preload

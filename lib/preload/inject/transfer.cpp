@@ -1,0 +1,281 @@
+#include "preload/inject/transfer.h"
+
+#include "kernel/syscall.h"
+#include "preload/hook/next.h"
+#include "preload/inject/adoption.h"
+#include "preload/inject/attempt.h"
+#include "preload/inject/faults.h"
+#include "preload/inject/schedule.h"
+#include "preload/inject/socket.h"
+#include "preload/inject/wait.h"
+#include "time/clock.h"
+
+#include <sys/stat.h>
+
+CURFEW_NEXT(recv);
+CURFEW_NEXT(send);
+
+namespace curfew::preload {
+namespace {
+
+// An fd can poll as ready and still give EAGAIN, as a socket with a queued error report does.
+constexpr int kWakesBeforePausing = 8;
+
+class Transfer {
+public:
+  explicit Transfer(const Request &request)
+      : call_(request.call), fd_(request.fd), way_(request.way), flags_(request.flags) {}
+
+  // Whether a rule or the scope concerns it.
+  [[gnu::always_inline]] bool is_governed(bool pipes_too) {
+    constexpr int kNeverWait = MSG_OOB | MSG_ERRQUEUE;
+    if ((flags_ & (way_ == kIn ? kNeverWait : int{MSG_FASTOPEN})) != 0) {
+      return false;
+    }
+    connection_ = connection_of(fd_);
+    if (connection_ != nullptr && connection_->phase.load() == Phase::kFresh) {
+      connection_ = adopt_if_connected(fd_, *connection_);
+    }
+    if (connection_ != nullptr) {
+      // An expiry in another thread must not raise SIGPIPE in this one.
+      owes_sigpipe_ = way_ == kOut && (flags_ & MSG_NOSIGNAL) == 0;
+      flags_ |= way_ == kOut ? MSG_NOSIGNAL : 0;
+      return true;
+    }
+    struct stat status {};
+    if (!scope_ || kernel::sys(SYS_fstat, fd_, &status) != 0) {
+      return false;
+    }
+    is_pipe_ = pipes_too && S_ISFIFO(status.st_mode);
+    return is_pipe_ || S_ISSOCK(status.st_mode);
+  }
+
+  // For the attempts, which never block.
+  int flags() const { return flags_ | MSG_DONTWAIT; }
+  bool is_pipe() const { return is_pipe_; }
+
+  // With `whole`, a blocking call goes on until `size` bytes have moved. As in the kernel, fds that
+  // arrive in `received` end it early.
+  template <class Attempt>
+  ssize_t run(size_t size, bool whole, const Attempt &attempt, msghdr *received = nullptr) {
+    size_ = size;
+    whole_ = whole;
+    received_ = received;
+    if (const int stopped = scope_.stopped(); stopped != 0 && !may_go_on()) {
+      return refuse(stopped);
+    }
+    ssize_t result = 0;
+    if (try_once(attempt, result)) {
+      return result;
+    }
+    if (!blocks()) {
+      return result > 0 ? found_full(result) : found_not_ready(result);
+    }
+    return wait_and_retry(attempt, result);
+  }
+
+private:
+  // Returns whether `result` is the call's own. Otherwise it is that of the attempt.
+  template <class Attempt>
+  [[gnu::always_inline]] bool try_once(const Attempt &attempt, ssize_t &result) {
+    result = admit();
+    result = result != 0 ? result : attempt(moved_);
+    if (result == -EAGAIN || result == -EINPROGRESS) {
+      return false;
+    }
+    if (result <= 0) {
+      result = outcome(explain(result));
+      return true;
+    }
+    const bool done = took(static_cast<size_t>(result)) || !whole_ ||
+                      (received_ != nullptr && for_each_fd(*received_, renew));
+    result = done ? outcome(result) : result;
+    return done;
+  }
+
+  template <class Attempt>
+  [[gnu::noinline]] ssize_t wait_and_retry(const Attempt &attempt, ssize_t result) {
+    BlockingWait wait(scope_, connection_, fd_, way_, {call_},
+                      socket_timeout(fd_, way_ == kIn ? SO_RCVTIMEO : SO_SNDTIMEO));
+    for (int wakes = 0;; wakes = result > 0 ? 0 : wakes + 1) {
+      // A short peek leaves the socket readable, so only its closing can be polled for.
+      const bool short_peek = result > 0 && is_peek();
+      if (short_peek && is_ready(fd_, POLLRDHUP)) {
+        return result;
+      }
+      const bool in_vain = short_peek || wakes > kWakesBeforePausing;
+      if (const int error = in_vain ? wait.pause() : wait.until_ready()) {
+        return short_peek ? result : outcome(error);
+      }
+      if (const int stopped = scope_.stopped()) {
+        return moved_ != 0 ? outcome(0) : refuse(stopped);
+      }
+      if (try_once(attempt, result)) {
+        return result;
+      }
+    }
+  }
+
+  bool is_peek() const { return way_ == kIn && (flags_ & MSG_PEEK) != 0; }
+  bool blocks() const { return (flags_ & MSG_DONTWAIT) == 0 && is_blocking(fd_); }
+  // Bytes that have moved are always reported. The error comes again on the next call.
+  ssize_t outcome(ssize_t error) const {
+    return moved_ != 0 ? static_cast<ssize_t>(moved_) : error;
+  }
+
+  // In a stopped scope, programs still log, wake each other and drain their wake-up pipes.
+  bool may_go_on() const {
+    const bool local = is_pipe_ ||
+                       (way_ == kOut && (fd_ == STDOUT_FILENO || fd_ == STDERR_FILENO)) ||
+                       (connection_ == nullptr && is_socket_pair(fd_));
+    return local && (way_ == kOut || !blocks());
+  }
+
+  ssize_t refuse(int stopped) const {
+    const ssize_t ended = way_ == kIn ? 0 : -EPIPE;
+    return scope_.is_retrying_in_vain(fd_) ? ended : stopped;
+  }
+
+  // Returns 0 if the transfer may be tried.
+  [[gnu::always_inline]] int admit() {
+    if (connection_ == nullptr) {
+      return 0;
+    }
+    if (const Deadline end = connection_->due({}).at; end != kNever && time_surely_left(end) == 0) {
+      review(*connection_, fd_, {}, {call_}, time::now());
+    }
+    if (connection_->phase.load() == Phase::kExpired && report_if_expired(*connection_, fd_)) {
+      return -ETIMEDOUT;
+    }
+    if (known_connection(fd_) != connection_) {
+      return -ENOTSOCK;
+    }
+    return connection_->faulty && moved_ == 0 && connection_->phase.load() != Phase::kFresh
+               ? admit_transfer(*connection_, fd_, way_, call_)
+               : 0;
+  }
+
+  // Returns whether that was all.
+  [[gnu::always_inline]] bool took(size_t count) {
+    if (is_peek()) {
+      return count >= size_;
+    }
+    if (connection_ != nullptr && can_start_later(*connection_)) {
+      connection_->progress(way_, count, kAtNextWait);
+      schedule_later(*connection_);
+    } else if (connection_ != nullptr) {
+      connection_->progress(way_, count, time::now());
+      schedule(*connection_);
+    }
+    moved_ += count;
+    return moved_ >= size_;
+  }
+
+  // For an error or the end of the stream.
+  ssize_t explain(ssize_t result) const {
+    if (connection_ == nullptr) {
+      return result;
+    }
+    if (result == -ENOTSOCK) {
+      still_refers(fd_, *connection_);
+      return kUntouched;
+    }
+    if (explain_failure(*connection_, fd_)) {
+      return -ETIMEDOUT;
+    }
+    if (result == -EPIPE && owes_sigpipe_ && moved_ == 0) {
+      raise(SIGPIPE);
+    }
+    return result;
+  }
+
+  ssize_t found_full(ssize_t count) {
+    if (connection_ != nullptr && way_ == kOut) {
+      connection_->look(way_, time::now());
+      schedule(*connection_);
+    }
+    return count;
+  }
+
+  ssize_t found_not_ready(ssize_t error) {
+    if (connection_ == nullptr) {
+      return error;
+    }
+    const Deadline now = time::now();
+    connection_->look(way_, now);
+    review(*connection_, fd_, only(way_), {call_}, now);
+    schedule(*connection_);
+    return report_if_expired(*connection_, fd_) ? -ETIMEDOUT : error;
+  }
+
+  const char *call_;
+  int fd_;
+  Direction way_;
+  int flags_;
+  Scope scope_;
+  Connection *connection_ = nullptr;
+  bool is_pipe_ = false;
+  bool owes_sigpipe_ = false;
+  bool whole_ = false;
+  size_t size_ = 0;
+  size_t moved_ = 0;
+  msghdr *received_ = nullptr;
+};
+
+// A datagram goes whole or not at all, and MSG_WAITALL means nothing to it.
+bool wants_whole(const Request &request) {
+  return request.way == kOut ||
+         ((request.flags & MSG_WAITALL) != 0 && socket_option(request.fd, SO_TYPE) == SOCK_STREAM);
+}
+
+} // namespace
+
+ssize_t transfer(const Request &request, msghdr &message) {
+  Transfer transfer(request);
+  const ssize_t size = transfer.is_governed(!request.sockets_only) ? size_of(message) : -1;
+  if (size <= 0) {
+    return kUntouched;
+  }
+  const size_t control_room = message.msg_controllen;
+  const auto attempt = [&](size_t moved) {
+    return transfer.is_pipe()
+               ? attempt_on_pipe(request, message, moved)
+               : attempt_on_socket({request.call, request.fd, request.way, transfer.flags()},
+                                   message, moved, control_room);
+  };
+  return transfer.run(static_cast<size_t>(size), wants_whole(request), attempt,
+                      request.way == kIn ? &message : nullptr);
+}
+
+ssize_t transfer(const Request &request, const void *buffer, size_t size) {
+  Transfer transfer(request);
+  if (size == 0 || size > SSIZE_MAX || !transfer.is_governed(!request.sockets_only)) {
+    return kUntouched;
+  }
+  iovec only_buffer{.iov_base = const_cast<void *>(buffer), .iov_len = size};
+  return transfer.run(
+      size, wants_whole(request), [&](size_t moved) __attribute__((always_inline)) {
+        if (!transfer.is_pipe()) {
+          char *rest = static_cast<char *>(only_buffer.iov_base) + moved;
+          const int flags = transfer.flags();
+          return or_errno(request.way == kIn ? next_recv(request.fd, rest, size - moved, flags)
+                                             : next_send(request.fd, rest, size - moved, flags));
+        }
+        msghdr message{};
+        message.msg_iov = &only_buffer;
+        message.msg_iovlen = 1;
+        return attempt_on_pipe(request, message, moved);
+      });
+}
+
+ssize_t transfer(const Request &request, const Mover &mover) {
+  // These calls raise their own SIGPIPE.
+  Transfer transfer({request.call, request.fd, request.way, request.flags | MSG_NOSIGNAL});
+  if (mover.size == 0 || !transfer.is_governed(false)) {
+    return kUntouched;
+  }
+  return transfer.run(mover.size, mover.whole,
+                      [&](size_t moved) { return attempt_move(request, mover, moved); });
+}
+
+} // namespace curfew::preload

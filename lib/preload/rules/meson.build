@@ -1,0 +1,9 @@
+# What the injection shim and its launcher both understand.
+rules_library = static_library('curfew-rules',
+  'address.cpp', 'destination.cpp', 'settings.cpp', 'spelling.cpp', 'waits.cpp',
+  duration_text_sources, preload_text_sources,
+  include_directories: internal_include,
+  cpp_args: lean_cpp_args,
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)

@@ -1,0 +1,118 @@
+#include "preload/rules/spelling.h"
+
+#include "preload/text/slices.h"
+#include "time/duration_text.h"
+
+namespace curfew::rules {
+namespace {
+
+using Value = text::Text<PATH_MAX + 1>;
+
+size_t hex_digit(char c) { return std::string_view("0123456789abcdef").find(text::lower(c)); }
+
+void unescape(std::string_view text, text::Writer &out) {
+  for (size_t i = 0; i < text.size(); ++i) {
+    if (text[i] == '%' && i + 2 < text.size() && hex_digit(text[i + 1]) < 16 &&
+        hex_digit(text[i + 2]) < 16) {
+      out.put(static_cast<char>(hex_digit(text[i + 1]) * 16 + hex_digit(text[i + 2])));
+      i += 2;
+    } else {
+      out.put(text[i]);
+    }
+  }
+}
+
+void print_probability(int64_t parts, text::Writer &out) {
+  out << static_cast<uint64_t>(parts / kCertain) << (parts % kCertain != 0 ? "." : "");
+  for (int64_t unit = kCertain / 10; (parts %= unit * 10) != 0; unit /= 10) {
+    out << static_cast<uint64_t>(parts / unit);
+  }
+}
+
+// Calls `emit(key, value)` for everything that would set `settings` up again.
+template <class Emit> void spell(const Settings &settings, Emit emit) {
+  Value value;
+  const auto flush = [&](std::string_view key) {
+    if (value.size() != 0) {
+      emit(key, value.view());
+    }
+    value.clear();
+  };
+  const auto word = [&](std::string_view key, std::string_view text) {
+    value << text;
+    flush(key);
+  };
+  word("quiet", settings.quiet ? "yes" : "");
+  word("observe", settings.observe ? "yes" : "");
+  word("log", settings.log.data());
+  word("table", settings.table.data());
+  if (settings.seed) {
+    value << *settings.seed;
+    flush("seed");
+  }
+  for (const Rule &rule : settings.rules()) {
+    rule.to.print(value);
+    flush("to");
+    for (size_t i = 0; i < kLimits; ++i) {
+      if (const auto limit = rule.terms.limit[i]) {
+        word(kLimitNames[i], time::DurationText(*limit).c_str());
+      }
+    }
+    for (size_t i = 0; i < kCalls; ++i) {
+      if (const auto failure = rule.terms.failure[i]) {
+        print_probability(*failure, value << kLimitNames[i] << ":");
+        flush("fail");
+      }
+      if (const auto delay = rule.terms.delay[i]) {
+        value << kLimitNames[i] << ":" << time::DurationText(*delay).c_str();
+        flush("delay");
+      }
+    }
+  }
+}
+
+} // namespace
+
+bool parse_words(std::string_view words, Settings &settings, text::Writer &problem) {
+  while (!words.empty()) {
+    std::string_view word = text::take_until(words, text::kSpaces);
+    if (word.empty()) {
+      continue;
+    }
+    const std::string_view key = text::take_until(word, "=");
+    Value value;
+    unescape(word, value);
+    if (!settings.set(key, value.view(), problem)) {
+      return false;
+    }
+  }
+  return true;
+}
+
+void print_words(const Settings &settings, text::Writer &out) {
+  spell(settings, [&](std::string_view key, std::string_view value) {
+    if (key == "to" && value == "default") {
+      return;
+    }
+    out << (out.size() != 0 ? " " : "") << key << "=";
+    for (const char c : value) {
+      if (c > ' ' && c <= '~' && c != '%') {
+        out.put(c);
+      } else {
+        out.put('%').put_hex(static_cast<unsigned char>(c));
+      }
+    }
+  });
+}
+
+void print_file(const Settings &settings, text::Writer &out) {
+  spell(settings, [&](std::string_view key, std::string_view value) {
+    if (key == "to") {
+      out << (out.size() != 0 ? "\n[" : "[") << text::Shown{value} << "]\n";
+    } else {
+      out << key << " = " << text::Shown{value} << "\n";
+    }
+  });
+}
+
+} // namespace curfew::rules
