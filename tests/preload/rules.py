@@ -1,0 +1,138 @@
+"""The launcher's options and rules files, through --check."""
+
+import unittest
+
+from harness import INJECT, Case, run
+
+RULES = """\
+# Limits for everything
+connect = 2s
+read = 5s
+
+[db.example:5432]
+read = 1m30s
+dns = 500ms
+
+[10.0.0.0/8]
+fail = write:0.25
+
+[[::1]:6379]
+delay = read:20ms
+
+[/run/a rather long folder name/and another one, just as long/café.sock]
+total = inf
+"""
+UNDERSTOOD = RULES.replace("# Limits for everything", "[default]").replace(
+    "read = 1m30s\ndns = 500ms", "dns = 500ms\nread = 1m30s"
+)
+
+
+class Rules(Case):
+    def check(self, *options):
+        result = run(INJECT, *options, "--check")
+        self.assertEqual((result.returncode, result.stderr), (0, ""))
+        return result.stdout
+
+    def refusal(self, *options):
+        result = run(INJECT, *options, "--", "echo", "ran")
+        self.assertEqual((result.returncode, result.stdout), (125, ""))
+        self.assertEqual(result.stderr.count("\n"), 1, result.stderr)
+        return result.stderr
+
+    def file(self, content):
+        path = self.folder() / "rules.ini"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    def test_a_file_reads_the_same_however_it_was_saved(self):
+        loud = RULES.replace("read", "READ").replace("db.example", "DB.Example.")
+        forms = {
+            "as printed": UNDERSTOOD,
+            "CRLF": RULES.replace("\n", "\r\n"),
+            "CR": RULES.replace("\n", "\r"),
+            "no final newline": RULES.rstrip(),
+            "other case": loud.replace("ms", "MS").replace("write", "Write"),
+            "indented": RULES.replace("\n", "\n \t"),
+            "blank lines": RULES.replace("\n", "\n\n \n"),
+            "comments": RULES.replace("\n", " # why\n; " + "long " * 100 + "\n"),
+            "no-break spaces": RULES.replace(" = ", "\u00a0=\u00a0").replace("5s", "5s\u00a0; why"),
+            "colons and quotes": RULES.replace("= 2s", ': "2 seconds"').replace("0.25", "25%"),
+        }
+        for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"):
+            forms[encoding] = RULES.encode(encoding)
+            forms[f"{encoding} with a mark"] = f"\ufeff{RULES}".encode(encoding)
+        for name, content in forms.items():
+            with self.subTest(name):
+                self.assertEqual(self.check("--rules", self.file(content)), UNDERSTOOD)
+
+    def test_a_bad_file_is_refused_with_its_line(self):
+        for line, message in [
+            ("raed = 5s", "unknown key 'raed'"),
+            ("read = soon", "bad read value 'soon'"),
+            ("read =", "bad read value ''"),
+            ("read = 0", "use inf for no limit"),
+            ("read = 1,5s", "comma"),
+            ("read 5s", "expected KEY = VALUE"),
+            ("fail = read:2", "bad fail value"),
+            ("delay = total:1s", "bad delay value"),
+            ("quiet = maybe", "use yes or no"),
+            ("[db:99999]", "a port is a number"),
+            ('log = "a #1"', "the quote isn't closed"),
+            ("[db", "ends with"),
+            ("log = /" + "x" * 300, "longer than"),
+            ("read = \x1b[2J", r"'\\x1b\[2J'"),
+        ]:
+            for encoding in ("utf-8", "utf-16"):
+                with self.subTest(line):
+                    path = self.file(f"# one\r\n\r\n{line}\r\nalso bad\r\n".encode(encoding))
+                    self.assertRegex(self.refusal("--rules", path), f"rules.ini:3: .*{message}")
+
+    def test_a_file_that_cannot_be_read_is_refused(self):
+        self.assertIn("No such file", self.refusal("--rules", self.folder() / "none"))
+        self.assertIn("Is a directory", self.refusal("--rules", self.folder()))
+        self.assertIn("larger than", self.refusal("--rules", "/dev/zero"))
+        self.assertIn("isn't text", self.refusal("--rules", self.file(b"read = 5s\0\n")))
+        self.assertIn("valid UTF-16", self.refusal("--rules", self.file(b"\xff\xfer\0e")))
+
+    def test_flags_override_a_file_wherever_they_stand(self):
+        understood = self.check("--read", "9s", "--rules", self.file(RULES), "--connect=1s")
+        self.assertEqual(understood, UNDERSTOOD.replace("= 5s", "= 9s").replace("= 2s", "= 1s"))
+
+    def test_destinations_are_understood(self):
+        for given, understood in [
+            ("5432", "*:5432"),
+            (":5432", "*:5432"),
+            ("Db_1:*", "db_1"),
+            ("10.1.2.3/8:443", "10.0.0.0/8:443"),
+            ("::1", "::1"),
+            ("[fd00::1/8]:53", "[fd00::/8]:53"),
+            ("::ffff:10.0.0.1", "10.0.0.1"),
+            ("@Abstract", "@Abstract"),
+        ]:
+            self.assertIn(f"\n[{understood}]\n", self.check("--to", given, "--read", "1s"))
+
+    def test_bad_options_are_refused(self):
+        for options, message in [
+            ("--raed 5s", "unknown option '--raed'"),
+            ("--re 5s", "unknown option '--re'"),
+            ("--read -1s", "more than zero"),
+            ("--seed x", "whole number"),
+            ("--fail reply", "bad fail value"),
+            ("--read 1s --to db", "put --to before"),
+            ("--to a --to b --read 1s", "no limit follows --to 'a'"),
+            ("--to 5432 --dns 1s", "a look-up has only a name"),
+            ("--to 10.0.0.256 --read 1s", "valid IP address"),
+            ("--to 10.0.0.0/33 --read 1s", "prefix length"),
+            ("--to run/x.sock --read 1s", "starts with / or ./"),
+            ("--to http://db --read 1s", "without a scheme"),
+            ("--log /nonexistent/log", "can't write to the log"),
+            (" ".join(f"--to {port} --read 1s" for port in range(1, 258)), "at most 256"),
+        ]:
+            with self.subTest(options[:40]):
+                self.assertIn(message, self.refusal(*options.split()))
+        self.assertIn("no program to run", run(INJECT, "--read", "1s").stderr)
+        self.assertIn("no value for '--read'", run(INJECT, "--read").stderr)
+
+
+if __name__ == "__main__":
+    unittest.main()
