@@ -20,4 +20,5 @@ struct waiting_call {
 };
 extern const struct waiting_call waiting_calls[];
 
+// NOLINTNEXTLINE(bugprone-macro-parentheses): `call` is being declared
 #define FOR_EACH(type, call, list) for (const struct type *call = list; (call)->name; (call)++)

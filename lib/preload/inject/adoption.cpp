@@ -57,7 +57,7 @@ Connection *adopt(int fd) {
     return nullptr;
   }
   if (!config.tracks_sockets) {
-    slots[fd].store(kPlain);
+    std::atomic_ref(slots[fd]).store(kPlain);
     return nullptr;
   }
   Connection *connection = owns_memory() ? examine(fd) : nullptr;

@@ -80,7 +80,7 @@ void replace(int fd, uint32_t slot) {
   if (slot > kPlain) {
     raise_to(marked, static_cast<uint32_t>(fd) + 1);
   }
-  const uint32_t old = slots[fd].exchange(slot);
+  const uint32_t old = std::atomic_ref(slots[fd]).exchange(slot);
   if (old >= kFirstConnection) {
     release(*record_at(old - kFirstConnection), fd);
   } else if (old >= kEpoll && slot != kEpoll) {
@@ -92,7 +92,8 @@ void replace(int fd, uint32_t slot) {
 Connection *publish(int fd, Connection &connection) {
   raise_to(marked, static_cast<uint32_t>(fd) + 1);
   uint32_t unknown = kUnknown;
-  if (!slots[fd].compare_exchange_strong(unknown, kFirstConnection + connection.index)) {
+  if (!std::atomic_ref(slots[fd]).compare_exchange_strong(unknown,
+                                                          kFirstConnection + connection.index)) {
     release(connection, fd);
   }
   return known_connection(fd);
@@ -100,7 +101,8 @@ Connection *publish(int fd, Connection &connection) {
 
 } // namespace
 
-constinit kernel::Atomic<uint32_t> slots[kMostFds];
+// Plain words, since Clang can't initialise this many atomics at compile time.
+uint32_t slots[kMostFds];
 constinit kernel::Atomic<Connection *> chunks[kMostFds / kChunk];
 
 uint32_t record_count() { return records.load(); }
@@ -174,8 +176,8 @@ void duplicated(int from, int to) {
 
 void disown_epolls() {
   for (uint32_t fd = 0; fd < marked.load(); ++fd) {
-    if (slots[fd].load() == kEpoll) {
-      slots[fd].store(kInheritedEpoll);
+    if (std::atomic_ref(slots[fd]).load() == kEpoll) {
+      std::atomic_ref(slots[fd]).store(kInheritedEpoll);
     }
   }
 }

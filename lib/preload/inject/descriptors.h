@@ -20,13 +20,14 @@ enum Slot : uint32_t {
 // Records are mapped this many at a time.
 inline constexpr uint32_t kChunk = 1024;
 
-[[gnu::visibility("hidden")]] extern constinit kernel::Atomic<uint32_t> slots[kMostFds];
+[[gnu::visibility("hidden")]] extern uint32_t slots[kMostFds];
 [[gnu::visibility("hidden")]] extern constinit kernel::Atomic<Connection *>
     chunks[kMostFds / kChunk];
 
 [[gnu::always_inline]] inline uint32_t slot_of(int fd) {
   // Acquire: pairs with the store or exchange that publishes a record.
-  return static_cast<uint32_t>(fd) < kMostFds ? slots[fd].load(kernel::acquire) : kPlain;
+  return static_cast<uint32_t>(fd) < kMostFds ? std::atomic_ref(slots[fd]).load(kernel::acquire)
+                                              : kPlain;
 }
 
 // Null where no record has been made with that index or one near it.

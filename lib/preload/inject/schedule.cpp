@@ -17,13 +17,16 @@ constexpr uint32_t kFirstLeaf = (kMostFds - 1) / (kFanOut - 1);
 constinit Relaxed<Deadline> next_batch;
 
 int64_t to_distance(Deadline at) { return kNever.ns - std::max<int64_t>(at.ns, 0); }
-Deadline bound_of(uint32_t node) { return {kNever.ns - schedule_nodes[node].load()}; }
+Deadline bound_of(uint32_t node) {
+  return {kNever.ns - std::atomic_ref(schedule_nodes[node]).load()};
+}
 
 // Returns false if the node was that early already.
 bool lower(uint32_t node, Deadline at) {
   const int64_t distance = to_distance(at);
-  int64_t seen = schedule_nodes[node].load();
-  while (seen < distance && !schedule_nodes[node].compare_exchange_weak(seen, distance)) {
+  int64_t seen = std::atomic_ref(schedule_nodes[node]).load();
+  while (seen < distance &&
+         !std::atomic_ref(schedule_nodes[node]).compare_exchange_weak(seen, distance)) {
   }
   return seen < distance;
 }
@@ -52,7 +55,7 @@ struct Sweep {
     for (uint32_t child = first; child < first + kFanOut; ++child) {
       earliest = std::min(earliest, visit(child));
     }
-    schedule_nodes[node].store(to_distance(earliest));
+    std::atomic_ref(schedule_nodes[node]).store(to_distance(earliest));
     // A child may have been lowered meanwhile, by a thread that found this node early enough.
     for (uint32_t child = first; child < first + kFanOut; ++child) {
       earliest = std::min(earliest, bound_of(child));
@@ -63,7 +66,7 @@ struct Sweep {
 
   Deadline visit_leaf(uint32_t node) const {
     Connection &connection = *record_at(node - kFirstLeaf);
-    schedule_nodes[node].store(to_distance(kNever));
+    std::atomic_ref(schedule_nodes[node]).store(to_distance(kNever));
     meet(connection);
     const Wants wants = {slot_of(connection.side[kIn].epoll) == kEpoll,
                          slot_of(connection.side[kOut].epoll) == kEpoll};
@@ -81,7 +84,7 @@ struct Sweep {
 } // namespace
 
 // Each time is kept as its distance from never, so that the tree starts out as zeros.
-constinit kernel::Atomic<int64_t> schedule_nodes[kFirstLeaf + kMostFds];
+int64_t schedule_nodes[kFirstLeaf + kMostFds];
 
 void schedule(Connection &connection) {
   meet(connection);

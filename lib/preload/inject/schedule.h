@@ -53,10 +53,10 @@ void start_queued(Deadline now);
 // clocks have started lately, not on how many sockets there are.
 Deadline review_due(const char *call, Deadline now);
 
-[[gnu::visibility("hidden")]] extern constinit kernel::Atomic<int64_t> schedule_nodes[];
+[[gnu::visibility("hidden")]] extern int64_t schedule_nodes[];
 
 // No review is due before this.
-inline Deadline first_review() { return {kNever.ns - schedule_nodes[0].load()}; }
+inline Deadline first_review() { return {kNever.ns - std::atomic_ref(schedule_nodes[0]).load()}; }
 
 // The longest that an epoll may sleep unseen, since another thread may start a clock meanwhile.
 inline Duration epoll_patience() {
