@@ -14,7 +14,9 @@ CURFEW_NEXT(poll);
 CURFEW_NEXT(ppoll);
 
 // glibc declares the array write-only, though poll reads it too.
+#ifndef __clang__
 #pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
 
 namespace {
 
