@@ -25,3 +25,11 @@ test('policy history',
   executable('test-policy-history', 'history.cpp', history_sources,
     include_directories: internal_include, dependencies: cmocka),
   suite: 'policy')
+
+if is_variable('example_quote')
+  test('policy example', example_quote, suite: 'policy')
+endif
+if is_variable('example_fleet') and find_program('redis-server', required: get_option('tests')).found()
+  test('policy history in Redis', find_program('fleet.sh'),
+    args: example_fleet, suite: 'policy', timeout: 180)
+endif
