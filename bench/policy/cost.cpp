@@ -13,6 +13,7 @@ extern "C" {
 namespace {
 
 constexpr curfew_duration kBudget = CURFEW_SEC(5);
+constexpr const char *kKey = "inventory lookup";
 
 int do_nothing(void * /*arg*/, curfew_attempt * /*attempt*/) { return 0; }
 
@@ -46,6 +47,16 @@ void enter_leave(benchmark::State &state) {
 }
 BENCHMARK(enter_leave)->MinTime(0.15);
 
+void enter_leave_named(benchmark::State &state) {
+  curfew_scope_opts options{};
+  options.size = sizeof options;
+  options.name = kKey;
+  for (auto _ : state) {
+    benchmark::DoNotOptimize(curfew_leave(curfew_enter(kBudget, &options), nullptr));
+  }
+}
+BENCHMARK(enter_leave_named)->MinTime(0.1);
+
 void call_bare(benchmark::State &state) { time_calls(state, nullptr, nullptr, false); }
 BENCHMARK(call_bare)->MinTime(0.1);
 
@@ -55,7 +66,7 @@ BENCHMARK(call_with_result)->MinTime(0.15);
 void call_with_key_and_result(benchmark::State &state) {
   curfew_call_opts options{};
   options.size = sizeof options;
-  options.key = "inventory lookup";
+  options.key = kKey;
   time_calls(state, nullptr, &options, true);
 }
 BENCHMARK(call_with_key_and_result)->MinTime(0.1);

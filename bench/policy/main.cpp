@@ -12,6 +12,8 @@ int main(int argc, char **argv) {
   at_most("cooperative call / enter and leave", ratio(figures.time("call_bare"), scope), 2);
   at_most("cooperative call with a result / enter and leave",
           ratio(figures.time("call_with_result"), scope), 2);
+  at_most("cooperative call with a key and a result / named enter and leave",
+          ratio(figures.time("call_with_key_and_result"), figures.time("enter_leave_named")), 2);
   at_most("warm walk-away call / std::async and wait_for",
           ratio(figures.time("strategy/walk_away"), figures.time("std_async")), 1);
   for (const std::string delay : {"fixed", "learned"}) {

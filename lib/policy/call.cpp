@@ -2,6 +2,7 @@
 
 #include "kernel/fork.h"
 #include "kernel/lock.h"
+#include "policy/span.h"
 #include "policy/timeout.h"
 
 #include <pthread.h>
@@ -131,6 +132,7 @@ int finish_plain_call(Limit limit, const Work &work, Attempt *attempt, int code,
                       curfew_result *result) {
   Outcome outcome = attempt != nullptr ? attempt->conclude(code) : run(nullptr, {.work = &work});
   limit.close(outcome, work, false);
+  Span::finish_call(work, limit.budget, outcome);
   return deliver(std::move(outcome), work.key, result);
 }
 

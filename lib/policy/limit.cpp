@@ -25,7 +25,13 @@ void Limit::close(Outcome &outcome, const Work &work, bool strict) {
   const bool finished = !outcome.stopped() && !outcome.has(CURFEW_RESULT_FALLBACK);
   const Deadline now = time::now();
   const bool late = Deadline{curfew_current_deadline().ns} <= now;
-  if (finished && late) {
+  outcome.elapsed = now.since(start);
+  if (finished && !late) {
+    outcome.budget = budget;
+    overruled = curfew_leave(scope, nullptr) != 0;
+    return;
+  }
+  if (finished) {
     outcome.flags |= CURFEW_RESULT_LATE;
     if (strict && outcome.ok()) {
       outcome.stop_if_scope_has();
@@ -40,7 +46,6 @@ void Limit::close(Outcome &outcome, const Work &work, bool strict) {
   const bool was_stopped = verdict == -ETIMEDOUT || verdict == -ECANCELED;
   ran_out = verdict == -ETIMEDOUT && report.token == scope;
   overruled = was_stopped && !ran_out;
-  outcome.elapsed = now.since(start);
   if (outcome.stopped() && was_stopped) {
     outcome.stop(report.reason);
     outcome.flags &= ~uint32_t{CURFEW_RESULT_INHERITED};

@@ -40,6 +40,16 @@ void Span::finish(const Summary &outcome) const {
   telemetry::finish(event);
 }
 
+void Span::finish_call(const Work &work, Duration budget, const Summary &outcome) {
+  Span span;
+  span.event_ = {.kind = CURFEW_EVENT_CALL,
+                 .name = work.key,
+                 .strategy = CURFEW_COOPERATIVE,
+                 .parent = work.caller,
+                 .budget = budget};
+  span.finish(outcome);
+}
+
 Duration watched_time_left() {
   return telemetry::active() ? curfew_remaining(curfew_current_deadline()) : time::kForever;
 }

@@ -13,6 +13,9 @@ public:
   Span(int kind, const char *strategy, const Context &context, Duration budget, int attempt = 0,
        int64_t value = 0);
 
+  // For a plain call that nobody was watching when it began.
+  static void finish_call(const Work &work, Duration budget, const Summary &outcome);
+
   // The context for the work inside.
   Context inside(Context context) const {
     context.event = event_.id;

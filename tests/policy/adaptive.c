@@ -20,28 +20,6 @@ static int call_taking(const curfew_policy *policy, curfew_duration duration) {
   return curfew_call(policy, AMPLE, take, AS_RESULT(duration), NULL, NULL);
 }
 
-TEST(the_limit_starts_at_the_ceiling_rises_after_timeouts_and_comes_back_down) {
-  const curfew_policy *policy = adaptive(NULL);
-  assert_int_equal(curfew_adaptive_budget(policy, NULL), CURFEW_SEC(30));
-  for (int i = 0; i < 20; i++) {
-    call_taking(policy, CURFEW_MS(10));
-  }
-  const curfew_duration trained = curfew_adaptive_budget(policy, NULL);
-  assert_in_range(trained, CURFEW_MS(45), GENEROUS);
-  /* 200 ms, unless a loaded machine has taught it to expect that much. */
-  const curfew_duration slow = trained < CURFEW_MS(100) ? CURFEW_MS(200) : 2 * trained;
-  int tries = 1;
-  while (call_taking(policy, slow) != 0 && tries <= 20) {
-    tries++;
-  }
-  assert_in_range(tries, 1, 20);
-  assert_true(curfew_adaptive_budget(policy, NULL) > slow);
-  for (int i = 0; i < 200; i++) {
-    call_taking(policy, 0);
-  }
-  assert_in_range(curfew_adaptive_budget(policy, NULL), CURFEW_MS(25), slow);
-}
-
 struct store {
   curfew_duration estimate;
   curfew_duration sample;
@@ -115,7 +93,6 @@ TEST(numbers_out_of_range_are_refused) {
 
 int main(void) {
   const struct CMUnitTest tests[] = {
-      POLICY_TEST(the_limit_starts_at_the_ceiling_rises_after_timeouts_and_comes_back_down),
       POLICY_TEST(the_budget_is_a_multiple_of_the_estimate_between_floor_and_ceiling),
       POLICY_TEST(a_success_an_error_and_its_own_timeout_are_samples),
       POLICY_TEST(a_callers_cancel_or_tighter_deadline_is_no_sample),

@@ -325,6 +325,19 @@ TEST(a_calls_event_shows_the_timeout_behind_a_fallback) {
   assert_true(event.elapsed >= ROOMY);
 }
 
+static int start_watching(void *sink, curfew_attempt *attempt) {
+  (void)attempt;
+  *(curfew_sink *)sink = curfew_sink_collector(NULL);
+  return 0;
+}
+
+TEST(a_sink_added_during_a_call_gets_its_finish) {
+  curfew_sink sink = 0;
+  assert_int_equal(curfew_call(NULL, AMPLE, start_watching, &sink, NULL, NULL), 0);
+  assert_int_equal(next_event(sink, CURFEW_EVENT_CALL).outcome, CURFEW_OUTCOME_OK);
+  curfew_sink_remove(sink, 0);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       POLICY_TEST(a_success_comes_with_its_value_and_its_facts),
@@ -342,6 +355,7 @@ int main(void) {
       POLICY_TEST(a_refused_call_says_why_and_still_releases_its_argument),
       POLICY_TEST(a_policy_that_makes_no_sense_is_refused),
       POLICY_TEST(a_calls_event_shows_the_timeout_behind_a_fallback),
+      POLICY_TEST(a_sink_added_during_a_call_gets_its_finish),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

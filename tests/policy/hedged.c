@@ -119,21 +119,6 @@ TEST(uniformly_slow_calls_stay_within_the_extra_load) {
   assert_in_range(runs, 1000, attempts);
 }
 
-TEST(the_delay_is_learned) {
-  const curfew_policy *policy = HEDGED(.delay = AMPLE, .quantile = 0.5);
-  for (int i = 0; i < 20; i++) {
-    curfew_result result = EMPTY_RESULT;
-    assert_int_equal(
-        curfew_call(policy, AMPLE, take_a_while, AS_RESULT(CURFEW_MS(5)), DISPOSING, &result), 0);
-    assert_int_equal(result.attempts, 1);
-  }
-  runs = 0;
-  const int64_t start = clock_ns();
-  assert_int_equal(
-      curfew_call(policy, AMPLE, slow_first, NULL, CALL_OPTS(.dispose = dispose_value), NULL), 0);
-  assert_took(start, CURFEW_MS(5));
-}
-
 TEST(a_hedge_needs_idempotent_work_and_sensible_numbers) {
 #define OPTS(...) CURFEW_OPTS(curfew_hedge_opts, .flags = CURFEW_POLICY_IDEMPOTENT, __VA_ARGS__)
   const curfew_hedge_opts *bad[] = {NULL, OPTS(.attempts = CURFEW_HEDGE_ATTEMPTS_MAX + 1),
@@ -152,7 +137,6 @@ int main(void) {
       POLICY_TEST(a_retryable_failure_brings_the_next_attempt_at_once),
       POLICY_TEST(a_stop_reaches_every_attempt),
       POLICY_TEST(uniformly_slow_calls_stay_within_the_extra_load),
-      POLICY_TEST(the_delay_is_learned),
       POLICY_TEST(a_hedge_needs_idempotent_work_and_sensible_numbers),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

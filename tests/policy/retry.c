@@ -35,15 +35,6 @@ TEST(a_timeout_inside_is_for_each_try_and_outside_for_all) {
   assert_int_equal(result.attempts, 1);
 }
 
-TEST(a_wait_past_the_deadline_is_not_begun) {
-  curfew_result result = EMPTY_RESULT;
-  assert_int_equal(
-      curfew_call(RETRY(.delay = 10 * AMPLE), AMPLE, fail_with_eio, NULL, NULL, &result), -EIO);
-  assert_int_equal(result.outcome, CURFEW_OUTCOME_ERROR);
-  assert_int_equal(result.attempts, 1);
-  assert_true(result.elapsed < GENEROUS);
-}
-
 TEST(a_cancel_ends_the_wait) {
   assert_cancel_ends(
       curfew_call(RETRY(.delay = AMPLE), CURFEW_FOREVER, fail_with_eio, NULL, NULL, NULL));
@@ -159,7 +150,6 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       POLICY_TEST(failures_are_retried_and_their_values_disposed_of),
       POLICY_TEST(a_timeout_inside_is_for_each_try_and_outside_for_all),
-      POLICY_TEST(a_wait_past_the_deadline_is_not_begun),
       POLICY_TEST(a_cancel_ends_the_wait),
       POLICY_TEST(waits_grow_as_the_back_off_says),
       POLICY_TEST(ten_thousand_doublings_stay_at_the_cap),

@@ -56,15 +56,12 @@ int Group::enqueue(const Task &task) {
   if (!queued) {
     return -ENOMEM;
   }
-  // Every runner that isn't in a task is about to take one.
   const uint64_t ahead = counts_.running + counts_.queued;
   if (ahead >= limit_ && ahead - limit_ >= queue_limit_) {
     return -EAGAIN;
   }
-  if (ahead >= runner_count_ && runner_count_ < limit_) {
-    if (const int error = add_runner(); error != 0 && runner_count_ == 0) {
-      return error;
-    }
+  if (const int error = add_runner_if_all_busy(); error != 0 && runner_count_ == 0) {
+    return error;
   }
   queued->place = place;
   queue_.push_back(*queued.release());
@@ -72,8 +69,12 @@ int Group::enqueue(const Task &task) {
   return 0;
 }
 
-// Needs the lock.
-int Group::add_runner() {
+// A runner that isn't in a task is about to take one, and then calls this in its turn. So short
+// tasks wake few threads. Needs the lock.
+int Group::add_runner_if_all_busy() {
+  if (runner_count_ > counts_.running || runner_count_ == limit_) {
+    return 0;
+  }
   auto runner = kernel::make_box<Runner>();
   if (!runner) {
     return -ENOMEM;
@@ -103,6 +104,9 @@ void Group::drain(Runner &runner) {
   while (const kernel::Box<Task> task{queue_.pop_front()}) {
     --counts_.queued;
     ++counts_.running;
+    if (!queue_.empty()) {
+      add_runner_if_all_busy(); // if it fails, the runners that there are will do
+    }
     guard.unlock();
     settle(*task, perform(*task), true);
     guard.lock();

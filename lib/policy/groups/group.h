@@ -76,7 +76,7 @@ private:
   };
 
   int enqueue(const Task &task);
-  int add_runner();
+  int add_runner_if_all_busy();
   Runner *withdraw_runner();
   void drain(Runner &runner);
   Ending stop_of_group() const;

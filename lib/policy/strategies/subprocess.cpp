@@ -1,5 +1,6 @@
 #include "kernel/syscall.h"
 #include "policy/timeout.h"
+#include "time/clock.h"
 
 #include <csignal>
 #include <cstring>
@@ -17,6 +18,7 @@ struct Header {
 struct Errand {
   const Timeout &policy;
   const Context &context;
+  bool frozen = time::is_frozen();
 };
 
 bool write_whole(int fd, const void *data, size_t length) {
@@ -32,7 +34,14 @@ bool write_whole(int fd, const void *data, size_t length) {
 }
 
 int in_child(void *given, int reply_fd) {
-  const auto &[policy, context] = *static_cast<Errand *>(given);
+  const auto &[policy, context, frozen] = *static_cast<Errand *>(given);
+  if (frozen) {
+    // The child is on the real clock, by which virtual deadlines mean nothing.
+    curfew_scope_opts shield{};
+    shield.size = sizeof shield;
+    shield.flags = CURFEW_SCOPE_SHIELD;
+    curfew_enter(CURFEW_FOREVER, &shield);
+  }
   Outcome outcome = run(policy.inner, context);
   Header header{outcome, outcome.value.data() != nullptr ? outcome.value.length() : 0};
   if (header.length > policy.cap) {
