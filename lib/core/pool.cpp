@@ -48,10 +48,10 @@ Stack *Pool::call_idler(Job *job) {
 }
 
 int Pool::submit(Job &job) {
-  std::unique_lock guard(lock_);
+  lock_.lock();
   job.phase.store(Phase::kRunning);
   if (const Stack *idler = call_idler(&job)) {
-    guard.unlock();
+    lock_.unlock();
     idler->wake();
     return 0;
   }
@@ -60,13 +60,13 @@ int Pool::submit(Job &job) {
   if (error == 0) {
     ++workers_;
     promised_.push_back(job);
-  } else if (workers_ == 0) {
-    return error;
-  } else {
+  } else if (workers_ != 0) {
     job.phase.store(Phase::kQueued);
     queue_.push_back(job);
   }
-  return 0;
+  const bool taken = workers_ != 0;
+  lock_.unlock();
+  return taken ? 0 : error;
 }
 
 bool Pool::withdraw(Job &job) {
@@ -91,13 +91,13 @@ Phase Pool::walk_away(Job &job) {
 }
 
 void Pool::retire(void (*dispose)(Pool &)) {
-  std::unique_lock guard(lock_);
+  lock_.lock();
   dispose_ = dispose;
   while (const Stack *idler = call_idler(nullptr)) {
     idler->wake();
   }
   const bool unused = workers_ == 0;
-  guard.unlock();
+  lock_.unlock();
   if (unused) {
     dispose(*this);
   }

@@ -26,10 +26,10 @@ int History::init(uint32_t window, double quantile, double weight) {
 }
 
 void History::record(Duration sample) {
-  const std::unique_lock guard(lock_, std::try_to_lock);
-  if (!guard) {
+  if (!lock_.try_lock()) {
     return;
   }
+  const kernel::Guard guard(lock_, std::adopt_lock);
   sample = std::max<Duration>(sample, 1);
   const uint32_t had = count_.load();
   uint16_t &slot = recent_.get()[next_];

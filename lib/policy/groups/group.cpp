@@ -99,7 +99,7 @@ int Group::add_runner_if_all_busy() {
 
 // The group may be gone once this has taken the last runner off the list and unlocked.
 void Group::drain(Runner &runner) {
-  std::unique_lock guard(lock_);
+  lock_.lock();
   runner.stack = core::current.stack;
   while (const kernel::Box<Task> task{queue_.pop_front()}) {
     --counts_.queued;
@@ -107,18 +107,19 @@ void Group::drain(Runner &runner) {
     if (!queue_.empty()) {
       add_runner_if_all_busy(); // if it fails, the runners that there are will do
     }
-    guard.unlock();
+    lock_.unlock();
     settle(*task, perform(*task), true);
-    guard.lock();
+    lock_.lock();
   }
   runners_.remove(runner);
   if (--runner_count_ != 0) {
+    lock_.unlock();
     return;
   }
   const core::Stack *joiner = joiner_;
   const auto dispose = dispose_;
   changed_.store(true);
-  guard.unlock();
+  lock_.unlock();
   if (joiner != nullptr) {
     joiner->wake();
   } else if (dispose != nullptr) {
@@ -194,9 +195,10 @@ int Group::join() {
   if (auto thread = core::this_thread(); !thread) {
     return thread.error();
   }
-  std::unique_lock guard(lock_);
+  lock_.lock();
   for (const Runner *runner = runners_.front(); runner != nullptr; runner = runner->listed.next) {
     if (runner->stack == core::current.stack || core::must_not_wait()) {
+      lock_.unlock();
       return -EDEADLK;
     }
   }
@@ -204,23 +206,24 @@ int Group::join() {
   while (runner_count_ != 0) {
     changed_.store(false);
     const kernel::Box<Runner> starved(withdraw_runner());
-    guard.unlock();
+    lock_.unlock();
     if (starved) {
       drain(*starved);
     } else {
       const auto changed = [this] { return changed_.load(); };
       core::wait({.done = core::Until(changed), .unstoppable = true, .call = "nursery_close"});
     }
-    guard.lock();
+    lock_.lock();
   }
+  lock_.unlock();
   return 0;
 }
 
 void Group::detach(void (*dispose)(Group &)) {
-  std::unique_lock guard(lock_);
+  lock_.lock();
   dispose_ = dispose;
   const bool unused = runner_count_ == 0;
-  guard.unlock();
+  lock_.unlock();
   if (unused) {
     dispose(*this);
   }
