@@ -45,10 +45,16 @@ Outcome Escape::run(const Context &context) {
   fn = context.work->fn;
   Attempt attempt(context);
   const int code = call_or_jump(*this, *context.work, attempt);
-  const bool jumped = armed.exchange(false);
   Outcome outcome = attempt.conclude(code);
-  outcome.code = jumped ? 0 : outcome.code;
+  outcome.code = jumped.load() ? 0 : outcome.code;
   return outcome;
+}
+
+// Disarmed first, or the next signal could begin a second jump inside this one.
+void Escape::jump() {
+  armed.store(false);
+  jumped.store(true);
+  siglongjmp(target, 1);
 }
 
 Escape *Escape::due(Kind how) {

@@ -26,13 +26,15 @@ struct Escape {
   // has stopped and no shield is in the way. Async-signal-safe.
   static Escape *due(Kind how);
 
-  [[noreturn]] void jump() { siglongjmp(target, 1); }
+  // Not [[noreturn]]: a sanitizer would do slow work before the call, with this still armed.
+  void jump();
 
   const Kind kind;
   const core::Stack *const stack = core::current.stack;
   const core::Node *const scope = core::current.top;
   Escape *outer;
   kernel::Atomic<bool> armed{false};
+  kernel::Atomic<bool> jumped{false};
   curfew_work_fn fn = nullptr;
   int reprieves = 0; // for the signal handler
   sigjmp_buf target;
