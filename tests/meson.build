@@ -20,6 +20,10 @@ subdir('warp')
 subdir('cpp')
 subdir('lint')
 subdir('bindings')
+subdir('model')
+subdir('stress')
+subdir('fuzz')
+subdir('abi')
 subdir('install')
 
 foreach name, sources : suites

@@ -61,3 +61,14 @@ build() {
   [[ -f $root/build/$1/.ninja_log ]] || say "building in build/$1"
   quietly ninja -C "$root/build/$1"
 }
+
+# copy_sources FOLDER: copies the tree as it stands, without what has been built in it.
+copy_sources() {
+  mkdir -p "$1"
+  if git -C "$root" rev-parse 2>/dev/null; then
+    git -C "$root" ls-files -z --cached --others --exclude-standard |
+      tar -C "$root" --null --ignore-failed-read -T - -c
+  else
+    tar -C "$root" --exclude=./build --exclude-tag-all=build.ninja -c .
+  fi | tar -C "$1" -x
+}

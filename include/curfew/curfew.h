@@ -4,12 +4,16 @@
 
 #include <curfew/backend.h>
 #include <curfew/base.h>
+#include <curfew/call.h>
 #include <curfew/channel.h>
 #include <curfew/clock.h>
+#include <curfew/composer.h>
 #include <curfew/deadline.h>
 #include <curfew/duration.h>
+#include <curfew/group.h>
 #include <curfew/io.h>
 #include <curfew/net.h>
+#include <curfew/policy.h>
 #include <curfew/process.h>
 #include <curfew/propagation.h>
 #include <curfew/scope.h>

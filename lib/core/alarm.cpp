@@ -30,8 +30,9 @@ Alarm::Armed Alarm::arm(Parker &parker, time::Deadline at, time::Deadline now) {
       return Armed::kJustNow;
     }
   }
-  if (ring_ && ring_error_ == 0) {
-    forget_fds(parker); // the ring has just broken
+  // These say that the number is closed, or no longer a ring's.
+  if (ring_ && ring_error_ == 0 && (ring_error() == -EBADF || ring_error() == -EOPNOTSUPP)) {
+    forget_fds(parker);
   }
   if (timer_armed_ && timer_due_ <= at && timer_due_ > now) {
     return Armed::kAlready;
@@ -40,8 +41,9 @@ Alarm::Armed Alarm::arm(Parker &parker, time::Deadline at, time::Deadline now) {
     timer_ = std::move(*kernel::open_timerfd());
   }
   timer_due_ = at;
-  timer_armed_ = timer_ && kernel::arm_timerfd(timer_.get(), time::to_timespec(at.ns)) == 0;
-  if (timer_ && !timer_armed_) {
+  const int error = timer_ ? kernel::arm_timerfd(timer_.get(), time::to_timespec(at.ns)) : -EMFILE;
+  timer_armed_ = error == 0;
+  if (error == -EBADF || error == -EINVAL) {
     forget_fds(parker);
   }
   return timer_armed_ ? Armed::kJustNow : Armed::kFailed;

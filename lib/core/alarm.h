@@ -15,12 +15,8 @@ public:
   // The thread's ring, set up on first use; null if it can't have one, and ring_error() says why.
   kernel::Ring *open_ring(Parker &parker);
   // The ring, if the thread has a working one already.
-  kernel::Ring *ring() {
-    return ring_error_ == 0 && ring_ && !ring_->broken() ? ring_.get() : nullptr;
-  }
-  int ring_error() const {
-    return ring_error_ == 0 && ring_ && ring_->broken() ? -EIO : ring_error_;
-  }
+  kernel::Ring *ring() { return ring_error() == 0 ? ring_.get() : nullptr; }
+  int ring_error() const { return ring_error_ == 0 && ring_ ? ring_->error() : ring_error_; }
 
   // When the ring's timeout goes off, or never if there is none to come.
   time::Deadline ring_due();

@@ -27,6 +27,5 @@ struct IdleLimit {
   Handle scope{};
 };
 IdleLimit idle_limit();
-inline IdleLimit idle_limit(const Stack & /*current*/) { return idle_limit(); }
 
 } // namespace curfew::core

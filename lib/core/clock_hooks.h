@@ -21,7 +21,7 @@ struct Sleep {
 struct ClockHooks {
   // Around each sleep. Time may move only in between. unblock returns whether a thaw has released
   // the wait.
-  void (*block)(Sleep &);
+  int (*block)(Sleep &); // 0, or why the thread can't sleep
   bool (*unblock)();
   // A worker counts as running from before it exists.
   uint64_t (*expect_worker)();

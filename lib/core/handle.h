@@ -12,7 +12,7 @@
 namespace curfew::core {
 
 // Each kind has a table of its own; a handle of one kind is never valid as another.
-enum class HandleKind : uint64_t { kToken = 1, kObserver, kTimer, kWaker };
+enum class HandleKind : uint64_t { kToken = 1, kObserver, kTimer, kWaker, kProcess };
 
 // From the top: a zero sign bit, 3 bits of kind, 36 of generation, 24 of slot index.
 struct Handle {
@@ -98,7 +98,9 @@ private:
       return false;
     }
     Slot *none = nullptr;
-    if (!chunks_[chunk].compare_exchange_strong(none, static_cast<Slot *>(memory))) {
+    if (chunks_[chunk].compare_exchange_strong(none, static_cast<Slot *>(memory))) {
+      kernel::keep_for_good(memory, kChunkBytes);
+    } else {
       kernel::unmap(memory, kChunkBytes);
     }
     return true;

@@ -1,4 +1,4 @@
-lib_sources += files(
+core_sources = files(
   'alarm.cpp',
   'api.cpp',
   'backend.cpp',
@@ -19,3 +19,4 @@ lib_sources += files(
   'wait.cpp',
   'worker.cpp',
 )
+lib_sources += core_sources

@@ -39,8 +39,11 @@ int token_fd(Handle handle) {
     node->fd_fired = false;
     with_fds.push_back(*node);
     any_fd.store(true);
+    if (const int error = update_token_fd(*node)) {
+      close_token_fd(*node);
+      return error;
+    }
     node->state.fetch_or(State::kLentOut);
-    update_token_fd(*node);
   }
   return node->fd;
 }
@@ -66,16 +69,16 @@ void update_token_fds() {
   });
 }
 
-void update_token_fd(Node &node) {
+int update_token_fd(Node &node) {
   if (node.fd == 0) {
-    return;
+    return 0;
   }
   node.fd_fired = node.load().stopped() || node.due() <= time::now();
   if (node.fd_fired) {
     kernel::fire_timerfd(node.fd);
-  } else {
-    kernel::arm_timerfd(node.fd, time::to_timespec(time::for_kernel(node.due()).ns));
+    return 0;
   }
+  return kernel::arm_or_fire_timerfd(node.fd, time::to_timespec(time::for_kernel(node.due()).ns));
 }
 
 void close_token_fd(Node &node) {

@@ -14,7 +14,7 @@ Deadline next_token_fd_due();
 void update_token_fds();
 
 // These need the graph lock, and do nothing to a node without an fd.
-void update_token_fd(Node &node); // async-signal-safe
+int update_token_fd(Node &node); // async-signal-safe
 void close_token_fd(Node &node);
 // In a forked child: puts timers of its own under the same numbers.
 void renew_token_fds();

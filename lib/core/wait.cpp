@@ -91,12 +91,12 @@ public:
   // The wait's result if it is over; otherwise sets the time, and when to look again. The limits
   // take effect in their own order, however late the thread has woken.
   std::optional<int> judge(Deadline &now, Deadline &wake_at) const {
-    const bool ignores_scope = wait_.unstoppable || wait_.housekeeping;
+    const bool ignores_scope = wait_.unstoppable || wait_.housekeeping || wait_.real_time;
     for (;;) {
       if (const int stopped = ignores_scope ? 0 : check_attention(stack_)) {
         return stopped;
       }
-      now = wait_.housekeeping ? time::real_now() : time::now();
+      now = wait_.housekeeping || wait_.real_time ? time::real_now() : time::now();
       const Deadline stop_at =
           ignores_scope ? time::kNever : std::min(current.top->effective, idle_at_);
       if (wait_.limit <= now && wait_.limit < stop_at) {
@@ -127,7 +127,9 @@ template <class SleepOnce>
 int sleep_virtually(const Wait &wait, Sleep &sleep, Deadline wake_at, SleepOnce sleep_once) {
   const ClockHooks &hooks = *clock_hooks.load();
   sleep.wake_at = wait.housekeeping ? time::kNever : wake_at;
-  hooks.block(sleep);
+  if (const int error = hooks.block(sleep)) {
+    return error;
+  }
   const int result = sleep_once(wait.housekeeping ? wake_at : time::kNever);
   if (!hooks.unblock() || result != 0) {
     return result;
@@ -174,7 +176,7 @@ int wait(const Wait &wait) {
               .name = current.top->name[0] != '\0' ? current.top->name : call};
 
   for (parker.reset(); !wait.done();) {
-    const bool frozen = time::is_frozen();
+    const bool frozen = time::is_frozen() && !wait.real_time;
     Deadline now{};
     Deadline wake_at{};
     if (const std::optional<int> over = limits.judge(now, wake_at)) {

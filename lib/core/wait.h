@@ -44,6 +44,9 @@ struct Wait {
   bool may_return_pending = false;
   // An idle worker's wait for work: `limit` is from time::real_now(), whatever clock is in force.
   bool housekeeping = false;
+  // A wait for the kernel to finish something: `limit` is from time::real_now(), the scope is
+  // ignored, and a virtual clock stands still meanwhile.
+  bool real_time = false;
   // A static name for the call, which reports and events show if the scope stops here.
   const char *call = nullptr;
 };

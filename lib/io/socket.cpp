@@ -28,10 +28,8 @@ int start_connecting(int fd, int flags, const sockaddr *address, socklen_t lengt
     }
   }
   const int result = kernel::sys_int(SYS_connect, fd, address, length);
-  if (blocking) {
-    kernel::sys(SYS_fcntl, fd, F_SETFL, flags);
-  }
-  return result;
+  const int restored = blocking ? kernel::sys_int(SYS_fcntl, fd, F_SETFL, flags) : 0;
+  return restored != 0 ? restored : result;
 }
 
 } // namespace
@@ -41,8 +39,13 @@ int accept(int fd, sockaddr *address, socklen_t *length, int flags) {
   const auto plain = [&] { return kernel::sys(SYS_accept4, fd, address, length, flags); };
   return static_cast<int>(retry(waiter, [&]() -> ssize_t {
     const int status = kernel::sys_int(SYS_fcntl, fd, F_GETFL);
+    const bool blocking = status >= 0 && (status & O_NONBLOCK) == 0;
+    const int listening = blocking ? socket_option(fd, SO_ACCEPTCONN) : 0;
+    if (status < 0 || listening < 0) {
+      return std::min(status, listening);
+    }
     // Anything but a blocking listener answers at once, if only with an error.
-    if (status < 0 || (status & O_NONBLOCK) != 0 || socket_option(fd, SO_ACCEPTCONN) <= 0) {
+    if (listening == 0) {
       return plain();
     }
     if (available_ring() != nullptr) {

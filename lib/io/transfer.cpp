@@ -90,8 +90,9 @@ private:
       route_ = Route::kDisk;
     } else if (!no_wait_refused) {
       route_ = Route::kNoWait;
-    } else if (const int flags = kernel::sys_int(SYS_fcntl, fd_, F_GETFL);
-               flags < 0 || (flags & O_NONBLOCK) != 0 || !allows_direction(flags)) {
+    } else if (const int flags = kernel::sys_int(SYS_fcntl, fd_, F_GETFL); flags < 0) {
+      return flags;
+    } else if ((flags & O_NONBLOCK) != 0 || !allows_direction(flags)) {
       route_ = Route::kPlain;
     } else {
       route_ = open_twin(flags) ? Route::kTwin : Route::kTurns;

@@ -1,2 +1,2 @@
-lib_sources += files('backend.cpp', 'fd.cpp', 'pages.cpp', 'random.cpp', 'thread.cpp', 'timerfd.cpp')
-lib_sources += files(liburing.found() ? 'ring.cpp' : 'ring_absent.cpp')
+kernel_sources = files('backend.cpp', 'fd.cpp', 'pages.cpp', 'random.cpp', 'thread.cpp', 'timerfd.cpp')
+lib_sources += kernel_sources + files(liburing.found() ? 'ring.cpp' : 'ring_absent.cpp')

@@ -3,6 +3,11 @@
 #include <cstdint>
 #include <sys/mman.h>
 
+// Present in a program that runs under LeakSanitizer, which doesn't look for pointers in mapped
+// memory unless told to.
+extern "C" [[gnu::weak, gnu::visibility("default")]] void __lsan_register_root_region(const void *,
+                                                                                      size_t);
+
 namespace curfew::kernel {
 
 void *map_zeroed(size_t size, bool huge) {
@@ -19,6 +24,12 @@ void *map_zeroed(size_t size, bool huge) {
   unmap(aligned + size, spare - before);
   madvise(aligned, size, MADV_HUGEPAGE);
   return aligned;
+}
+
+void keep_for_good(void *memory, size_t size) {
+  if (__lsan_register_root_region != nullptr) {
+    __lsan_register_root_region(memory, size);
+  }
 }
 
 void unmap(void *memory, size_t size) {

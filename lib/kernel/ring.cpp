@@ -4,6 +4,7 @@
 #include "kernel/fd.h"
 #include "kernel/syscall.h"
 
+#include <algorithm>
 #include <fcntl.h>
 #include <liburing.h>
 
@@ -116,14 +117,14 @@ void Ring::read_completions() {
 }
 
 bool Ring::submit() {
-  while (!broken_) {
+  while (error_ == 0) {
     const int result = io_uring_submit_and_get_events(ring_.get());
     read_completions();
     if (result == -EINTR) {
       continue;
     }
-    broken_ = result < 0;
-    if (!broken_ && io_uring_sq_ready(ring_.get()) == 0) {
+    error_ = std::min(result, 0);
+    if (error_ == 0 && io_uring_sq_ready(ring_.get()) == 0) {
       return true;
     }
   }
@@ -165,9 +166,10 @@ int Ring::cancel() {
   while (!result_) {
     const int waited = io_uring_submit_and_wait(ring_.get(), 1);
     read_completions();
-    if (waited < 0 && waited != -EINTR && waited != -EAGAIN && waited != -EBUSY) {
-      broken_ = true;
-      return result_.value_or(waited);
+    const bool passing = waited >= 0 || waited == -EINTR || waited == -EAGAIN || waited == -EBUSY ||
+                         waited == -ENOMEM;
+    if (!passing && std::exchange(error_, waited) == waited) {
+      return result_.value_or(waited); // refused twice alike: there is no way left to hear of it
     }
   }
   return *result_;

@@ -51,8 +51,8 @@ public:
   bool pending() const { return __atomic_load_n(pending_word_, __ATOMIC_RELAXED) != 0; }
   void collect();
 
-  // True once the kernel has refused a submission. The ring is of no further use.
-  bool broken() const { return broken_; }
+  // Not 0 once the kernel has refused a submission. The ring is of no further use then.
+  int error() const { return error_; }
 
   // For an fd that the host has closed: the ring won't use or close that number again.
   void forget_fd();
@@ -77,7 +77,7 @@ private:
   uint64_t timeout_ = 0; // the tag of the armed timeout
   uint64_t timeouts_made_ = 0;
   std::optional<int> result_;
-  bool broken_ = false;
+  int error_ = 0;
 };
 
 } // namespace curfew::kernel

@@ -35,6 +35,14 @@ void fire_timerfd(int fd) {
   }
 }
 
+int arm_or_fire_timerfd(int fd, timespec at) {
+  const int error = arm_timerfd(fd, at);
+  if (error != 0) {
+    fire_timerfd(fd);
+  }
+  return error;
+}
+
 bool renew_timerfd(int fd) {
   UniqueFd inherited(fd);
   auto fresh = open_timerfd();

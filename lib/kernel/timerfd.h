@@ -13,6 +13,10 @@ Result<UniqueFd> open_timerfd();
 // -errno. Async-signal-safe.
 int arm_timerfd(int fd, timespec at);
 
+// As arm_timerfd, for a timer that others poll. If it can't be armed it goes off at once, so that
+// they look again instead of sleeping through the deadline.
+int arm_or_fire_timerfd(int fd, timespec at);
+
 // Makes the fd readable by the time this returns. Async-signal-safe.
 void fire_timerfd(int fd);
 

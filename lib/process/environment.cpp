@@ -94,9 +94,12 @@ Environment::Environment(const char *const *base, time::Deadline deadline)
     }
   }
   const int64_t left = time::units_rounded_up(time::remaining(deadline), time::kMillisecond);
+  // The child is on the real clock, whichever is in force here.
+  const time::Deadline real =
+      time::is_frozen() ? time::real_now() + time::remaining(deadline) : deadline;
   char *end = append(append(variable_, kPrefix), "ms=");
   end = append(std::to_chars(end, end + kLongestNumber, left).ptr, ";mono=");
-  std::to_chars(end, end + kLongestNumber, std::max<int64_t>(deadline.ns, 0));
+  std::to_chars(end, end + kLongestNumber, std::max<int64_t>(real.ns, 0));
   *next = variable_;
 }
 

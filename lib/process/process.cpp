@@ -54,7 +54,10 @@ void Process::start(const Work &work, const curfew_process_opts &options, Prepar
 }
 
 // Returns core::kReady, core::kElapsed, or the error of core::wait.
-int Process::pump(Goal goal, time::Deadline limit, bool unstoppable) {
+int Process::pump(Goal goal, Bound bound, time::Duration patience) {
+  const bool unstoppable = bound != Bound::kScope;
+  const auto now = bound == Bound::kRealTime ? time::real_now : time::now;
+  const time::Deadline limit = now() + patience;
   const bool idle_applies = streams_.captures_output() && !unstoppable;
   time::Deadline idle_since = idle_applies ? time::now() : time::kNever;
   for (int waited = core::kReady;;) {
@@ -77,20 +80,17 @@ int Process::pump(Goal goal, time::Deadline limit, bool unstoppable) {
                          .limit = limit,
                          .idle_since = idle_since,
                          .unstoppable = unstoppable,
+                         .real_time = bound == Bound::kRealTime,
                          .call = "process_wait"});
-    if (waited < 0 && unstoppable) {
+    if (waited == -ECANCELED && unstoppable) {
+      waited = core::kElapsed; // a thaw has ended the virtual grace period
+    } else if (waited < 0 && unstoppable) {
       // The thread has no memory to wait with, but the tree must still end.
-      timespec left = time::to_timespec(time::remaining(limit));
+      timespec left = time::to_timespec(limit.since(now()));
       kernel::sys(SYS_ppoll, fds, std::size(fds), &left, nullptr, 0);
-      waited = time::now() < limit ? core::kReady : core::kElapsed;
+      waited = now() < limit ? core::kReady : core::kElapsed;
     }
   }
-}
-
-int Process::pump_in_scope(Goal goal) { return pump(goal, time::kNever, false); }
-
-void Process::pump_shielded(Goal goal, time::Duration patience) {
-  pump(goal, time::after(patience), true);
 }
 
 void Process::note_stop(int verdict) {
@@ -99,7 +99,7 @@ void Process::note_stop(int verdict) {
   if (reason_ == CURFEW_REASON_TIMEOUT) {
     // An idle limit stops a scope that still has time.
     limit_ = time::now() < span_.deadline() && streams_.captures_output() &&
-                     core::idle_limit(*core::current.stack).length != time::kForever
+                     core::idle_limit().length != time::kForever
                  ? CURFEW_LIMIT_IDLE
                  : CURFEW_LIMIT_TOTAL;
   }
@@ -108,13 +108,13 @@ void Process::note_stop(int verdict) {
 void Process::end_tree() {
   if (!tree_.gone() && stop_signal_ != SIGKILL && grace_ > 0) {
     tree_.ask_to_stop(stop_signal_, Reach::kTree);
-    pump_shielded(&Tree::gone, grace_);
+    pump(&Tree::gone, Bound::kClock, grace_);
   }
   if (tree_.gone()) {
     return;
   }
   tree_.kill(Reach::kTree);
-  pump_shielded(&Tree::gone, kLongestWaitAfterKill);
+  pump(&Tree::gone, Bound::kRealTime, kLongestWaitAfterKill);
   if (!tree_.gone()) {
     tree_.give_up();
   }
@@ -125,10 +125,10 @@ bool Process::await_start() {
   if (failure_.error != 0) {
     return false;
   }
-  const int waited = pump_in_scope(&Tree::start_decided);
+  const int waited = pump(&Tree::start_decided, Bound::kScope);
   if (waited < 0) {
     // The command is most likely running, and then the caller has to know.
-    pump_shielded(&Tree::start_decided, CURFEW_PROCESS_DEFAULT_GRACE);
+    pump(&Tree::start_decided, Bound::kRealTime, CURFEW_PROCESS_DEFAULT_GRACE);
     if (!tree_.start_decided()) {
       note_stop(waited);
       grace_ = 0;
@@ -140,7 +140,7 @@ bool Process::await_start() {
 
 int Process::wait(curfew_process_result &result) {
   if (failure_.error == 0 && verdict_ == 0) {
-    if (const int waited = pump_in_scope(&Tree::command_over); waited < 0) {
+    if (const int waited = pump(&Tree::command_over, Bound::kScope); waited < 0) {
       note_stop(waited);
     }
   }

@@ -50,9 +50,9 @@ public:
 private:
   using Goal = bool (Tree::*)() const;
 
-  int pump(Goal goal, time::Deadline limit, bool unstoppable);
-  int pump_in_scope(Goal goal);
-  void pump_shielded(Goal goal, time::Duration patience);
+  // What bounds a wait: the scope, the clock in force, or for the kernel's own work, real time.
+  enum class Bound { kScope, kClock, kRealTime };
+  int pump(Goal goal, Bound bound, time::Duration patience = time::kForever);
   void note_stop(int verdict);
   void end_tree();
   int finish(bool end_leftovers, curfew_process_result &result);

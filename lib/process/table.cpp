@@ -11,7 +11,7 @@ namespace {
 
 using core::Handle;
 
-constexpr auto kKind = static_cast<core::HandleKind>(7);
+constexpr auto kKind = core::HandleKind::kProcess;
 
 struct Slot {
   Handle handle; // the last one given out

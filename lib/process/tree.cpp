@@ -87,6 +87,7 @@ bool Tree::take_notice() {
   }
   if (size == sizeof notice) {
     state_ = notice;
+    state_.killed = std::max(state_.killed, killed_here_);
   } else if (size != -EAGAIN) {
     give_up();
   }
@@ -122,8 +123,9 @@ void Tree::kill(Reach reach) {
   signal_keeper(SIGCONT);
   // While exec hangs, as it does on a dead file server, the keeper is held up with it.
   if (!start_decided() && keeper_is_ours()) {
-    for_each_descendant(root_in_proc(), Walk::kAsFound, [](const Member &member) {
-      kernel::signal_process(member.directory, member.pid, SIGKILL);
+    for_each_descendant(root_in_proc(), Walk::kAsFound, [&](const Member &member) {
+      const bool sent = kernel::signal_process(member.directory, member.pid, SIGKILL) == 0;
+      killed_here_ += sent && member.stat.alive() ? 1U : 0U;
     });
   }
 }

@@ -61,6 +61,7 @@ private:
   bool host_can_reap_ = false; // whether a wait call of the host's can take the keeper
   uint64_t start_time_ = 0;    // tells the keeper from a later user of its pid, if it comes to that
   bool keeper_leaving_ = false;
+  uint32_t killed_here_ = 0; // by the host, which the keeper doesn't know of
   Notice state_;
 };
 

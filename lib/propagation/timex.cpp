@@ -102,7 +102,7 @@ std::optional<int64_t> read_wall_time(std::string_view text) {
 
 void set_wall(int64_t wall, std::optional<int64_t> theirs, Reading &reading) {
   // The wall clock is read first, so that the gap between the readings can only make it late.
-  const int64_t ours = time::read_clock(CLOCK_REALTIME);
+  const int64_t ours = time::wall_now();
   reading.deadline =
       wall == INT64_MAX ? time::kNever : time::after(time::saturating_add(wall, -ours));
   reading.skew = theirs ? time::saturating_add(ours, -std::max(*theirs, -INT64_MAX)) : 0;
@@ -258,7 +258,7 @@ void write_timex_wall(Duration left, Trail trail, ValueText &out) {
     write_timex(left, trail, out);
     return;
   }
-  const int64_t now = time::read_clock(CLOCK_REALTIME);
+  const int64_t now = time::wall_now();
   const int64_t wall =
       time::saturating_add(time::saturating_add(now, left), time::kMillisecond - 1);
   out << "wall=" << time::InstantText(time::to_timespec(wall)).c_str();

@@ -114,6 +114,9 @@ bool read_zone(Reader &reader, CivilTime &civil) {
 
 const char *read_instant(std::string_view text, CivilTime &civil) {
   Reader reader(text);
+  if (text.size() > kLongestInstant) {
+    return "it is longer than 64 bytes: use 2030-01-02T03:04:05Z";
+  }
   const bool time_alone = text.size() > 2 && (text[2] == ':' || text[1] == ':');
   if (!time_alone) {
     if (const char *problem = read_date(reader, civil); problem != nullptr || reader.done()) {

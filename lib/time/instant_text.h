@@ -31,6 +31,8 @@ struct ParsedInstant {
   const char *problem = nullptr; // static; null on success
 };
 
+inline constexpr size_t kLongestInstant = 64; // bytes
+
 // Reads DATE, TIME, or both joined by T or a space, with nothing around them.
 //   DATE is YYYY-MM-DD.
 //   TIME is hh:mm[:ss[.fraction]][ZONE]. Digits past the nanosecond are dropped.

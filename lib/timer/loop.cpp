@@ -63,7 +63,7 @@ void Loop::drive_for(Deadline deadline) {
     }
     return;
   }
-  kernel::arm_timerfd(fd(), time::to_timespec(driven_for_.ns));
+  kernel::arm_or_fire_timerfd(fd(), time::to_timespec(driven_for_.ns));
   // That has undone the firing of any post before it.
   if (errands_.load() != nullptr) {
     kernel::fire_timerfd(fd());

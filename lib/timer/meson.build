@@ -1,4 +1,4 @@
-lib_sources += files(
+timer_sources = files(
   'api.cpp',
   'free_slots.cpp',
   'loop.cpp',
@@ -9,3 +9,4 @@ lib_sources += files(
   'stock.cpp',
   'timer.cpp',
 )
+lib_sources += timer_sources

@@ -71,10 +71,13 @@ bool enrol() {
   return std::exchange(self.session, session) != session;
 }
 
-void block(core::Sleep &sleep) {
+int block(core::Sleep &sleep) {
   const kernel::Guard guard(lock);
   if (enrol() && expected_threads > 0 && !sleep.housekeeping) {
     --expected_threads;
+  }
+  if (!self.listed) {
+    return -ENOMEM;
   }
   sleep.order = sleep.order != 0 ? sleep.order : timer::order_source.take();
   self.sleep = &sleep;
@@ -85,6 +88,7 @@ void block(core::Sleep &sleep) {
     sleep.parker->wake();
   }
   note_change();
+  return 0;
 }
 
 bool unblock() {

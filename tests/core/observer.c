@@ -1,4 +1,4 @@
-#include "support/testing.h"
+#include "support/frozen.h"
 #include "support/threads.h"
 
 #include <stdatomic.h>
@@ -13,7 +13,7 @@ struct sighting {
 static void note(void *arg, int reason) {
   struct sighting *sighting = arg;
   sighting->reason = reason;
-  sighting->at = clock_ns();
+  sighting->at = curfew_now().ns;
   sighting->thread = pthread_self();
   sighting->runs++;
 }
@@ -61,18 +61,20 @@ TEST(a_deadline_runs_observers_though_nobody_is_looking) {
 }
 
 TEST(observers_follow_a_moved_deadline) {
-  const curfew_duration moves[][2] = {{CURFEW_FOREVER, CURFEW_MS(10)},
-                                      {CURFEW_MS(300), CURFEW_MS(350)}};
+  const curfew_duration moves[][2] = {{CURFEW_FOREVER, HOUR}, {HOUR, 2 * HOUR}};
+  freeze();
   for (size_t i = 0; i < COUNT_OF(moves); i++) {
     struct sighting sighting = {0};
     const curfew_token token = curfew_token_new(moves[i][0], NULL);
     curfew_observe(token, note, &sighting);
     const curfew_deadline deadline = curfew_in(moves[i][1]);
     assert_int_equal(curfew_token_move(token, deadline), 0);
-    assert_eventually(sighting.runs == 1);
-    assert_true(sighting.at >= deadline.ns);
+    assert_int_equal(curfew_clock_advance(3 * HOUR), 0);
+    assert_int_equal(sighting.runs, 1);
+    assert_int_equal(sighting.at, deadline.ns);
     curfew_token_release(token, NULL);
   }
+  assert_thaws_clean();
 }
 
 TEST(a_cancel_from_a_signal_runs_observers_on_another_thread) {

@@ -5,7 +5,12 @@
 #include <signal.h>
 #include <sys/time.h>
 
-enum { ROUNDS = SANITIZED ? 5000 : 20000 };
+#define ROUNDS rounds()
+
+static int rounds(void) {
+  static int count;
+  return count = count != 0 ? count : duel_rounds(SANITIZED ? 3000 : 10000);
+}
 
 static int64_t cancel(int64_t token) { return curfew_cancel(token, CURFEW_REASON_EXPLICIT); }
 

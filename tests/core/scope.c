@@ -1,4 +1,4 @@
-#include "support/testing.h"
+#include "support/frozen.h"
 #include "support/threads.h"
 
 #include <string.h>
@@ -22,11 +22,13 @@ TEST(work_that_finishes_in_time_leaves_with_zero) {
 }
 
 TEST(work_that_finished_late_unchecked_is_reported_as_late) {
-  const curfew_token scope = curfew_enter(CURFEW_MS(1), NULL);
-  plain_sleep(CURFEW_MS(11));
+  freeze();
+  const curfew_token scope = curfew_enter(HOUR, NULL);
+  curfew_clock_advance(3 * HOUR);
   curfew_report report = EMPTY_REPORT;
   assert_int_equal(curfew_leave(scope, &report), 0);
-  assert_true(report.overrun >= CURFEW_MS(10));
+  assert_thaws_clean();
+  assert_int_equal(report.overrun, 2 * HOUR);
   assert_string_equal(report.name, "");
 }
 
@@ -39,6 +41,7 @@ TEST(a_scope_with_no_time_is_expired_from_the_start) {
 }
 
 TEST(the_report_names_the_scope_that_expired_and_the_outer_lives_on) {
+  freeze_automatically();
   const curfew_token outer = curfew_enter(AMPLE, SCOPE_OPTS(.name = "outer"));
   const curfew_token middle = curfew_enter(CURFEW_MS(20), SCOPE_OPTS(.name = "middle"));
   const curfew_deadline deadline = curfew_current_deadline();
@@ -55,35 +58,39 @@ TEST(the_report_names_the_scope_that_expired_and_the_outer_lives_on) {
     assert_int_equal(report.reason, CURFEW_REASON_TIMEOUT);
     assert_int_equal(report.limit, CURFEW_LIMIT_TOTAL);
     assert_int_equal(report.budget, CURFEW_MS(20));
-    assert_int_equal(report.used, report.budget + report.overrun);
+    assert_int_equal(report.used, CURFEW_MS(20));
+    assert_int_equal(report.overrun, 0);
   }
   assert_int_equal(curfew_check(), 0);
   assert_int_equal(curfew_leave(outer, NULL), 0);
+  assert_thaws_clean();
 }
 
 TEST(the_report_names_the_call_that_was_blocked) {
-  const curfew_token scope = curfew_enter(AMPLE, NULL);
-  struct canceller *canceller = cancel_later(scope, CURFEW_MS(200));
-  const curfew_token inner = curfew_enter(AMPLE, NULL);
-  assert_int_equal(curfew_sleep(CURFEW_FOREVER), -ECANCELED);
-  join_canceller(canceller);
-  assert_int_equal(curfew_leave(inner, NULL), -ECANCELED);
+  freeze_automatically();
+  const curfew_token scope = curfew_enter(HOUR, NULL);
+  const curfew_token inner = curfew_enter(2 * HOUR, NULL);
+  assert_int_equal(curfew_sleep(CURFEW_FOREVER), -ETIMEDOUT);
+  assert_int_equal(curfew_leave(inner, NULL), -ETIMEDOUT);
   curfew_report report = EMPTY_REPORT;
-  assert_int_equal(curfew_leave(scope, &report), -ECANCELED);
+  assert_int_equal(curfew_leave(scope, &report), -ETIMEDOUT);
+  assert_thaws_clean();
   assert_string_equal(report.call, "sleep");
   assert_int_equal(curfew_leave(curfew_enter(0, NULL), &report), -ETIMEDOUT);
   assert_string_equal(report.call, "");
 }
 
 TEST(of_several_expired_scopes_the_outermost_is_named) {
-  const curfew_token outer = curfew_enter(CURFEW_MS(10), NULL);
-  const curfew_token inner = curfew_enter(CURFEW_MS(1), NULL);
-  plain_sleep(CURFEW_MS(11));
+  freeze();
+  const curfew_token outer = curfew_enter(2 * HOUR, NULL);
+  const curfew_token inner = curfew_enter(HOUR, NULL);
+  curfew_clock_advance(2 * HOUR);
   assert_int_equal(curfew_check(), -ETIMEDOUT);
   curfew_report report = EMPTY_REPORT;
   assert_int_equal(curfew_leave(inner, &report), -ETIMEDOUT);
   assert_int_equal(report.token, outer);
   assert_int_equal(curfew_leave(outer, NULL), -ETIMEDOUT);
+  assert_thaws_clean();
 }
 
 TEST(stopped_stays_stopped_even_for_new_inner_scopes) {

@@ -1,5 +1,4 @@
-#include "support/testing.h"
-#include "support/threads.h"
+#include "support/frozen.h"
 
 #define SHIELD(...) SCOPE_OPTS(.flags = CURFEW_SCOPE_SHIELD, __VA_ARGS__)
 
@@ -26,47 +25,43 @@ TEST(a_deadline_that_passes_behind_a_shield_is_noticed_after_it) {
 }
 
 TEST(a_shield_has_a_limit_of_its_own) {
+  const int64_t start = freeze_automatically();
   const curfew_token outer = curfew_enter(AMPLE, NULL);
   curfew_cancel(outer, CURFEW_REASON_EXPLICIT);
-  const int64_t start = clock_ns();
-  const curfew_token shield = curfew_enter(CURFEW_MS(20), SHIELD(.grace = AMPLE));
+  const curfew_token shield = curfew_enter(HOUR, SHIELD(.grace = 2 * HOUR));
   assert_int_equal(curfew_sleep(CURFEW_FOREVER), -ETIMEDOUT);
-  assert_took(start, CURFEW_MS(20));
+  assert_virtually_took(start, HOUR);
   curfew_report report = EMPTY_REPORT;
   assert_int_equal(curfew_leave(shield, &report), -ETIMEDOUT);
   assert_int_equal(report.token, shield);
   assert_int_equal(report.limit, CURFEW_LIMIT_TOTAL);
   assert_int_equal(curfew_leave(outer, NULL), -ECANCELED);
+  assert_thaws_clean();
 }
 
-TEST(grace_counts_from_the_cancel_not_from_the_deadline_or_the_shield) {
-  const curfew_duration week = CURFEW_SEC(7 * 86400);
-  const curfew_token parent = curfew_enter(week, NULL);
-  const curfew_token inner = curfew_enter(CURFEW_FOREVER, NULL);
-  const int64_t before = clock_ns();
-  assert_int_equal(curfew_cancel(parent, CURFEW_REASON_EXPLICIT), 0);
-  const int64_t after = clock_ns();
-  plain_sleep(CURFEW_MS(20));
-  const curfew_token shield = curfew_enter(CURFEW_FOREVER, SHIELD(.grace = CURFEW_SEC(15)));
-  assert_in_range(curfew_current_deadline().ns - CURFEW_SEC(15), before, after);
-  assert_int_equal(curfew_leave(shield, NULL), 0);
-  assert_int_equal(curfew_leave(inner, NULL), -ECANCELED);
-  assert_int_equal(curfew_leave(parent, NULL), -ECANCELED);
-}
+static void cancel(void *scope) { curfew_cancel(*(curfew_token *)scope, CURFEW_REASON_EXPLICIT); }
 
-TEST(a_cancel_during_the_shield_starts_its_grace) {
-  const int64_t start = clock_ns();
-  const curfew_token parent = curfew_enter(AMPLE, NULL);
-  const curfew_token shield = curfew_enter(CURFEW_FOREVER, SHIELD(.grace = CURFEW_MS(50)));
-  struct canceller *canceller = cancel_later(parent, CURFEW_MS(20));
-  assert_int_equal(curfew_sleep(CURFEW_FOREVER), -ETIMEDOUT);
-  assert_took(start, CURFEW_MS(70));
-  assert_int_equal(join_canceller(canceller), 0);
-  curfew_report report = EMPTY_REPORT;
-  assert_int_equal(curfew_leave(shield, &report), -ETIMEDOUT);
-  assert_int_equal(report.limit, CURFEW_LIMIT_GRACE);
-  assert_int_equal(report.budget, CURFEW_MS(50));
-  assert_int_equal(curfew_leave(parent, NULL), -ECANCELED);
+TEST(grace_counts_from_the_cancel_whether_before_the_shield_or_during_it) {
+  for (int shield_at = 0; shield_at <= 5; shield_at += 5) {
+    const int64_t start = freeze_automatically();
+    curfew_token parent = curfew_enter(7 * 24 * HOUR, NULL);
+    const curfew_token inner = curfew_enter(CURFEW_FOREVER, NULL);
+    curfew_timer_start(NULL, curfew_in(CURFEW_SEC(1)), cancel, &parent);
+    {
+      CURFEW_SCOPE(heedless, CURFEW_FOREVER, SHIELD());
+      assert_int_equal(curfew_sleep(CURFEW_SEC(shield_at)), 0);
+    }
+    const curfew_token shield = curfew_enter(CURFEW_FOREVER, SHIELD(.grace = CURFEW_SEC(15)));
+    assert_int_equal(curfew_sleep(CURFEW_FOREVER), -ETIMEDOUT);
+    assert_virtually_took(start, CURFEW_SEC(16));
+    curfew_report report = EMPTY_REPORT;
+    assert_int_equal(curfew_leave(shield, &report), -ETIMEDOUT);
+    assert_int_equal(report.limit, CURFEW_LIMIT_GRACE);
+    assert_int_equal(report.budget, CURFEW_SEC(15));
+    assert_int_equal(curfew_leave(inner, NULL), -ECANCELED);
+    assert_int_equal(curfew_leave(parent, NULL), -ECANCELED);
+    assert_thaws_clean();
+  }
 }
 
 TEST(grace_follows_a_timeout_too) {
@@ -94,8 +89,7 @@ int main(void) {
       cmocka_unit_test(a_shield_hides_a_stopped_scope_until_it_is_left),
       cmocka_unit_test(a_deadline_that_passes_behind_a_shield_is_noticed_after_it),
       cmocka_unit_test(a_shield_has_a_limit_of_its_own),
-      cmocka_unit_test(grace_counts_from_the_cancel_not_from_the_deadline_or_the_shield),
-      cmocka_unit_test(a_cancel_during_the_shield_starts_its_grace),
+      cmocka_unit_test(grace_counts_from_the_cancel_whether_before_the_shield_or_during_it),
       cmocka_unit_test(grace_follows_a_timeout_too),
       cmocka_unit_test(a_shield_obeys_the_parent_that_it_is_given),
   };

@@ -1,5 +1,5 @@
+#include "support/frozen.h"
 #include "support/resources.h"
-#include "support/testing.h"
 #include "support/threads.h"
 
 #include <fcntl.h>
@@ -120,17 +120,18 @@ TEST(a_stop_passes_through_a_long_chain_of_released_parents) {
 }
 
 TEST(a_child_keeps_the_deadline_of_a_parent_that_has_left) {
-  const int64_t start = clock_ns();
-  const curfew_token parent = curfew_enter(CURFEW_MS(20), SCOPE_OPTS(.name = "gone"));
+  const int64_t start = freeze_automatically();
+  const curfew_token parent = curfew_enter(HOUR, SCOPE_OPTS(.name = "gone"));
   const curfew_token child = curfew_token_new(CURFEW_FOREVER, CHILD_OF(parent));
   curfew_leave(parent, NULL);
   const curfew_token scope = curfew_enter(CURFEW_FOREVER, SCOPE_OPTS(.parent = child));
   assert_int_equal(curfew_sleep(CURFEW_FOREVER), -ETIMEDOUT);
-  assert_took(start, CURFEW_MS(20));
+  assert_virtually_took(start, HOUR);
   curfew_report report = EMPTY_REPORT;
   assert_int_equal(curfew_leave(scope, &report), -ETIMEDOUT);
   assert_string_equal(report.name, "gone");
   assert_int_equal(curfew_token_release(child, NULL), -ETIMEDOUT);
+  assert_thaws_clean();
 }
 
 static void *sleep_under(void *parent) {
@@ -216,9 +217,11 @@ static volatile sig_atomic_t handler_result = 1;
 
 static void cancel_in_handler(int number) {
   (void)number;
+  const int interrupted = errno;
   errno = EDOM;
   const int result = curfew_cancel_from_signal(for_handler, CURFEW_REASON_USER);
   handler_result = errno == EDOM ? result : 2;
+  errno = interrupted;
 }
 
 static void *signal_soon(void *thread) {

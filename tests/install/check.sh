@@ -2,6 +2,8 @@
 # Releases the tree as a tarball, installs that, and uses it in every way that the manual offers.
 set -euo pipefail
 source_root=$1
+# shellcheck source=tools/setup.sh
+source "$source_root/tools/setup.sh"
 here=$source_root/tests/install
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -9,14 +11,13 @@ cd "$work"
 step() { printf '== %s\n' "$*"; }
 needed() { readelf -d "$1" | sed -n 's/.*NEEDED.*\[\(.*\)\.so.*/\1/p' | sort | xargs; }
 
-step "meson dist"
-mkdir checkout
-tar -C "$source_root" --exclude=./.git --exclude-vcs-ignores --exclude-tag-all=build.ninja \
-  --exclude=./build -c . | tar -C checkout -x
+step "meson dist, from a clone"
+copy_sources checkout
 git -C checkout init -q
 git -C checkout add -A
 git -C checkout -c user.name=test -c user.email=test@localhost commit -qm snapshot
-meson setup dist checkout -Dauto_features=disabled
+git clone -q "file://$work/checkout" clone
+meson setup dist clone -Dauto_features=disabled
 meson dist -C dist --no-tests --formats gztar
 mkdir libcurfew
 tar -C libcurfew --strip-components=1 -xf dist/meson-dist/libcurfew-*.tar.gz

@@ -61,7 +61,7 @@ static void resolve_in_isolation(void) {
   int server = socket(AF_INET, SOCK_DGRAM, 0);
   const struct sockaddr_in address = {AF_INET, htons(53), {htonl(INADDR_LOOPBACK)}, {0}};
   REQUIRE(bind(server, (const struct sockaddr *)&address, sizeof address) == 0);
-  start_thread(answer_once, &server);
+  pthread_detach(start_thread(answer_once, &server));
 
   const struct addrinfo hints = {.ai_family = AF_INET, .ai_socktype = SOCK_STREAM};
   struct addrinfo *found = NULL;

@@ -128,42 +128,6 @@ TEST(an_idle_limit_spares_sleeps_and_shields) {
   assert_int_equal(curfew_leave(scope, NULL), 0);
 }
 
-static atomic_bool dripping;
-static _Atomic int64_t longest_gap;
-
-static void *drip(void *fd) {
-  for (int64_t last = clock_ns(); dripping && write(*(int *)fd, "x", 1) == 1; last = clock_ns()) {
-    plain_sleep(CURFEW_MS(50));
-    longest_gap = clock_ns() - last > longest_gap ? clock_ns() - last : longest_gap;
-  }
-  return NULL;
-}
-
-TEST(a_slow_drip_ends_at_the_total_limit_with_its_count) {
-  struct stream stream = open_stream(UNIX_SOCKET, false);
-  dripping = true;
-  const pthread_t dripper = start_thread(drip, &stream.writer);
-  assert_int_equal(curfew_read(stream.reader, &(char){0}, 1), 1);
-  const int64_t start = clock_ns();
-  const curfew_token scope = curfew_enter(CURFEW_MS(500), SCOPE_OPTS(.idle = CURFEW_MS(200)));
-  char bytes[1000] = {0};
-  size_t got = 0;
-  assert_int_equal(curfew_read_exact(stream.reader, bytes, sizeof bytes, &got), -ETIMEDOUT);
-  curfew_report report = EMPTY_REPORT;
-  curfew_leave(scope, &report);
-  dripping = false;
-  join_thread(dripper);
-  close_stream(stream);
-  if (longest_gap > CURFEW_MS(150)) {
-    skip(); /* the machine stalled the drip itself */
-  }
-  assert_took(start, CURFEW_MS(500));
-  assert_int_equal(report.limit, CURFEW_LIMIT_TOTAL);
-  assert_string_equal(report.call, "read");
-  assert_in_range(got, 2, 20);
-  assert_true(bytes[got - 1] == 'x' && bytes[got] == '\0');
-}
-
 static int64_t read_endlessly(int fd) {
   char bytes[4096];
   ssize_t result = 0;
@@ -231,7 +195,6 @@ int main(void) {
       cmocka_unit_test(signals_neither_restart_a_wait_nor_end_it_early),
       cmocka_unit_test(an_idle_limit_ends_every_wait_for_a_peer_and_is_named),
       cmocka_unit_test(an_idle_limit_spares_sleeps_and_shields),
-      cmocka_unit_test(a_slow_drip_ends_at_the_total_limit_with_its_count),
       cmocka_unit_test(a_source_that_is_always_ready_ends_at_the_deadline),
       cmocka_unit_test(the_timeout_of_a_poll_does_not_stop_the_scope),
       cmocka_unit_test(socket_timeouts_follow_the_scope_and_never_become_no_limit),

@@ -4,6 +4,7 @@
 #include "support/threads.h"
 
 #include <linux/futex.h>
+#include <stdlib.h>
 #include <sys/syscall.h>
 
 /* Spins while the other side is probably running, and sleeps when it has lost its processor. */
@@ -32,6 +33,11 @@ static void *rival(void *argument) {
     duel->result = duel->act(duel->value);
     advance(&duel->finished);
   }
+}
+
+int duel_rounds(int quick) {
+  const char *asked = getenv("TEST_ROUNDS");
+  return asked != NULL ? (int)strtol(asked, NULL, 10) : quick;
 }
 
 void open_duel(struct duel *duel, int64_t (*act)(int64_t value)) {

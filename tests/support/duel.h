@@ -17,6 +17,9 @@ struct duel {
   pthread_t rival;
 };
 
+/* `quick`, unless the environment variable TEST_ROUNDS asks for a long run. */
+int duel_rounds(int quick);
+
 void open_duel(struct duel *duel, int64_t (*act)(int64_t value));
 /* Returns after a random moment, or now and then only after the rival has acted. */
 void begin_round(struct duel *duel, int64_t value);

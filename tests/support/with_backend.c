@@ -1,7 +1,8 @@
 /* with-backend MODE PROGRAM...: runs a test on one back end.
  *
  * MODE is a value of CURFEW_BACKEND, or the name of an errno: then the back end is `auto` and the
- * kernel refuses to set up rings with that error. The test finds MODE in TEST_BACKEND_MODE. */
+ * kernel refuses to set up rings with that error, and refuses clone3, as containers do. The test
+ * finds MODE in TEST_BACKEND_MODE. */
 #include "support/isolation.h"
 #include "support/refuse.h"
 
@@ -38,7 +39,8 @@ int main(int argc, char **argv) {
   REQUIRE(argc >= 3);
   const char *mode = argv[1];
   const int refusal = refusal_named(mode);
-  if (refusal != 0 && !refuse_system_call(SYS_io_uring_setup, refusal)) {
+  if (refusal != 0 && (!refuse_system_call(SYS_io_uring_setup, refusal) ||
+                       !refuse_system_call(SYS_clone3, ENOSYS))) {
     puts("skipped: seccomp filters aren't available");
     return EXIT_SKIP;
   }

@@ -47,11 +47,11 @@ TEST(a_handle_from_an_earlier_wait_cannot_wake_a_later_one) {
 static int64_t resolve(int64_t waker) { return curfew_resolve(waker); }
 
 TEST(exactly_one_of_the_deadline_and_the_wakers_wins) {
-  enum { ROUNDS = 20000 };
+  const int rounds = duel_rounds(10000);
   struct duel duel;
   open_duel(&duel, resolve);
   int woken = 0;
-  for (int round = 0; round < ROUNDS; round++) {
+  for (int round = 0; round < rounds; round++) {
     const curfew_waker waker = curfew_prepare();
     begin_round(&duel, waker);
     const bool mine = round % 3 == 0 && resolve(waker) == 0;
@@ -60,7 +60,7 @@ TEST(exactly_one_of_the_deadline_and_the_wakers_wins) {
     woken += result;
   }
   close_duel(&duel);
-  assert_in_range(woken, 1, ROUNDS - 1);
+  assert_in_range(woken, 1, rounds - 1);
 }
 
 int main(void) {

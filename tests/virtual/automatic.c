@@ -83,14 +83,16 @@ TEST(a_slow_drip_ends_exactly_at_the_total_limit) {
   const int64_t start = freeze_automatically();
   curfew_clock_expect(1);
   const pthread_t dripper = start_thread(drip, &stream.writer);
-  const curfew_token scope = curfew_enter(CURFEW_MS(525), SCOPE_OPTS(.idle = CURFEW_MS(200)));
+  curfew_sleep(CURFEW_MS(25)); /* so that no byte comes at the very deadline */
+  const curfew_token scope = curfew_enter(CURFEW_MS(500), SCOPE_OPTS(.idle = CURFEW_MS(200)));
   char bytes[100];
   size_t got = 0;
   assert_int_equal(curfew_read_exact(stream.reader, bytes, sizeof bytes, &got), -ETIMEDOUT);
   curfew_report report = EMPTY_REPORT;
   curfew_leave(scope, &report);
-  assert_virtually_took(start, CURFEW_MS(525));
+  assert_virtually_took(start, CURFEW_MS(25 + 500));
   assert_int_equal(got, 10);
+  assert_string_equal(report.call, "read");
   assert_int_equal(report.limit, CURFEW_LIMIT_TOTAL);
   close(stream.reader);
   curfew_clock_step_out();

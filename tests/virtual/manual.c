@@ -299,6 +299,31 @@ TEST(a_simulator_can_supply_the_clock) {
   assert_thaws_clean();
 }
 
+static void *run_a_stubborn_command(void *ready_fd) {
+  const char *argv[] = {"sh", "-c", "trap '' TERM; echo; exec sleep 600", NULL};
+  const curfew_process_opts *options =
+      CURFEW_OPTS(curfew_process_opts, .out = {CURFEW_STDIO_FD, *(int *)ready_fd}, .grace = HOUR);
+  curfew_process_result result = {.size = sizeof result};
+  CURFEW_SCOPE(scope, 2 * HOUR, NULL);
+  const int verdict = curfew_process_run(argv, options, &result);
+  tell(verdict == -ETIMEDOUT && result.flags == CURFEW_PROCESS_KILL_NEEDED ? "killed" : "wrong");
+  curfew_process_result_free(&result);
+  return NULL;
+}
+
+TEST(a_subprocess_has_a_virtual_deadline_and_grace) {
+  struct stream ready = open_stream(PIPE, false);
+  begin();
+  const pthread_t runner = start_thread(run_a_stubborn_command, &ready.writer);
+  assert_int_equal(read(ready.reader, &(char){0}, 1), 1);
+  assert_int_equal(curfew_clock_await_blocked(1), 0);
+  assert_int_equal(curfew_clock_advance(5 * HOUR), 0);
+  assert_string_equal(story, "killed@3 ");
+  join_thread(runner);
+  assert_thaws_clean();
+  close_stream(ready);
+}
+
 static void sleep_on_the_real_clock(void) { REQUIRE(curfew_sleep(CURFEW_MS(1)) == 0); }
 
 TEST(a_forked_child_is_on_the_real_clock) {
@@ -321,6 +346,7 @@ int main(void) {
       cmocka_unit_test(the_wall_clock_starts_where_it_is_told),
       cmocka_unit_test(bad_options_are_refused_with_their_cause),
       cmocka_unit_test(a_simulator_can_supply_the_clock),
+      cmocka_unit_test(a_subprocess_has_a_virtual_deadline_and_grace),
       cmocka_unit_test(a_forked_child_is_on_the_real_clock),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,20 @@
+test('crowds', executable('test-crowds', 'crowds.c', dependencies: test_support_dep), timeout: 600)
+
+if sanitized
+  subdir_done() # they replace the same functions
+endif
+
+wrapped = ['syscall', 'mmap', 'malloc', 'calloc', 'realloc', 'aligned_alloc', 'strdup', 'free', 'fork',
+  'pthread_create', 'pthread_key_create', 'pthread_setspecific']
+if liburing.found()
+  wrapped += ['io_uring_queue_init', 'io_uring_register_eventfd', 'io_uring_submit_and_get_events',
+    'io_uring_submit_and_wait']
+endif
+faults = executable('test-faults', 'faults.c', 'injector.c',
+  c_args: liburing.found() ? '-DWITH_RINGS' : [],
+  link_args: '-Wl,--wrap=' + ',--wrap='.join(wrapped),
+  dependencies: [test_support_only_dep, libcurfew_static_dep],
+)
+foreach mode : ['timerfd'] + (liburing.found() ? ['auto'] : [])
+  test('faults (@0@)'.format(mode), with_backend, args: [mode, faults], timeout: 600)
+endforeach
