@@ -1,0 +1,138 @@
+// The calls that obey a socket's timeouts.
+#include "preload/warp/socket.h"
+#include "preload/hook/next.h"
+
+#include <sys/sendfile.h>
+#include <sys/uio.h>
+
+using namespace curfew::warp;
+
+extern "C" [[noreturn]] void __chk_fail();
+
+CURFEW_NEXT(setsockopt);
+CURFEW_NEXT(connect);
+CURFEW_NEXT(accept);
+CURFEW_NEXT(accept4);
+CURFEW_NEXT(read);
+CURFEW_NEXT(readv);
+CURFEW_NEXT(recv);
+CURFEW_NEXT(recvfrom);
+CURFEW_NEXT(recvmsg);
+CURFEW_NEXT(recvmmsg);
+CURFEW_NEXT(write);
+CURFEW_NEXT(writev);
+CURFEW_NEXT(send);
+CURFEW_NEXT(sendto);
+CURFEW_NEXT(sendmsg);
+CURFEW_NEXT(sendmmsg);
+CURFEW_NEXT(sendfile);
+
+namespace {
+
+template <class Next, class... Args>
+ssize_t transfer(int option, int flags, Next next, int fd, Args... args) {
+  return to_libc<ssize_t>(
+      on_socket(fd, option, flags, [&] { return from_libc(next(fd, args...)); }));
+}
+
+void check_fits(size_t count, size_t room) {
+  if (count > room) {
+    __chk_fail();
+  }
+}
+
+} // namespace
+
+CURFEW_HOOK int setsockopt(int fd, int level, int optname, const void *optval,
+                           socklen_t optlen) noexcept {
+  note_socket_option(level, optname);
+  return next_setsockopt(fd, level, optname, optval, optlen);
+}
+
+CURFEW_HOOK int connect(int fd, const sockaddr *addr, socklen_t len) {
+  return to_libc(connect_socket(fd, addr, [&] { return from_libc(next_connect(fd, addr, len)); }));
+}
+
+CURFEW_HOOK int accept(int fd, sockaddr *addr, socklen_t *addr_len) {
+  return to_libc(accept_socket(fd, [&] { return from_libc(next_accept(fd, addr, addr_len)); }));
+}
+
+CURFEW_HOOK int accept4(int fd, sockaddr *addr, socklen_t *addr_len, int flags) {
+  return to_libc(
+      accept_socket(fd, [&] { return from_libc(next_accept4(fd, addr, addr_len, flags)); }));
+}
+
+CURFEW_HOOK ssize_t read(int fd, void *buf, size_t nbytes) {
+  return transfer(SO_RCVTIMEO, 0, next_read, fd, buf, nbytes);
+}
+
+CURFEW_HOOK ssize_t readv(int fd, const iovec *iovec, int count) {
+  return transfer(SO_RCVTIMEO, 0, next_readv, fd, iovec, count);
+}
+
+CURFEW_HOOK ssize_t recv(int fd, void *buf, size_t n, int flags) {
+  return transfer(SO_RCVTIMEO, flags, next_recv, fd, buf, n, flags);
+}
+
+CURFEW_HOOK ssize_t recvfrom(int fd, void *buf, size_t n, int flags, sockaddr *addr,
+                             socklen_t *addr_len) {
+  return transfer(SO_RCVTIMEO, flags, next_recvfrom, fd, buf, n, flags, addr, addr_len);
+}
+
+CURFEW_HOOK ssize_t recvmsg(int fd, msghdr *message, int flags) {
+  return transfer(SO_RCVTIMEO, flags, next_recvmsg, fd, message, flags);
+}
+
+CURFEW_HOOK int recvmmsg(int fd, mmsghdr *vmessages, unsigned vlen, int flags, timespec *tmo) {
+  return static_cast<int>(
+      transfer(SO_RCVTIMEO, flags, next_recvmmsg, fd, vmessages, vlen, flags, tmo));
+}
+
+CURFEW_HOOK ssize_t __read_chk(int fd, void *buf, size_t n, size_t room) {
+  check_fits(n, room);
+  return read(fd, buf, n);
+}
+
+CURFEW_HOOK ssize_t __recv_chk(int fd, void *buf, size_t n, size_t room, int flags) {
+  check_fits(n, room);
+  return recv(fd, buf, n, flags);
+}
+
+CURFEW_HOOK ssize_t __recvfrom_chk(int fd, void *buf, size_t n, size_t room, int flags,
+                                   sockaddr *addr, socklen_t *addr_len) {
+  check_fits(n, room);
+  return recvfrom(fd, buf, n, flags, addr, addr_len);
+}
+
+CURFEW_HOOK ssize_t write(int fd, const void *buf, size_t n) {
+  return transfer(SO_SNDTIMEO, 0, next_write, fd, buf, n);
+}
+
+CURFEW_HOOK ssize_t writev(int fd, const iovec *iovec, int count) {
+  return transfer(SO_SNDTIMEO, 0, next_writev, fd, iovec, count);
+}
+
+CURFEW_HOOK ssize_t send(int fd, const void *buf, size_t n, int flags) {
+  return transfer(SO_SNDTIMEO, flags, next_send, fd, buf, n, flags);
+}
+
+CURFEW_HOOK ssize_t sendto(int fd, const void *buf, size_t n, int flags, const sockaddr *addr,
+                           socklen_t addr_len) {
+  return transfer(SO_SNDTIMEO, flags, next_sendto, fd, buf, n, flags, addr, addr_len);
+}
+
+CURFEW_HOOK ssize_t sendmsg(int fd, const msghdr *message, int flags) {
+  return transfer(SO_SNDTIMEO, flags, next_sendmsg, fd, message, flags);
+}
+
+CURFEW_HOOK int sendmmsg(int fd, mmsghdr *vmessages, unsigned vlen, int flags) {
+  return static_cast<int>(transfer(SO_SNDTIMEO, flags, next_sendmmsg, fd, vmessages, vlen, flags));
+}
+
+CURFEW_HOOK ssize_t sendfile(int out_fd, int in_fd, off_t *offset, size_t count) noexcept {
+  return transfer(SO_SNDTIMEO, 0, next_sendfile, out_fd, in_fd, offset, count);
+}
+
+CURFEW_HOOK ssize_t sendfile64(int out_fd, int in_fd, off64_t *offset, size_t count) noexcept {
+  return transfer(SO_SNDTIMEO, 0, next_sendfile, out_fd, in_fd, offset, count);
+}

@@ -1,0 +1,201 @@
+#include "preload/warp/signal_timers.h"
+
+#include "preload/hook/next.h"
+
+namespace curfew::warp {
+namespace {
+
+using Kind = Timer::Kind;
+
+CURFEW_NEXT(timer_settime);
+CURFEW_NEXT(timer_gettime);
+
+timespec from_timeval(timeval value) {
+  const bool in_range = value.tv_usec >= 0 && value.tv_usec < kSecond / kMicrosecond;
+  return {value.tv_sec, in_range ? value.tv_usec * kMicrosecond : -1};
+}
+
+timeval rounded_up(timespec value) {
+  const Duration micros = (to_duration(value) + kMicrosecond - 1) / kMicrosecond;
+  return {micros / (kSecond / kMicrosecond), micros % (kSecond / kMicrosecond)};
+}
+
+itimerval describe_alarm(const Timer *alarm) {
+  const itimerspec value =
+      alarm != nullptr ? describe(alarm->deadline, alarm->interval) : itimerspec{};
+  return {.it_interval = rounded_up(value.it_interval), .it_value = rounded_up(value.it_value)};
+}
+
+// libc's two timer functions only translate the handle, and can't fail on a timer in the table.
+void expire_soon(const Timer &timer) {
+  const itimerspec past{.it_interval = {}, .it_value = {0, 1}};
+  const itimerval soon{.it_interval = {}, .it_value = {0, 1}};
+  if (timer.kind == Kind::kAlarm) {
+    raw(SYS_setitimer, ITIMER_REAL, &soon, nullptr);
+  } else if (timer.kind == Kind::kKernelTimer) {
+    raw(SYS_timer_settime, timer.handle, TIMER_ABSTIME, &past, nullptr);
+  } else {
+    next_timer_settime(reinterpret_cast<timer_t>(timer.handle), TIMER_ABSTIME, &past, nullptr);
+  }
+}
+
+bool has_expired(const Timer &timer) {
+  itimerspec left{};
+  if (timer.kind == Kind::kAlarm) {
+    itimerval alarm{};
+    raw(SYS_getitimer, ITIMER_REAL, &alarm);
+    left.it_value = from_timeval(alarm.it_value);
+  } else if (timer.kind == Kind::kKernelTimer) {
+    raw(SYS_timer_gettime, timer.handle, &left);
+  } else {
+    next_timer_gettime(reinterpret_cast<timer_t>(timer.handle), &left);
+  }
+  return to_duration(left.it_value) == 0;
+}
+
+bool is_pending(int signal) {
+  uint64_t pending = 0;
+  raw(SYS_rt_sigpending, &pending, sizeof pending);
+  return signal > 0 && (pending >> (signal - 1) & 1) != 0;
+}
+
+Instant serve(Timer &timer, Instant now) {
+  if (timer.deadline > now) {
+    return timer.deadline;
+  }
+  const Expiries due = expiries(timer.deadline, timer.interval, now);
+  timer.deadline = due.next;
+  const bool undelivered = timer.overruns >= 0 && is_pending(timer.signal);
+  const int64_t overruns = undelivered ? timer.overruns + due.count : due.count - 1;
+  timer.overruns = static_cast<int>(std::min<int64_t>(overruns, INT_MAX));
+  expire_soon(timer);
+  // The signal comes from an interrupt. Until it has, the tree must not look idle.
+  for (const int64_t give_up = real_now() + 100 * kMillisecond;
+       !has_expired(timer) && real_now() < give_up;) {
+  }
+  return timer.deadline;
+}
+
+int arm(Timers &timers, Timer &timer, const itimerspec &value, bool absolute) {
+  const bool was_armed = timer.deadline != kNever;
+  timer.deadline = deadline_of(value.it_value, timer.clock, absolute);
+  timer.interval = timer.deadline == kNever ? 0 : to_duration(value.it_interval);
+  timer.overruns = -1; // it has yet to fire
+  return was_armed || timer.deadline != kNever ? timers.changed() : 0;
+}
+
+template <class Use> std::optional<int> with_timer(PosixTimer id, Use use) {
+  if (!active() || !owns_timers()) {
+    return std::nullopt;
+  }
+  Timers timers;
+  Timer *timer = timers.find(id.kind, id.handle);
+  return timer != nullptr ? std::optional<int>(use(timers, *timer)) : std::nullopt;
+}
+
+} // namespace
+
+int set_alarm(const itimerval *value, itimerval *old) {
+  itimerspec wanted{};
+  if (value != nullptr) {
+    wanted = {from_timeval(value->it_interval), from_timeval(value->it_value)};
+  }
+  if (!is_valid(&wanted)) {
+    return -EINVAL;
+  }
+  Timers timers;
+  Timer *alarm = timers.find_or_add(Kind::kAlarm, 0);
+  if (alarm == nullptr) {
+    return -ENOMEM;
+  }
+  alarm->serve = serve;
+  if (old != nullptr) {
+    *old = describe_alarm(alarm);
+  }
+  return arm(timers, *alarm, wanted, false);
+}
+
+itimerval get_alarm() { return describe_alarm(Timers().find(Kind::kAlarm, 0)); }
+
+unsigned set_alarm_seconds(unsigned seconds) {
+  const itimerval value{.it_interval = {}, .it_value = {seconds, 0}};
+  itimerval old{};
+  set_alarm(&value, &old);
+  const timeval left = old.it_value;
+  const bool round_up = left.tv_usec >= 500'000 || (left.tv_sec == 0 && left.tv_usec != 0);
+  return static_cast<unsigned>(left.tv_sec) + (round_up ? 1 : 0);
+}
+
+void hand_alarm_to_kernel() {
+  itimerval old{};
+  if (has_virtual_alarm() && set_alarm(nullptr, &old) == 0 && timerisset(&old.it_value)) {
+    raw(SYS_setitimer, ITIMER_REAL, &old, nullptr);
+  }
+}
+
+void adopt_alarm() {
+  const itimerval off{};
+  itimerval old{};
+  if (has_virtual_alarm() && raw(SYS_setitimer, ITIMER_REAL, &off, &old) == 0 &&
+      timerisset(&old.it_value) && set_alarm(&old, nullptr) != 0) {
+    raw(SYS_setitimer, ITIMER_REAL, &old, nullptr);
+  }
+}
+
+int add_timer(PosixTimer id, clockid_t clock, const sigevent *event) {
+  if (!Clock::covers(clock) || !active() || !owns_timers()) {
+    return 0;
+  }
+  // The timer thread can't use the loader.
+  next_timer_settime.get();
+  next_timer_gettime.get();
+  Timers timers;
+  Timer *timer = timers.find_or_add(id.kind, id.handle);
+  if (timer == nullptr) {
+    return -EAGAIN;
+  }
+  timer->serve = serve;
+  timer->clock = clock;
+  timer->signal = SIGALRM;
+  if (event != nullptr) {
+    timer->signal = event->sigev_notify == SIGEV_SIGNAL ? event->sigev_signo : 0;
+  }
+  return 0;
+}
+
+void remove_timer(PosixTimer id) {
+  with_timer(id, [](Timers &timers, Timer &timer) {
+    timer.kind = Kind::kNone;
+    return timer.deadline != kNever ? timers.changed() : 0;
+  });
+}
+
+std::optional<int> set_timer(PosixTimer id, int flags, const itimerspec *value, itimerspec *old) {
+  return with_timer(id, [&](Timers &timers, Timer &timer) {
+    if (!is_valid(value)) {
+      return -EINVAL;
+    }
+    const itimerspec wanted = *value;
+    if (old != nullptr) {
+      *old = describe(timer.deadline, timer.interval);
+    }
+    return arm(timers, timer, wanted, (flags & TIMER_ABSTIME) != 0);
+  });
+}
+
+std::optional<int> get_timer(PosixTimer id, itimerspec *value) {
+  return with_timer(id, [&](Timers & /*timers*/, Timer &timer) {
+    if (value == nullptr) {
+      return -EFAULT;
+    }
+    *value = describe(timer.deadline, timer.interval);
+    return 0;
+  });
+}
+
+std::optional<int> get_overruns(PosixTimer id) {
+  return with_timer(id,
+                    [](Timers & /*timers*/, Timer &timer) { return std::max(timer.overruns, 0); });
+}
+
+} // namespace curfew::warp

@@ -1,0 +1,244 @@
+#include "preload/warp/timerfd.h"
+
+#include "preload/warp/directory.h"
+#include "preload/warp/timers.h"
+
+#include <poll.h>
+#include <sys/ioctl.h>
+#include <sys/timerfd.h>
+#include <sys/uio.h>
+
+namespace curfew::warp {
+namespace {
+
+// From the top: a tag that makes the interval longer than any real one, the clock, the index of the
+// shared timer, and which use of it this is. An even use means that the timerfd isn't armed.
+struct Mark {
+  static constexpr int64_t kTag = 0x5a7;
+
+  static Mark of(clockid_t clock, size_t index = 0, uint32_t use = 0) {
+    return {kTag << 52 | int64_t{clock} << 48 | static_cast<int64_t>(index) << 32 | use};
+  }
+
+  static Mark on(int fd) {
+    itimerspec value{};
+    const bool fits = raw(SYS_timerfd_gettime, fd, &value) == 0 &&
+                      value.it_interval.tv_sec < INT64_MAX / kSecond;
+    return {fits ? value.it_interval.tv_sec * kSecond + value.it_interval.tv_nsec : 0};
+  }
+
+  bool is_ours() const { return bits >> 52 == kTag; }
+  clockid_t clock() const { return static_cast<clockid_t>(bits >> 48 & 0xf); }
+  uint32_t use() const { return static_cast<uint32_t>(bits); }
+  SharedTimer &timer() const { return region().timers[static_cast<size_t>(bits >> 32 & 0xffff)]; }
+  bool is_armed() const { return is_ours() && use() % 2 == 1 && timer().use == use(); }
+
+  void disarm() const {
+    if (uint32_t seen = use(); is_armed()) {
+      timer().use.compare_exchange_strong(seen, seen + 1);
+    }
+  }
+
+  // This also clears the count of expiries.
+  int put_on(int fd, timespec expiry = {}) const {
+    const itimerspec value{.it_interval = to_timespec(bits), .it_value = expiry};
+    return raw_int(SYS_timerfd_settime, fd, 0, &value, nullptr);
+  }
+
+  int64_t bits;
+};
+
+// Returns a mark that isn't armed if there is no room.
+Mark claim_timer(clockid_t clock) {
+  auto &timers = region().timers;
+  // A timer that nobody fires has lost its last holder. Those are taken once the rest is full.
+  for (const Instant abandoned : {Instant{INT64_MIN}, region().clock.now() - 60 * kSecond}) {
+    for (size_t index = 0; index < timers.size(); ++index) {
+      uint32_t seen = timers[index].use;
+      const uint32_t use = (seen + 1) | 1;
+      if ((seen % 2 == 0 || timers[index].deadline < abandoned) &&
+          timers[index].use.compare_exchange_strong(seen, use)) {
+        return Mark::of(clock, index, use);
+      }
+    }
+  }
+  return Mark::of(clock);
+}
+
+uint64_t take_unread(int fd, const SharedTimer &timer) {
+  uint64_t count = 0;
+  const iovec into{&count, sizeof count};
+  const long result = raw(SYS_preadv2, fd, &into, 1, -1, -1, RWF_NOWAIT);
+  if (result >= 0 || result == -EAGAIN) {
+    return count;
+  }
+  // An older kernel can't read a timerfd without the risk of blocking.
+  pollfd readable{.fd = fd, .events = POLLIN, .revents = 0};
+  timespec no_wait{};
+  return raw(SYS_ppoll, &readable, 1, &no_wait, nullptr, 0) > 0 ? timer.unread.load() : 0;
+}
+
+void fire_if_due(int fd, Mark mark, Instant now) {
+  SharedTimer &timer = mark.timer();
+  Instant deadline = timer.deadline;
+  if (deadline > now) {
+    return;
+  }
+  const Expiries due = expiries(deadline, timer.interval, now);
+  if (!timer.deadline.compare_exchange_strong(deadline, due.next)) {
+    return; // another holder has fired it
+  }
+  const uint64_t count = take_unread(fd, timer) + static_cast<uint64_t>(due.count);
+  timer.unread = count;
+  // TFD_IOC_SET_TICKS, whose header clashes with libc's. It needs CONFIG_CHECKPOINT_RESTORE.
+  if (raw(SYS_ioctl, fd, _IOW('T', 0, uint64_t), &count) != 0) {
+    mark.put_on(fd, {0, 1});
+  }
+  if (due.next == kNever) {
+    mark.disarm();
+  }
+}
+
+// The descriptor has been closed, but the timerfd may live on under another number.
+void follow_or_drop(Timer &held) {
+  const Mark mark{held.mark};
+  held.kind = Timer::Kind::kNone;
+  if (!mark.is_armed()) {
+    return;
+  }
+  for_each_number("/proc/thread-self/fd", [&](int fd) {
+    if (Mark::on(fd).bits == mark.bits) {
+      held.kind = Timer::Kind::kTimerfd;
+      held.handle = fd;
+    }
+  });
+  if (held.kind == Timer::Kind::kNone && !held.shared) {
+    mark.disarm();
+  }
+}
+
+Instant serve(Timer &held, Instant now) {
+  Mark mark{held.mark};
+  if (!mark.is_armed()) {
+    // Another process may have armed it anew.
+    mark = Mark::on(static_cast<int>(held.handle));
+    held.mark = mark.bits;
+    held.shared = true;
+  }
+  if (mark.is_armed() && mark.timer().deadline <= now) {
+    if (Mark::on(static_cast<int>(held.handle)).bits != mark.bits) {
+      follow_or_drop(held);
+    }
+    if (held.kind == Timer::Kind::kNone) {
+      return kNever;
+    }
+    fire_if_due(static_cast<int>(held.handle), mark, now);
+  }
+  if (!mark.is_armed()) {
+    held.kind = Timer::Kind::kNone;
+    return kNever;
+  }
+  return mark.timer().deadline;
+}
+
+Timer *hold(Timers &timers, int fd, Mark mark) {
+  // Entries for this number that are still armed belong to a timerfd that had it before.
+  for (Timer &held : timers.all()) {
+    if (held.kind == Timer::Kind::kTimerfd && held.handle == fd && held.mark != mark.bits) {
+      follow_or_drop(held);
+    }
+  }
+  Timer *held = timers.find_or_add(Timer::Kind::kTimerfd, fd);
+  if (held != nullptr) {
+    held->serve = serve;
+    held->mark = mark.bits;
+  }
+  return held;
+}
+
+itimerspec describe(Mark mark) {
+  return mark.is_armed() ? warp::describe(mark.timer().deadline, mark.timer().interval)
+                         : itimerspec{};
+}
+
+} // namespace
+
+int create_timerfd(clockid_t clock, int flags) {
+  const int fd = raw_int(SYS_timerfd_create, clock, flags);
+  if (fd >= 0) {
+    region().has_timerfds = true;
+    Mark::of(clock).put_on(fd);
+  }
+  return fd;
+}
+
+int set_timerfd(int fd, int flags, const itimerspec *value, itimerspec *old) {
+  Timers timers;
+  const Mark before = Mark::on(fd);
+  if (!before.is_ours() || !is_valid(value) ||
+      (flags & ~(TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET)) != 0) {
+    return raw_int(SYS_timerfd_settime, fd, flags, value, old);
+  }
+  const Duration interval = to_duration(value->it_interval);
+  const Instant deadline =
+      deadline_of(value->it_value, before.clock(), (flags & TFD_TIMER_ABSTIME) != 0);
+  if (old != nullptr) {
+    *old = describe(before);
+  }
+  const bool was_armed = before.is_armed();
+  before.disarm();
+  const Mark mark = deadline == kNever ? Mark::of(before.clock()) : claim_timer(before.clock());
+  if (mark.is_armed()) {
+    mark.timer().interval = interval;
+    mark.timer().deadline = deadline;
+  } else if (deadline != kNever) {
+    return -ENOMEM;
+  }
+  mark.put_on(fd);
+  if (mark.is_armed()) {
+    fire_if_due(fd, mark, region().clock.now());
+  }
+  if (!owns_timers()) {
+    return 0; // the program that this child goes on to run adopts it
+  }
+  if (mark.is_armed() && hold(timers, fd, mark) == nullptr) {
+    mark.disarm();
+    return -ENOMEM;
+  }
+  return was_armed || mark.is_armed() ? timers.changed() : 0;
+}
+
+int get_timerfd(int fd, itimerspec *value) {
+  const Timers timers;
+  const Mark mark = Mark::on(fd);
+  if (!mark.is_ours() || value == nullptr) {
+    return raw_int(SYS_timerfd_gettime, fd, value);
+  }
+  *value = describe(mark);
+  return 0;
+}
+
+void share_timerfds() {
+  if (region().has_timerfds) {
+    Timers timers;
+    for (Timer &held : timers.all()) {
+      held.shared = true;
+    }
+  }
+}
+
+void adopt_timerfds() {
+  if (!region().has_timerfds) {
+    return;
+  }
+  Timers timers;
+  for_each_number("/proc/thread-self/fd", [&](int fd) {
+    const Mark mark = Mark::on(fd);
+    if (Timer *held = mark.is_armed() ? hold(timers, fd, mark) : nullptr) {
+      held->shared = true;
+      has_unserved_timers = true;
+    }
+  });
+}
+
+} // namespace curfew::warp

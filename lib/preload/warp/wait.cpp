@@ -1,0 +1,87 @@
+#include "preload/warp/wait.h"
+
+#include "preload/hook/next.h"
+
+// glibc runs a handler that was pushed this way on longjmp as well as on cancellation.
+extern "C" void _pthread_cleanup_push(_pthread_cleanup_buffer *, void (*)(void *), void *);
+extern "C" void _pthread_cleanup_pop(_pthread_cleanup_buffer *, int);
+
+namespace curfew::warp {
+namespace {
+
+CURFEW_NEXT(clock_gettime);
+
+constinit thread_local Wait *innermost = nullptr;
+
+} // namespace
+
+timespec real_reading(clockid_t clock) {
+  timespec reading{};
+  next_clock_gettime(clock, &reading);
+  return reading;
+}
+
+Instant now() {
+  return region().clock.setting.load().at(to_duration(real_reading(CLOCK_MONOTONIC)));
+}
+
+Wait::Wait(Instant deadline)
+    : deadline_(deadline), setting_(region().clock.setting), outer_(innermost) {
+  const Duration left = left_until(deadline);
+  _pthread_cleanup_push(&cleanup_, leave, this);
+  if (outer_ != nullptr && outer_->has_slot()) {
+    outer_paused_ = outer_->slot_->withdraw() != Phase::kIdle;
+  }
+  innermost = this;
+  if (left > 0 && deadline != kNever) {
+    slot_ = claim_slot();
+  }
+  length_ = real_length(left, setting_, slot_ != nullptr || deadline == kNever);
+}
+
+Wait::~Wait() { _pthread_cleanup_pop(&cleanup_, 1); }
+
+void Wait::leave(void *self) {
+  Wait &wait = *static_cast<Wait *>(self);
+  wait.end();
+  innermost = wait.outer_;
+  if (std::exchange(wait.outer_paused_, false) && wait.outer_->has_slot()) {
+    region().announce(*wait.outer_->slot_, wait.outer_->deadline_, Setting::held(0));
+  }
+}
+
+const timespec *Wait::begin(timespec timeout, Setting setting) {
+  if (slot_ == nullptr) {
+    own_timeout_ = timeout;
+    return &own_timeout_;
+  }
+  slot_->timeout = timeout;
+  region().announce(*slot_, deadline_, setting);
+  return &slot_->timeout;
+}
+
+const timespec *Wait::relative() { return begin(to_timespec(length_), setting_); }
+
+const timespec *Wait::absolute(clockid_t clock) {
+  // A time of zero is in the past on any clock, and spares the caller the kernel's timer slack.
+  const int64_t until = length_ == 0 ? 0 : to_duration(real_reading(clock)) + length_;
+  return begin(to_timespec(until), setting_);
+}
+
+int Wait::milliseconds() {
+  relative();
+  return static_cast<int>(std::min<Duration>((length_ + kMillisecond - 1) / kMillisecond, INT_MAX));
+}
+
+void Wait::without_timeout() { begin({}, Setting::held(0)); }
+
+bool Wait::end() {
+  if (!has_slot()) {
+    return false;
+  }
+  const Phase left = slot_->withdraw();
+  std::exchange(slot_, nullptr)->release();
+  return left > Phase::kWaiting;
+}
+
+} // namespace curfew::warp

@@ -1,0 +1,157 @@
+#include "tree.h"
+
+#include "kernel/fd.h"
+#include "preload/text/text.h"
+#include "preload/warp/directory.h"
+#include "preload/warp/slot.h"
+#include "reach.h"
+
+#include <cstdlib>
+#include <cstring>
+
+namespace curfew::warp {
+namespace {
+
+using ProcPath = text::Text<96>;
+
+kernel::UniqueFd open_file(ThreadId id, std::string_view file) {
+  ProcPath path;
+  path << "/proc/" << static_cast<uint64_t>(id.process) << "/task/"
+       << static_cast<uint64_t>(id.thread) << "/" << file;
+  return kernel::UniqueFd(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+}
+
+// The text lasts until the next call. It is empty if the file can't be read.
+const char *read_file(ThreadId id, std::string_view file) {
+  static std::array<char, size_t{1024} * 1024> buffer; // a status file lists up to 65,536 groups
+  const ssize_t size = read(open_file(id, file).get(), buffer.data(), buffer.size() - 1);
+  buffer[static_cast<size_t>(std::max<ssize_t>(size, 0))] = '\0';
+  return buffer.data();
+}
+
+// A thread shows as asleep a little before it is, and can be preempted there. This file waits until
+// it has left the run queue. Without the right to read it, the state has to do.
+bool has_left_processor(ThreadId id) {
+  return !text::starts_with(read_file(id, "syscall"), "running");
+}
+
+template <class Visit> void for_each_child(ThreadId id, Visit visit) {
+  const kernel::UniqueFd list = open_file(id, "children");
+  char chunk[512];
+  pid_t child = 0;
+  for (ssize_t size = 0; (size = read(list.get(), chunk, sizeof chunk)) > 0;) {
+    for (const char c : std::span(chunk, static_cast<size_t>(size))) {
+      if (c != ' ') {
+        child = child * 10 + (c - '0');
+      } else {
+        visit(std::exchange(child, 0));
+      }
+    }
+  }
+}
+
+// Calls `visit(ThreadId)` for every thread below `parent`, until it returns false.
+template <class Visit> bool walk_below(ThreadId parent, Visit &visit) {
+  bool going = true;
+  for_each_child(parent, [&](pid_t child) {
+    if (!going) {
+      return;
+    }
+    going = visit(ThreadId{child, child}) && walk_below({child, child}, visit);
+    ProcPath threads;
+    threads << "/proc/" << static_cast<uint64_t>(child) << "/task";
+    if (going) {
+      for_each_number(threads.c_str(), [&](pid_t thread) {
+        if (going && thread != child) {
+          going = visit(ThreadId{child, thread}) && walk_below({child, thread}, visit);
+        }
+      });
+    }
+  });
+  return going;
+}
+
+// The launcher is a subreaper, so orphans stay below it.
+ThreadId launcher() { return {getpid(), getpid()}; }
+
+} // namespace
+
+ThreadStatus status_of(ThreadId id) {
+  const char *file = read_file(id, "status");
+  const auto field = [&](const char *label) {
+    const char *found = std::strstr(file, label);
+    return found != nullptr ? found + std::strlen(label) : "";
+  };
+  const auto number = [&](const char *label, int base) {
+    return std::strtoull(field(label), nullptr, base);
+  };
+  ThreadStatus status;
+  if (*file != '\0') {
+    std::string_view name = field("Name:\t");
+    text::Writer(status.name) << text::take_until(name, "\n");
+    status.state = *field("\nState:\t");
+    status.parent = static_cast<pid_t>(number("\nPPid:", 10));
+    status.switches =
+        number("\nvoluntary_ctxt_switches:", 10) + number("\nnonvoluntary_ctxt_switches:", 10);
+    const uint64_t handled = number("\nSigCgt:", 16) & ~number("\nSigBlk:", 16);
+    status.takes_kicks = (handled >> (kKickSignal - 1) & 1) != 0;
+  }
+  return status;
+}
+
+bool can_list_children() { return static_cast<bool>(open_file(launcher(), "children")); }
+
+bool is_descendant(pid_t process) {
+  const pid_t self = getpid();
+  while (process > 1 && process != self) {
+    process = status_of({process, process}).parent;
+  }
+  return process == self;
+}
+
+bool tree_holds_socket(std::span<const uint32_t> inodes) {
+  auto lacks_them = [&](ThreadId id) {
+    bool found = false;
+    ProcPath folder;
+    folder << "/proc/" << static_cast<uint64_t>(id.process) << "/fd";
+    if (id.thread == id.process) {
+      for_each_number(folder.c_str(), [&](int fd) {
+        ProcPath path;
+        path << folder.view() << "/" << static_cast<uint64_t>(fd);
+        constexpr std::string_view kPrefix = "socket:[";
+        char target[32] = {};
+        if (readlink(path.c_str(), target, sizeof target - 1) > 0 &&
+            text::starts_with(target, kPrefix)) {
+          found |= std::ranges::count(inodes, std::strtoul(target + kPrefix.size(), nullptr, 10)) > 0;
+        }
+      });
+    }
+    return !found;
+  };
+  return !walk_below(launcher(), lacks_them);
+}
+
+Survey::Survey(Pass pass) {
+  const auto mix = [this](uint64_t value) {
+    digest = (digest ^ value) * 0x9e37'79b9'7f4a'7c15;
+    digest ^= digest >> 32;
+  };
+  auto is_blocked = [&](ThreadId id) {
+    // In this order, so that a switch that the first step waited for is counted by the second.
+    const bool off_processor = pass == Pass::kFirst || has_left_processor(id);
+    const ThreadStatus status = status_of(id);
+    if (!status.is_blocked() || (!off_processor && !status.is_dead())) {
+      busy = id;
+      return false;
+    }
+    if (pass == Pass::kSecond && id.thread == id.process && !status.is_dead()) {
+      check_process(id.process, status.name.data());
+    }
+    mix(static_cast<uint64_t>(id.thread));
+    mix(status.switches);
+    return true;
+  };
+  walk_below(launcher(), is_blocked);
+}
+
+} // namespace curfew::warp

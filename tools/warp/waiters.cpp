@@ -1,0 +1,80 @@
+#include "waiters.h"
+
+#include "tree.h"
+
+namespace curfew::warp {
+namespace {
+
+bool has_deadline(const Slot &slot, uint32_t state) {
+  const Phase phase = phase_of(state);
+  return (phase == Phase::kWaiting || phase == Phase::kKicked) && slot.deadline != kNever;
+}
+
+ThreadId owner_of(const Slot &slot) { return {slot.process, slot.thread}; }
+
+// The signal would kill a process that has no handler, and a dead waiter's ids may have been reused.
+void kick(Slot &slot, uint32_t state, Phase outcome) {
+  if (slot.uses_bell || (status_of(owner_of(slot)).takes_kicks && is_descendant(slot.process))) {
+    slot.kick(state, outcome);
+  } else {
+    slot.pass_over(state);
+  }
+}
+
+} // namespace
+
+bool Waiters::any() const {
+  return std::ranges::any_of(region_.used_slots(),
+                             [](const Slot &slot) { return has_deadline(slot, slot.state); });
+}
+
+std::optional<Waiter> Waiters::next() {
+  for (;;) {
+    std::optional<Waiter> first;
+    for (Slot &slot : region_.used_slots()) {
+      const Waiter waiter{&slot, slot.state, slot.deadline};
+      if (has_deadline(slot, waiter.state) &&
+          (!first || waiter.deadline < first->deadline ||
+           (waiter.deadline == first->deadline &&
+            static_cast<int32_t>(slot.order - first->slot->order) < 0))) {
+        first = waiter;
+      }
+    }
+    if (!first || !status_of(owner_of(*first->slot)).is_dead()) {
+      return first;
+    }
+    first->slot->evict(first->state);
+  }
+}
+
+void Waiters::rouse(const Waiter &waiter) { kick(*waiter.slot, waiter.state, Phase::kRoused); }
+
+Instant Waiters::kick_outdated(Instant until) {
+  const Setting setting = region_.clock.setting;
+  Instant next = kNever;
+  for (Slot &slot : region_.used_slots()) {
+    const uint32_t state = slot.state;
+    if (phase_of(state) != Phase::kWaiting || slot.setting.load() == setting) {
+      continue;
+    }
+    if (slot.deadline <= until) {
+      kick(slot, state, Phase::kKicked);
+    } else {
+      next = std::min<Instant>(next, slot.deadline);
+    }
+  }
+  return next;
+}
+
+void Waiters::evict_the_dead() {
+  for (Slot &slot : region_.used_slots()) {
+    const uint32_t state = slot.state;
+    // A slot that has only just been claimed still has its last owner's ids.
+    if (phase_of(state) >= Phase::kWaiting &&
+        raw(SYS_tgkill, slot.process.load(), slot.thread.load(), 0) == -ESRCH) {
+      slot.evict(state);
+    }
+  }
+}
+
+} // namespace curfew::warp
