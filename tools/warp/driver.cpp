@@ -2,6 +2,8 @@
 
 #include "network.h"
 
+#include <utility>
+
 namespace curfew::warp {
 namespace {
 
@@ -12,8 +14,9 @@ constexpr Duration kIdleNap = kSecond;
 // A busy program would otherwise pay for a ring in each of its waits.
 constexpr int kMissesWhileListening = 6;
 
-// A kernel worker, which isn't part of the tree, carries data across a pseudo-terminal.
-constexpr Duration kTerminalSettle = 5 * kMillisecond;
+// For when the kernel may owe the tree a wake-up: a worker thread carries data across a
+// pseudo-terminal, and a timer interrupt ends the wait that libc retries after a kick.
+constexpr Duration kKernelSettle = 5 * kMillisecond;
 // What is left of an advance's patience once a thread has outlasted it.
 constexpr Duration kWornPatience = 20 * kMillisecond;
 
@@ -70,11 +73,12 @@ Driver::Look Driver::look() {
   }
   // Between the passes, so that what these find still holds if the second agrees with the first.
   const std::optional<Waiter> next = waiters_.next();
+  const bool kernel_owes = region_.has_terminals || waiters_.any_roused();
   if (region_.has_tcp && tcp_data_is_on_its_way()) {
     return {};
   }
   const int64_t between = real_now();
-  const Survey second(Survey::Pass::kSecond);
+  const Survey second(Survey::Pass::kConfirming);
   last_busy_ = second.busy;
   if (second.busy || second.digest != first.digest) {
     return {};
@@ -82,9 +86,12 @@ Driver::Look Driver::look() {
   if (std::exchange(idle_digest_, second.digest) != second.digest) {
     idle_since_ = between;
   }
-  const Duration settle = std::max(settle_, region_.has_terminals ? kTerminalSettle : 0);
-  const bool overdue = next && next->deadline <= region_.clock.now();
-  return {overdue || between - idle_since_ >= settle ? Look::kIdle : Look::kSettling, next};
+  if (between - idle_since_ >= std::max(settle_, kernel_owes ? kKernelSettle : 0)) {
+    waiters_.pass_over_the_roused();
+    return {Look::kIdle, next};
+  }
+  const bool overdue = !is_held() && next && next->deadline <= region_.clock.now();
+  return {overdue ? Look::kIdle : Look::kSettling, next};
 }
 
 void Driver::move_to(Instant instant) {

@@ -6,6 +6,7 @@
 #include "time/instant_text.h"
 
 #include <getopt.h>
+#include <utility>
 
 namespace curfew::warp {
 

@@ -144,7 +144,7 @@ Survey::Survey(Pass pass) {
       busy = id;
       return false;
     }
-    if (pass == Pass::kSecond && id.thread == id.process && !status.is_dead()) {
+    if (pass == Pass::kConfirming && id.thread == id.process && !status.is_dead()) {
       check_process(id.process, status.name.data());
     }
     mix(static_cast<uint64_t>(id.thread));

@@ -40,7 +40,7 @@ bool tree_holds_socket(std::span<const uint32_t> inodes);
 // then block. But if a second pass gives the same digest, then no thread ran between its two
 // visits, and so there was a moment at which all were blocked.
 struct Survey {
-  enum class Pass { kFirst, kSecond };
+  enum class Pass { kFirst, kConfirming };
 
   explicit Survey(Pass pass);
 

@@ -49,6 +49,20 @@ std::optional<Waiter> Waiters::next() {
 
 void Waiters::rouse(const Waiter &waiter) { kick(*waiter.slot, waiter.state, Phase::kRoused); }
 
+bool Waiters::any_roused() const {
+  return std::ranges::any_of(region_.used_slots(), [](const Slot &slot) {
+    return phase_of(slot.state) == Phase::kRoused;
+  });
+}
+
+void Waiters::pass_over_the_roused() {
+  for (Slot &slot : region_.used_slots()) {
+    if (const uint32_t state = slot.state; phase_of(state) == Phase::kRoused) {
+      slot.pass_over(state);
+    }
+  }
+}
+
 Instant Waiters::kick_outdated(Instant until) {
   const Setting setting = region_.clock.setting;
   Instant next = kNever;

@@ -22,6 +22,9 @@ public:
   std::optional<Waiter> next();
   // Wakes a waiter that is known to be asleep.
   static void rouse(const Waiter &waiter);
+  // Whether one that was roused has yet to leave its wait.
+  bool any_roused() const;
+  void pass_over_the_roused();
   // Kicks those that are due by `until`, and whose real timeout was set before the last jump.
   // Returns the next deadline of that kind.
   Instant kick_outdated(Instant until);

@@ -17,18 +17,26 @@ template <class Call>
 long sleep_on(clockid_t clock, int flags, const timespec *time, timespec *left, Call call) {
   const bool can_sleep = clock == CLOCK_REALTIME || clock == CLOCK_MONOTONIC ||
                          clock == CLOCK_BOOTTIME || clock == CLOCK_TAI;
-  if (!can_sleep || !takes_time(time)) {
+  if (!can_sleep || !is_virtual(time)) {
     return call(clock, flags, time, left);
   }
   const bool absolute = (flags & TIMER_ABSTIME) != 0;
   const Instant deadline =
       absolute ? region().clock.instant(clock, *time) : after(to_duration(*time));
-  const long result = wait_until(
-      deadline, 0, [&](Wait &wait) { return call(CLOCK_MONOTONIC, 0, wait.relative(), nullptr); });
+  bool first = true;
+  const long result = wait_until(deadline, 0, [&](Wait &wait) -> long {
+    const bool over = !std::exchange(first, false) && now() >= deadline;
+    return over ? 0 : call(CLOCK_MONOTONIC, 0, wait.relative(), nullptr);
+  });
   if (result == -EINTR && !absolute && left != nullptr) {
     *left = deadline == kNever ? *time : to_timespec(left_until(deadline));
   }
   return result;
+}
+
+// The poll family never sleeps on a timeout of zero.
+inline bool takes_time(const timespec *length) {
+  return is_virtual(length) && (length->tv_sec != 0 || length->tv_nsec != 0);
 }
 
 // `call(int milliseconds)` is a poll or an epoll_wait.

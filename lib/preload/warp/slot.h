@@ -4,7 +4,7 @@
 // is too long, so at the deadline the launcher kicks the waiter: it zeroes `timeout` and sends
 // kKickSignal. The call then fails with EINTR, or libc retries it and finds the timeout over.
 //
-//   kFree -> kIdle <-> kWaiting -> kKicking -> kKicked or kRoused -> kIdle -> kFree
+//   kFree -> kIdle <-> kWaiting -> kKicking -> kKicked or kRoused (-> kStuck) -> kIdle -> kFree
 //
 // Only the launcher enters and leaves kKicking. The owner waits that phase out, so a kick never
 // lands in a later call.
@@ -25,6 +25,7 @@ enum class Phase : uint32_t {
   kKicking,
   kKicked, // perhaps just before it fell asleep, in which case it needs another
   kRoused, // kicked while it was known to be asleep
+  kStuck,  // due, but waiting for something else, such as its mutex; it holds nothing up
 };
 
 // A slot's state is a phase and a count of its uses, so that a late compare-and-swap fails.
@@ -45,9 +46,8 @@ struct alignas(64) Slot {
   // The launcher's side. Each does nothing unless the state is still `seen`.
   void kick(uint32_t seen, Phase outcome);
   void evict(uint32_t seen) { state.compare_exchange_strong(seen, in_phase(seen, Phase::kFree)); }
-  // For a waiter that can't be kicked, so that it doesn't hold the clock up.
   void pass_over(uint32_t seen) {
-    state.compare_exchange_strong(seen, in_phase(seen, Phase::kRoused));
+    state.compare_exchange_strong(seen, in_phase(seen, Phase::kStuck));
   }
 
   Word state;

@@ -63,8 +63,10 @@ int run_thread(void * /*unused*/) {
       // Even with no deadline, so that the program after an exec takes the slot back.
       region().announce(*slot, next, setting);
     }
-    sleep_while(bell(), rung,
-                to_timespec(real_length(left, setting, slot != nullptr || next == kNever)));
+    if (region().clock.setting.load() == setting) {
+      const bool watched = slot != nullptr || next == kNever;
+      sleep_while(bell(), rung, to_timespec(real_length(left, setting, watched)));
+    }
     if (slot != nullptr) {
       slot->withdraw();
     }

@@ -33,7 +33,9 @@ Wait::Wait(Instant deadline)
     outer_paused_ = outer_->slot_->withdraw() != Phase::kIdle;
   }
   innermost = this;
-  if (left > 0 && deadline != kNever) {
+  // Even with no time left: the kernel may still sleep for its timer slack, and the launcher would
+  // take that for a wait with no deadline.
+  if (deadline != kNever) {
     slot_ = claim_slot();
   }
   length_ = real_length(left, setting_, slot_ != nullptr || deadline == kNever);
@@ -57,6 +59,11 @@ const timespec *Wait::begin(timespec timeout, Setting setting) {
   }
   slot_->timeout = timeout;
   region().announce(*slot_, deadline_, setting);
+  if (region().clock.setting.load() != setting_) {
+    // The launcher may have ended without seeing this wait. Time out, and work it out again.
+    length_ = 0;
+    slot_->timeout = {};
+  }
   return &slot_->timeout;
 }
 

@@ -78,9 +78,7 @@ template <class Call> long wait_until(Instant deadline, long expired, Call call)
 
 // Whether a wait for this long, or until this time, is the shim's to handle. Other arguments go
 // to the next definition as they are, which has the right error for them.
-inline bool takes_time(const timespec *length) {
-  return is_valid(length) && (length->tv_sec != 0 || length->tv_nsec != 0) && active();
-}
+inline bool is_virtual(const timespec *length) { return is_valid(length) && active(); }
 
 inline bool is_virtual(clockid_t clock, const timespec *until) {
   return is_valid(until) && Clock::covers(clock) && active();
@@ -88,7 +86,7 @@ inline bool is_virtual(clockid_t clock, const timespec *until) {
 
 // Each wraps `call(const timespec *)`, which returns -errno.
 template <class Call> long wait_for(const timespec *length, long expired, Call call) {
-  if (!takes_time(length)) {
+  if (!is_virtual(length)) {
     return call(length);
   }
   return wait_until(after(to_duration(*length)), expired,
