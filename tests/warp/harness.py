@@ -13,7 +13,7 @@ WARP = os.environ["TEST_WARP"]
 SUBJECTS = Path(__file__).parent / "subjects"
 HOUR = 3600
 # Real seconds. Far less than the waits under test, which therefore can't have been real.
-PATIENCE = 60
+PATIENCE = 30
 # Virtual seconds that a program's own work may add on a loaded machine.
 SLACK = 20
 

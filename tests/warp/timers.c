@@ -36,9 +36,11 @@ TEST(a_timerfd_expires_on_any_clock) {
     assert_int_equal(timerfd_settime(fd, TFD_TIMER_ABSTIME, ONCE(in_an_hour(*on)), NULL), 0);
     assert_int_equal(expiries(fd), 1);
     assert_took(start, 2 * HOUR);
-    assert_int_equal(timerfd_settime(fd, TFD_TIMER_ABSTIME, ONCE((struct timespec){.tv_sec = 1}), NULL), 0);
+    assert_int_equal(
+        timerfd_settime(fd, TFD_TIMER_ABSTIME, ONCE((struct timespec){.tv_sec = 1}), NULL), 0);
     assert_true(is_readable(fd));
-    assert_fails_after(0, timerfd_settime(fd, 0, ONCE((struct timespec){.tv_sec = -1}), NULL), EINVAL);
+    assert_fails_after(0, timerfd_settime(fd, 0, ONCE((struct timespec){.tv_sec = -1}), NULL),
+                       EINVAL);
     close(fd);
   }
 }

@@ -32,7 +32,8 @@ static inline struct timespec in_an_hour(clockid_t clock) {
   } while (0)
 
 /* For a call that returns -1 and sets errno. */
-#define assert_fails_after(length, call, error) assert_takes(length, (call) == -1 ? errno : 0, error)
+#define assert_fails_after(length, call, error)                                                    \
+  assert_takes(length, (call) == -1 ? errno : 0, error)
 
 static inline void on_signal(int signal, void (*handler)(int)) {
   const struct sigaction action = {.sa_handler = handler};

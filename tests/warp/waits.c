@@ -19,8 +19,12 @@ static int64_t read_ns(clockid_t clock) {
 }
 
 TEST(every_clock_but_processor_time_jumps) {
-  const clockid_t clocks[] = {CLOCK_REALTIME,        CLOCK_MONOTONIC,        CLOCK_MONOTONIC_RAW,
-                              CLOCK_REALTIME_COARSE, CLOCK_MONOTONIC_COARSE, CLOCK_BOOTTIME,
+  const clockid_t clocks[] = {CLOCK_REALTIME,
+                              CLOCK_MONOTONIC,
+                              CLOCK_MONOTONIC_RAW,
+                              CLOCK_REALTIME_COARSE,
+                              CLOCK_MONOTONIC_COARSE,
+                              CLOCK_BOOTTIME,
                               CLOCK_TAI};
   for (size_t i = 0; i < COUNT_OF(clocks); ++i) {
     const int64_t before = read_ns(clocks[i]);

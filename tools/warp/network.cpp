@@ -56,7 +56,8 @@ void list_held_back(int diagnostics, uint8_t family, Inodes &found) {
         return;
       }
       if (is_held_back(message) && found.count < found.values.size()) {
-        found.values[found.count++] = static_cast<inet_diag_msg *>(NLMSG_DATA(message))->idiag_inode;
+        found.values[found.count++] =
+            static_cast<inet_diag_msg *>(NLMSG_DATA(message))->idiag_inode;
       }
     }
   }

@@ -122,7 +122,8 @@ bool tree_holds_socket(std::span<const uint32_t> inodes) {
         char target[32] = {};
         if (readlink(path.c_str(), target, sizeof target - 1) > 0 &&
             text::starts_with(target, kPrefix)) {
-          found |= std::ranges::count(inodes, std::strtoul(target + kPrefix.size(), nullptr, 10)) > 0;
+          found |=
+              std::ranges::count(inodes, std::strtoul(target + kPrefix.size(), nullptr, 10)) > 0;
         }
       });
     }

@@ -12,7 +12,8 @@ bool has_deadline(const Slot &slot, uint32_t state) {
 
 ThreadId owner_of(const Slot &slot) { return {slot.process, slot.thread}; }
 
-// The signal would kill a process that has no handler, and a dead waiter's ids may have been reused.
+// The signal would kill a process that has no handler, and a dead waiter's ids may have been
+// reused.
 void kick(Slot &slot, uint32_t state, Phase outcome) {
   if (slot.uses_bell || (status_of(owner_of(slot)).takes_kicks && is_descendant(slot.process))) {
     slot.kick(state, outcome);

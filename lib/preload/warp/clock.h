@@ -79,9 +79,8 @@ struct Clock {
   // When clock `id` shows `shown`; 0 if that was before the monotonic clock began.
   Instant instant(clockid_t id, timespec shown) const {
     const timespec &origin = origins[static_cast<size_t>(id)];
-    const __int128 since =
-        (static_cast<__int128>(shown.tv_sec) - origin.tv_sec) * kSecond + shown.tv_nsec -
-        origin.tv_nsec;
+    const __int128 since = (static_cast<__int128>(shown.tv_sec) - origin.tv_sec) * kSecond +
+                           shown.tv_nsec - origin.tv_nsec;
     return static_cast<Instant>(std::clamp<__int128>(since, 0, kNever));
   }
 

@@ -19,6 +19,12 @@ struct SharedTimer {
   std::atomic<uint64_t> unread; // the count that was last stored in the timerfd
 };
 
+// The exact deadline of an alarm whose process is in the middle of an exec.
+struct CarriedAlarm {
+  std::atomic<pid_t> process;
+  std::atomic<Instant> deadline;
+};
+
 // One `curfew warp advance`. The caller holds a lock on the region's file.
 struct Request {
   static constexpr Duration kToNextDeadline = -1;
@@ -36,7 +42,9 @@ struct Request {
 struct Region {
   static constexpr uint64_t kLayout = 0x3130'7072'6177'6663; // "cfwarp01"
 
-  std::span<Slot> used_slots() { return {slots.data(), std::min<size_t>(slot_count, slots.size())}; }
+  std::span<Slot> used_slots() {
+    return {slots.data(), std::min<size_t>(slot_count, slots.size())};
+  }
   // Returns null if every slot is taken.
   Slot *claim_slot();
   // Fills in the slot, and lets the launcher know.
@@ -61,6 +69,7 @@ struct Region {
   std::atomic<uint32_t> slot_count;
   Request request;
 
+  std::array<CarriedAlarm, 1024> alarms; // by process id, modulo the size
   std::array<Slot, 32768> slots;
   std::array<SharedTimer, 65536> timers;
 };

@@ -84,6 +84,11 @@ int arm(Timers &timers, Timer &timer, const itimerspec &value, bool absolute) {
   return was_armed || timer.deadline != kNever ? timers.changed() : 0;
 }
 
+CarriedAlarm &carried_alarm() {
+  auto &alarms = region().alarms;
+  return alarms[static_cast<size_t>(raw(SYS_getpid)) % alarms.size()];
+}
+
 template <class Use> std::optional<int> with_timer(PosixTimer id, Use use) {
   if (!active() || !owns_timers()) {
     return std::nullopt;
@@ -127,18 +132,41 @@ unsigned set_alarm_seconds(unsigned seconds) {
 }
 
 void hand_alarm_to_kernel() {
-  itimerval old{};
-  if (has_virtual_alarm() && set_alarm(nullptr, &old) == 0 && timerisset(&old.it_value)) {
-    raw(SYS_setitimer, ITIMER_REAL, &old, nullptr);
+  if (!has_virtual_alarm()) {
+    return;
+  }
+  Timers timers;
+  Timer *alarm = timers.find(Kind::kAlarm, 0);
+  if (alarm != nullptr && alarm->deadline != kNever) {
+    const itimerval value = describe_alarm(alarm);
+    carried_alarm().deadline = alarm->deadline;
+    carried_alarm().process = raw_int(SYS_getpid);
+    arm(timers, *alarm, {}, false);
+    raw(SYS_setitimer, ITIMER_REAL, &value, nullptr);
   }
 }
 
 void adopt_alarm() {
   const itimerval off{};
-  itimerval old{};
-  if (has_virtual_alarm() && raw(SYS_setitimer, ITIMER_REAL, &off, &old) == 0 &&
-      timerisset(&old.it_value) && set_alarm(&old, nullptr) != 0) {
-    raw(SYS_setitimer, ITIMER_REAL, &old, nullptr);
+  itimerval value{};
+  if (!has_virtual_alarm() || raw(SYS_setitimer, ITIMER_REAL, &off, &value) != 0) {
+    return;
+  }
+  pid_t self = raw_int(SYS_getpid);
+  const Instant exact = carried_alarm().deadline;
+  const bool carried = carried_alarm().process.compare_exchange_strong(self, 0);
+  if (!timerisset(&value.it_value)) {
+    return;
+  }
+  if (set_alarm(&value, nullptr) != 0) {
+    raw(SYS_setitimer, ITIMER_REAL, &value, nullptr);
+    return;
+  }
+  // The kernel has counted real time, which a held clock has not.
+  Timers timers;
+  if (Timer *alarm = timers.find(Kind::kAlarm, 0); alarm != nullptr && carried) {
+    alarm->deadline = exact;
+    timers.changed();
   }
 }
 

@@ -22,8 +22,8 @@ struct Mark {
 
   static Mark on(int fd) {
     itimerspec value{};
-    const bool fits = raw(SYS_timerfd_gettime, fd, &value) == 0 &&
-                      value.it_interval.tv_sec < INT64_MAX / kSecond;
+    const bool fits =
+        raw(SYS_timerfd_gettime, fd, &value) == 0 && value.it_interval.tv_sec < INT64_MAX / kSecond;
     return {fits ? value.it_interval.tv_sec * kSecond + value.it_interval.tv_nsec : 0};
   }
 

@@ -21,7 +21,8 @@ CURFEW_NEXT(epoll_pwait);
 CURFEW_NEXT(epoll_pwait2);
 
 CURFEW_HOOK int poll(pollfd *fds, nfds_t nfds, int timeout) {
-  return to_libc(poll_for(timeout, [&](int real) { return from_libc(next_poll(fds, nfds, real)); }));
+  return to_libc(
+      poll_for(timeout, [&](int real) { return from_libc(next_poll(fds, nfds, real)); }));
 }
 
 CURFEW_HOOK int ppoll(pollfd *fds, nfds_t nfds, const timespec *timeout, const sigset_t *ss) {

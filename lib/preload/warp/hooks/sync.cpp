@@ -34,9 +34,8 @@ namespace {
 // For a function that returns 0 or a positive code, and takes the time as its last argument.
 template <class Next, class... Args>
 int with_code(clockid_t clock, const timespec *until, int expired, Next next, Args... args) {
-  return static_cast<int>(wait_on_clock(clock, until, expired, [&](const timespec *real) -> long {
-    return next(args..., real);
-  }));
+  return static_cast<int>(wait_on_clock(
+      clock, until, expired, [&](const timespec *real) -> long { return next(args..., real); }));
 }
 
 // The same for one that returns -1 and sets errno.

@@ -49,7 +49,8 @@ CURFEW_HOOK useconds_t ualarm(useconds_t value, useconds_t interval) noexcept {
   if (setitimer(ITIMER_REAL, &wanted, &old) != 0) {
     return static_cast<useconds_t>(-1);
   }
-  return static_cast<useconds_t>(old.it_value.tv_sec * (kSecond / kMicrosecond) + old.it_value.tv_usec);
+  return static_cast<useconds_t>(old.it_value.tv_sec * (kSecond / kMicrosecond) +
+                                 old.it_value.tv_usec);
 }
 
 CURFEW_HOOK int timer_create(clockid_t clock_id, sigevent *evp, timer_t *timerid) noexcept {
