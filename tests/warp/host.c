@@ -8,6 +8,7 @@
 #include <semaphore.h>
 #include <spawn.h>
 #include <stdatomic.h>
+#include <string.h>
 #include <sys/socket.h>
 
 extern long seconds_slept_early;
@@ -22,7 +23,9 @@ static void sleep_two_hours(int signal) {
 }
 
 TEST(a_signal_handler_can_sleep_past_the_deadline_that_it_interrupted) {
-  on_signal(SIGALRM, sleep_two_hours);
+  struct sigaction action = {.sa_handler = sleep_two_hours};
+  memset(&action.sa_mask, 0xff, sizeof action.sa_mask); /* even the signals that libc reserves */
+  assert_int_equal(sigaction(SIGALRM, &action, NULL), 0);
   const int64_t start = clock_ns();
   alarm(60);
   assert_int_equal(poll(NULL, 0, HOUR_S * 1000) == -1 ? errno : 0, EINTR);

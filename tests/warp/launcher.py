@@ -27,7 +27,9 @@ class Start(WarpTest):
             "9999-12-31": "9999-12-31 00:00:00.000",
             "23:59": "23:59:00.000",
         }.items():
-            result = self.warp("--manual", "--start", text, "date", "+%F %T.%3N", env={"TZ": "EST5"})
+            result = self.warp(
+                "--manual", "--start", text, "date", "+%F %T.%3N", env={"TZ": "EST5"}
+            )
             self.assertTrue(result.stdout.endswith(expected + "\n"), (text, result.stdout))
 
     def test_is_now_by_default(self):
@@ -48,11 +50,9 @@ class Manual(WarpTest):
     def test_time_stands_still_and_a_short_sleep_does_not_end(self):
         process = self.start(*MANUAL, "sh", "-c", PRELUDE + "(sleep .01; at woke) & read _; at end")
         time.sleep(0.3)
-        process.stdin.write("\n")
-        process.stdin.flush()
-        self.assertEqual(process.stdout.readline(), "end 00:00:00.000000000\n")
         # The sleeper outlives the launcher, and the clock then runs.
-        self.assertRegex(process.communicate(timeout=PATIENCE)[0], "^woke 00:00:")
+        out, _ = process.communicate("\n", timeout=PATIENCE)
+        self.assertRegex(out, r"^end 00:00:00.000000000\nwoke 00:00:")
 
     def test_an_advance_wakes_waiters_in_order_each_at_its_own_time_before_it_returns(self):
         result = self.script("""
@@ -211,11 +211,11 @@ class Messages(WarpTest):
         self.assertEqual(options - set(re.findall(r"--[a-z]+", manual)), set())
 
     def test_programs_out_of_reach_are_named(self):
-        source = "#include <unistd.h>\nint main(void) { return usleep(300000); }"
+        source = "#include <unistd.h>\nint main(int n, char **v) { return v[1] && pause(); }"
         (self.folder / "nap.c").write_text(source)
         self.build("cc", "-static", "-o", "static", "nap.c")
         self.assertEqual(self.warp("./static").stderr.count("is statically linked"), 1)
-        deeper = self.warp("sh", "-c", "sleep 1 & (sleep 2; ./static) & ./static & sleep 1h; wait")
+        deeper = self.warp("sh", "-c", "for n in 1 2; do ./static wait & sleep 1h; kill $!; done")
         self.assertEqual(deeper.stderr.count("static' is statically linked"), 1)
         Path(shutil.copy("/bin/true", self.folder / "setuid")).chmod(0o4755)
         self.assertIn("is setuid", self.warp("./setuid").stderr)

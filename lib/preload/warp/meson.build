@@ -19,6 +19,7 @@ warp_shim = shared_library('curfew-warp',
   dependencies: hook_deps,
   gnu_symbol_visibility: 'inlineshidden',
   link_language: 'c',
-  link_args: hook_link_args + ['-fno-sanitize=all'],
+  link_args: hook_link_args + ['-fno-sanitize=all', '-Wl,--version-script=' + shim_exports],
+  link_depends: shim_exports,
   install: true,
 )

@@ -48,8 +48,6 @@ void catch_kicks() {
 #endif
     raw(SYS_rt_sigaction, kKickSignal, &action, nullptr, sizeof action.mask);
   }
-  const uint64_t kick = uint64_t{1} << (kKickSignal - 1);
-  raw(SYS_rt_sigprocmask, SIG_UNBLOCK, &kick, nullptr, sizeof kick);
 }
 
 bool shares_launchers_ids() {

@@ -2,6 +2,8 @@
 
 #include "preload/hook/next.h"
 
+#include <csignal>
+
 // glibc runs a handler that was pushed this way on longjmp as well as on cancellation.
 extern "C" void _pthread_cleanup_push(_pthread_cleanup_buffer *, void (*)(void *), void *);
 extern "C" void _pthread_cleanup_pop(_pthread_cleanup_buffer *, int);
@@ -12,6 +14,13 @@ namespace {
 CURFEW_NEXT(clock_gettime);
 
 constinit thread_local Wait *innermost = nullptr;
+
+// libc's functions for signal sets leave the kick out, but a set that was filled by other means,
+// such as the mask that ThreadSanitizer gives every handler, has it.
+void unblock_kicks() {
+  const uint64_t kick = uint64_t{1} << (kKickSignal - 1);
+  raw(SYS_rt_sigprocmask, SIG_UNBLOCK, &kick, nullptr, sizeof kick);
+}
 
 } // namespace
 
@@ -36,6 +45,7 @@ Wait::Wait(Instant deadline)
   // Even with no time left: the kernel may still sleep for its timer slack, and the launcher would
   // take that for a wait with no deadline.
   if (deadline != kNever) {
+    unblock_kicks();
     slot_ = claim_slot();
   }
   length_ = real_length(left, setting_, slot_ != nullptr || deadline == kNever);
