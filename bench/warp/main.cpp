@@ -20,30 +20,31 @@ double run(benchmark::State &state, const std::string &launcher, const std::stri
   return printed ? std::strtod(line, nullptr) : 0;
 }
 
-void add(const char *name, const std::string &launcher, const std::string &work, int runs) {
-  // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the library keeps it
-  benchmark::RegisterBenchmark(name,
-                               [=](benchmark::State &state) {
-                                 for ([[maybe_unused]] auto iteration : state) {
-                                   state.counters["reading_ns"] = run(state, launcher, work);
-                                 }
-                               })
-      ->Iterations(runs)
-      ->Unit(benchmark::kMillisecond);
+void measure(benchmark::State &state, const char *launcher, const std::string &work) {
+  for ([[maybe_unused]] auto iteration : state) {
+    state.counters["reading_ns"] = run(state, launcher, work);
+  }
 }
+
+#define MEASURE(name, launcher, work, runs)                                                        \
+  BENCHMARK_CAPTURE(measure, name, launcher, work)                                                 \
+      ->Name(#name)                                                                                \
+      ->Iterations(runs)                                                                           \
+      ->Unit(benchmark::kMillisecond)
+
+constexpr char kWarp[] = "'" WARP "' --";
+
+MEASURE(warp_no_sleep, kWarp, "sleep 0", 20);
+MEASURE(warp_sleep_hour, kWarp, "sleep 3600", 20);
+MEASURE(faketime_x1000_sleep_hour, "faketime -f '+0 x1000'", "sleep 3600", 1);
+MEASURE(warp_jumps, kWarp, "jumps " + std::to_string(kJumps), 1);
+MEASURE(plain_clock, "", "clock 10000000", 1);
+MEASURE(warp_clock, kWarp, "clock 10000000", 1);
+MEASURE(faketime_clock, "faketime -f +1d", "clock 2000000", 1);
 
 } // namespace
 
 int main(int argc, char **argv) {
-  const std::string warp = "'" WARP "' --";
-  add("warp_no_sleep", warp, "sleep 0", 20);
-  add("warp_sleep_hour", warp, "sleep 3600", 20);
-  add("faketime_x1000_sleep_hour", "faketime -f '+0 x1000'", "sleep 3600", 1);
-  add("warp_jumps", warp, "jumps " + std::to_string(kJumps), 1);
-  add("plain_clock", "", "clock 10000000", 1);
-  add("warp_clock", warp, "clock 10000000", 1);
-  add("faketime_clock", "faketime -f +1d", "clock 2000000", 1);
-
   const bench::Figures figures = bench::run(argc, argv);
   const auto reading = [&](const char *name) { return figures.counter(name, "reading_ns"); };
   const bench::Figure slept = figures.time("warp_sleep_hour");

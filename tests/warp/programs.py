@@ -82,9 +82,9 @@ class Company(WarpTest):
         inject = os.environ.get("TEST_INJECT") or self.skipTest("curfew inject isn't built")
         client = f"""if True:
             import socket, sys, time
+            start = time.monotonic()
             client = socket.socket()
             client.connect(("127.0.0.1", int(sys.argv[1])))
-            start = time.monotonic()
             try:
                 client.recv(1)
             except TimeoutError:

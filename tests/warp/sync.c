@@ -11,7 +11,8 @@
 #include <threads.h>
 
 static const clockid_t clocks[] = {CLOCK_REALTIME, CLOCK_MONOTONIC};
-#define FOR_EACH_CLOCK(clock) for (const clockid_t *clock = clocks; clock != clocks + 2; ++clock)
+#define FOR_EACH_CLOCK(clock)                                                                      \
+  for (const clockid_t *(clock) = clocks; (clock) != clocks + 2; ++(clock))
 
 TEST(a_condition_times_out_on_its_own_clock_or_the_given_one) {
   FOR_EACH_CLOCK(clock) {

@@ -3,6 +3,7 @@
 
 #include <fcntl.h>
 #include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/socket.h>
@@ -186,6 +187,27 @@ TEST(accept_and_connect_time_out) {
   close(beyond_the_backlog);
 }
 
+TEST(tcp_info_gives_the_virtual_age_of_the_last_traffic) {
+  struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+  struct sockaddr *name = (struct sockaddr *)&address;
+  socklen_t size = sizeof address;
+  const int listener = socket(AF_INET, SOCK_STREAM, 0);
+  const int client = socket(AF_INET, SOCK_STREAM, 0);
+  assert_int_equal(bind(listener, name, size), 0);
+  assert_int_equal(listen(listener, 1), 0);
+  assert_int_equal(getsockname(listener, name, &size), 0);
+  assert_int_equal(connect(client, name, size), 0);
+  const int server = accept(listener, NULL, NULL);
+  sleep(HOUR_S);
+  assert_int_equal(write(server, "x", 1), 1);
+  sleep(600);
+  struct tcp_info info;
+  size = sizeof info;
+  assert_int_equal(getsockopt(client, IPPROTO_TCP, TCP_INFO, &info, &size), 0);
+  assert_in_range(info.tcpi_last_data_recv / 1000, 597, 603);
+  assert_in_range(info.tcpi_last_data_sent / 1000, HOUR_S + 597, HOUR_S + 603);
+}
+
 static void write_a_byte(void *fd) { assert_int_equal(write(*(int *)fd, "x", 1), 1); }
 
 TEST(libcurfew_follows_the_clock) {
@@ -212,6 +234,7 @@ int main(void) {
       cmocka_unit_test(sigtimedwait_times_out),
       cmocka_unit_test(socket_reads_and_writes_time_out),
       cmocka_unit_test(accept_and_connect_time_out),
+      cmocka_unit_test(tcp_info_gives_the_virtual_age_of_the_last_traffic),
       cmocka_unit_test(libcurfew_follows_the_clock),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

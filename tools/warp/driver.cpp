@@ -74,7 +74,7 @@ Driver::Look Driver::look() {
   // Between the passes, so that what these find still holds if the second agrees with the first.
   const std::optional<Waiter> next = waiters_.next();
   const bool kernel_owes = region_.has_terminals || waiters_.any_roused();
-  if (region_.has_tcp && tcp_data_is_on_its_way()) {
+  if (region_.has_tcp && tcp_data_is_on_its_way(region_)) {
     return {};
   }
   const int64_t between = real_now();

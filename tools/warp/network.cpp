@@ -22,23 +22,40 @@ struct Inodes {
   size_t count = 0;
 };
 
-bool is_held_back(nlmsghdr *message) {
+tcp_info info_in(nlmsghdr *message) {
   auto *socket = static_cast<inet_diag_msg *>(NLMSG_DATA(message));
   auto left = static_cast<long>(message->nlmsg_len - NLMSG_LENGTH(sizeof *socket));
+  tcp_info info{};
   for (auto *part = reinterpret_cast<rtattr *>(socket + 1); RTA_OK(part, left);
        part = RTA_NEXT(part, left)) {
     if (part->rta_type == INET_DIAG_INFO) {
-      tcp_info info{};
       std::memcpy(&info, RTA_DATA(part), std::min<size_t>(RTA_PAYLOAD(part), sizeof info));
-      // With nothing unacknowledged the peer's window is full, and only the peer can open it. A
-      // peer that needs a retransmission may never answer.
-      return info.tcpi_notsent_bytes > 0 && info.tcpi_unacked > 0 && info.tcpi_retransmits == 0;
     }
   }
-  return false;
+  return info;
 }
 
-void list_held_back(int diagnostics, uint8_t family, Inodes &found) {
+// With nothing unacknowledged the peer's window is full, and only the peer can open it. A peer that
+// needs a retransmission may never answer.
+bool is_held_back(const tcp_info &info) {
+  return info.tcpi_notsent_bytes > 0 && info.tcpi_unacked > 0 && info.tcpi_retransmits == 0;
+}
+
+void note_traffic(Region &region, uint32_t inode, const tcp_info &info) {
+  TcpHistory &history = region.sockets[inode % region.sockets.size()];
+  const auto note = [&](TcpHistory::Count &count, uint64_t bytes) {
+    if (history.inode != inode || count.bytes != bytes) {
+      count.since = region.clock.now();
+      count.bytes = bytes;
+    }
+  };
+  note(history.received, info.tcpi_bytes_received);
+  note(history.acknowledged, info.tcpi_bytes_acked);
+  history.inode = inode;
+}
+
+// Calls `visit(uint32_t inode, const tcp_info &)` for the sockets of the whole network namespace.
+template <class Visit> void for_each_socket(int diagnostics, uint8_t family, Visit visit) {
   struct {
     nlmsghdr header;
     inet_diag_req_v2 body;
@@ -55,22 +72,25 @@ void list_held_back(int diagnostics, uint8_t family, Inodes &found) {
       if (message->nlmsg_type != SOCK_DIAG_BY_FAMILY) {
         return;
       }
-      if (is_held_back(message) && found.count < found.values.size()) {
-        found.values[found.count++] =
-            static_cast<inet_diag_msg *>(NLMSG_DATA(message))->idiag_inode;
-      }
+      visit(static_cast<inet_diag_msg *>(NLMSG_DATA(message))->idiag_inode, info_in(message));
     }
   }
 }
 
 } // namespace
 
-bool tcp_data_is_on_its_way() {
+bool tcp_data_is_on_its_way(Region &region) {
   const kernel::UniqueFd diagnostics(
       socket(AF_NETLINK, SOCK_DGRAM | SOCK_CLOEXEC, NETLINK_SOCK_DIAG));
   Inodes found;
-  list_held_back(diagnostics.get(), AF_INET, found);
-  list_held_back(diagnostics.get(), AF_INET6, found);
+  const auto visit = [&](uint32_t inode, const tcp_info &info) {
+    note_traffic(region, inode, info);
+    if (is_held_back(info) && found.count < found.values.size()) {
+      found.values[found.count++] = inode;
+    }
+  };
+  for_each_socket(diagnostics.get(), AF_INET, visit);
+  for_each_socket(diagnostics.get(), AF_INET6, visit);
   return found.count > 0 && tree_holds_socket({found.values.data(), found.count});
 }
 

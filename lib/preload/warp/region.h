@@ -25,6 +25,19 @@ struct CarriedAlarm {
   std::atomic<Instant> deadline;
 };
 
+// TCP_INFO says how long ago a socket last had traffic, in real time. The launcher looks at every
+// socket before a jump, and notes when its counts were first seen at their present values.
+struct TcpHistory {
+  struct Count {
+    std::atomic<uint64_t> bytes;
+    std::atomic<Instant> since;
+  };
+
+  std::atomic<uint64_t> inode;
+  Count received;
+  Count acknowledged;
+};
+
 // One `curfew warp advance`. The caller holds a lock on the region's file.
 struct Request {
   static constexpr Duration kToNextDeadline = -1;
@@ -70,6 +83,7 @@ struct Region {
   Request request;
 
   std::array<CarriedAlarm, 1024> alarms; // by process id, modulo the size
+  std::array<TcpHistory, 16384> sockets; // by inode, likewise
   std::array<Slot, 32768> slots;
   std::array<SharedTimer, 65536> timers;
 };

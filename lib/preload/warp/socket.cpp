@@ -1,7 +1,10 @@
 #include "preload/warp/socket.h"
 
+#include <cstring>
 #include <fcntl.h>
+#include <linux/tcp.h>
 #include <netinet/in.h>
+#include <sys/stat.h>
 
 namespace curfew::warp {
 
@@ -35,6 +38,33 @@ void note_connection(int fd) {
       protocol == IPPROTO_TCP) {
     region().has_tcp = true;
   }
+}
+
+void correct_socket_option(int fd, int level, int option, void *value, socklen_t size) {
+  tcp_info info{};
+  socklen_t known = sizeof info;
+  struct stat status {};
+  if (level != IPPROTO_TCP || option != TCP_INFO || !active() || raw(SYS_fstat, fd, &status) != 0 ||
+      raw(SYS_getsockopt, fd, level, option, &info, &known) != 0) {
+    return;
+  }
+  const TcpHistory &history = region().sockets[status.st_ino % region().sockets.size()];
+  const bool held = region().clock.setting.load().is_held();
+  const auto age = [&](const TcpHistory::Count &count, uint64_t bytes, uint32_t real) -> uint32_t {
+    if (history.inode != status.st_ino || count.bytes != bytes) {
+      return held ? 0 : real; // the clock hasn't jumped since
+    }
+    const Duration virtual_age = (now() - count.since) / kMillisecond;
+    return static_cast<uint32_t>(std::clamp<Duration>(virtual_age, held ? 0 : real, UINT32_MAX));
+  };
+  info.tcpi_last_data_recv =
+      age(history.received, info.tcpi_bytes_received, info.tcpi_last_data_recv);
+  info.tcpi_last_data_sent =
+      age(history.acknowledged, info.tcpi_bytes_acked, info.tcpi_last_data_sent);
+  info.tcpi_last_ack_recv =
+      std::min(age(history.acknowledged, info.tcpi_bytes_acked, info.tcpi_last_ack_recv),
+               info.tcpi_last_data_recv);
+  std::memcpy(value, &info, std::min(size, known));
 }
 
 } // namespace curfew::warp

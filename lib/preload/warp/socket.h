@@ -16,6 +16,9 @@ void note_socket_option(int level, int option);
 // Call this for a socket that has just been connected or accepted.
 void note_connection(int fd);
 
+// Call this after a getsockopt has succeeded. It turns the ages in TCP_INFO into virtual ones.
+void correct_socket_option(int fd, int level, int option, void *value, socklen_t size);
+
 // Wraps `call()`, which blocks on `fd` and returns a value or -errno.
 template <class Call> long on_socket(int fd, int option, int flags, Call call) {
   serve_inherited_timers();

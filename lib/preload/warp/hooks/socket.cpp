@@ -10,6 +10,7 @@ using namespace curfew::warp;
 extern "C" [[noreturn]] void __chk_fail();
 
 CURFEW_NEXT(setsockopt);
+CURFEW_NEXT(getsockopt);
 CURFEW_NEXT(connect);
 CURFEW_NEXT(accept);
 CURFEW_NEXT(accept4);
@@ -47,6 +48,15 @@ CURFEW_HOOK int setsockopt(int fd, int level, int optname, const void *optval,
                            socklen_t optlen) noexcept {
   note_socket_option(level, optname);
   return next_setsockopt(fd, level, optname, optval, optlen);
+}
+
+CURFEW_HOOK int getsockopt(int fd, int level, int optname, void *optval,
+                           socklen_t *optlen) noexcept {
+  const int result = next_getsockopt(fd, level, optname, optval, optlen);
+  if (result == 0) {
+    correct_socket_option(fd, level, optname, optval, *optlen);
+  }
+  return result;
 }
 
 CURFEW_HOOK int connect(int fd, const sockaddr *addr, socklen_t len) {

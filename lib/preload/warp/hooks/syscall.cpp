@@ -196,6 +196,14 @@ Handled sockets(const Call &call) {
   case SYS_setsockopt:
     note_socket_option(call.integer(1), call.integer(2));
     return call();
+  case SYS_getsockopt: {
+    const long result = call();
+    if (result == 0) {
+      correct_socket_option(fd, call.integer(1), call.integer(2), call.pointer<void>(3),
+                            *call.pointer<socklen_t>(4));
+    }
+    return result;
+  }
   case SYS_connect:
     return connect_socket(fd, call.pointer<sockaddr>(1), call);
   case SYS_accept:

@@ -30,9 +30,9 @@ CURFEW_HOOK unsigned alarm(unsigned seconds) noexcept {
   return has_virtual_alarm() ? set_alarm_seconds(seconds) : next_alarm(seconds);
 }
 
-CURFEW_HOOK int setitimer(int which, const itimerval *value, itimerval *old) noexcept {
-  return has_virtual_alarm(which) ? to_libc(set_alarm(value, old))
-                                  : next_setitimer(which, value, old);
+CURFEW_HOOK int setitimer(int which, const itimerval *_new, itimerval *old) noexcept {
+  return has_virtual_alarm(which) ? to_libc(set_alarm(_new, old))
+                                  : next_setitimer(which, _new, old);
 }
 
 CURFEW_HOOK int getitimer(int which, itimerval *value) noexcept {
