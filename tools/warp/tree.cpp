@@ -53,20 +53,19 @@ template <class Visit> void for_each_child(ThreadId id, Visit visit) {
 // Calls `visit(ThreadId)` for every thread below `parent`, until it returns false.
 template <class Visit> bool walk_below(ThreadId parent, Visit &visit) {
   bool going = true;
+  const auto descend = [&](ThreadId id) { going = going && visit(id) && walk_below(id, visit); };
   for_each_child(parent, [&](pid_t child) {
+    descend({child, child});
     if (!going) {
       return;
     }
-    going = visit(ThreadId{child, child}) && walk_below({child, child}, visit);
     ProcPath threads;
     threads << "/proc/" << static_cast<uint64_t>(child) << "/task";
-    if (going) {
-      for_each_number(threads.c_str(), [&](pid_t thread) {
-        if (going && thread != child) {
-          going = visit(ThreadId{child, thread}) && walk_below({child, thread}, visit);
-        }
-      });
-    }
+    for_each_number(threads.c_str(), [&](pid_t thread) {
+      if (thread != child) {
+        descend({child, thread});
+      }
+    });
   });
   return going;
 }
