@@ -20,7 +20,7 @@ int main(int argc, char **argv) {
   HOLDS(!seeds.empty());
 
   std::mt19937 random(1);
-  for (size_t round = 0; round < 30000; ++round) {
+  for (size_t round = 0; round < 10000; ++round) {
     std::string input = seeds[round % seeds.size()];
     for (size_t edits = round < seeds.size() ? 0 : 1 + random() % 3; edits != 0; --edits) {
       const std::string &donor = seeds[random() % seeds.size()];

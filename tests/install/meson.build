@@ -1,6 +1,8 @@
 if not sanitized
   test('install', find_program('check.sh'), args: meson.project_source_root(),
     timeout: 1200, priority: 10)
+  test('packages', find_program('package.sh'), args: meson.project_source_root(),
+    timeout: 1800, priority: 10)
   # Built here only so that the compiler's warnings and the linter cover them.
   foreach name : ['app', 'plugin_host']
     executable(name, name + '.c', dependencies: [libcurfew_shared_dep, threads])
