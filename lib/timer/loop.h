@@ -60,8 +60,8 @@ public:
     Deadline at;
     char name[CURFEW_NAME_MAX];
   };
-  // Drops the next timer from `cursor` on that was armed no earlier than `order`, if there is one.
-  static bool drop_timer_since(uint64_t order, uint32_t &cursor, Dropped &dropped);
+  // Drops the next timer from `cursor` on that was started under the frozen clock, if there is one.
+  static bool drop_virtual_timer(uint32_t &cursor, Dropped &dropped);
 
   // The rest need this lock, which is taken before a slot's kLocked.
   kernel::Lock lock;

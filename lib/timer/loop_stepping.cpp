@@ -76,19 +76,18 @@ void Loop::follow_clock() {
   });
 }
 
-bool Loop::drop_timer_since(uint64_t order, uint32_t &cursor, Dropped &dropped) {
+bool Loop::drop_virtual_timer(uint32_t &cursor, Dropped &dropped) {
   for (; cursor < slots.size(); ++cursor) {
     Slot &slot = slots.at(cursor);
     const State seen = slot.load();
-    if (seen.phase() != State::kArmed || seen.has(State::kInternal) ||
+    if (seen.phase() != State::kArmed || !seen.has(State::kVirtual) ||
         slot.fork_depth.load() != fork_depth) {
       continue;
     }
     Loop &loop = loop_of(slot);
     const kernel::Guard guard(loop.lock);
     const State state = slot.lock();
-    if (state.phase() != State::kArmed || state.generation() != seen.generation() ||
-        slot.key.order < order) {
+    if (state.phase() != State::kArmed || state.generation() != seen.generation()) {
       slot.unlock(state);
       continue;
     }

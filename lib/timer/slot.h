@@ -28,7 +28,7 @@ struct State {
   static constexpr uint64_t kPhaseMask = 7;
   static constexpr uint64_t kLocked = 8;
   static constexpr uint64_t kHasOptions = 16; // `arg` points to Options
-  static constexpr uint64_t kInternal = 32;   // the library's own, which a thaw leaves alone
+  static constexpr uint64_t kVirtual = 32;    // begun under a frozen clock, and dropped by the thaw
   static constexpr int kBucketShift = 8;
   static constexpr unsigned kUnfiled = 1023;
 

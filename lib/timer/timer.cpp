@@ -15,6 +15,8 @@ Slot *find(Handle timer) {
 
 int stale(Handle timer) { return core::bad_handle(timer, HandleKind::kTimer); }
 
+uint64_t clock_flag() { return time::is_frozen() ? State::kVirtual : 0; }
+
 // Fills in a slot for its next life, and returns that life's state.
 State renew(Slot &slot, State last, uint64_t flags, Deadline at, void (*fn)(void *), void *arg) {
   const State next{(last.generation() + Handle::kOneGeneration) | flags | State::kArmed};
@@ -98,11 +100,11 @@ int move_running(Slot &slot, State state, Handle timer, Deadline at) {
 }
 
 int64_t start(Loop &loop, Deadline at, void (*fn)(void *), void *arg) {
-  return start_plain(loop, 0, at, fn, arg);
+  return start_plain(loop, clock_flag(), at, fn, arg);
 }
 
 int64_t start_internal(Loop &loop, Deadline at, void (*fn)(void *), void *arg) {
-  return start_plain(loop, State::kInternal, at, fn, arg);
+  return start_plain(loop, 0, at, fn, arg);
 }
 
 int64_t start(Loop &loop, Deadline at, void (*fn)(void *), void *arg,
@@ -118,7 +120,7 @@ int64_t start(Loop &loop, Deadline at, void (*fn)(void *), void *arg,
   options->grid = static_cast<Duration>(std::bit_floor(static_cast<uint64_t>(slack)));
   core::copy_name(options->name, given.name);
   Options *owned = options.release();
-  const int64_t timer = start_locked(loop, State::kHasOptions, at, fn, owned);
+  const int64_t timer = start_locked(loop, State::kHasOptions | clock_flag(), at, fn, owned);
   options.reset(timer < 0 ? owned : nullptr);
   return timer;
 }

@@ -15,7 +15,7 @@ namespace curfew::timer {
 int64_t start(Loop &loop, Deadline at, void (*fn)(void *), void *arg);
 int64_t start(Loop &loop, Deadline at, void (*fn)(void *), void *arg,
               const curfew_timer_opts &given);
-// For a timer on which some state of the library's own depends.
+// For a timer on which some state of the library's own depends, so that a thaw mustn't drop it.
 int64_t start_internal(Loop &loop, Deadline at, void (*fn)(void *), void *arg);
 int stop(Handle timer);
 int stop_and_wait(Handle timer);

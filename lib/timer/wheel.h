@@ -302,7 +302,10 @@ private:
   }
 
   static Entry sort(Entry chain) {
-    Entry merged[26]; // merged[n] holds 2^n runs, or nothing
+    if (Store::links(chain).next == kNoEntry) {
+      return chain;
+    }
+    Entry merged[26]{}; // merged[n] holds 2^n runs, or nothing
     unsigned used = 0;
     while (chain != kNoEntry) {
       Entry run = take_run(chain);

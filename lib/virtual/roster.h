@@ -55,7 +55,7 @@ bool is_current(const Status &status);
 // Wakes the sleeper that Status::next stood for, if it is still asleep.
 void wake(timer::Key key);
 // Returns at the next change after that status, or at a real time.
-void await_change(uint64_t changes, Deadline until);
+void await_change(uint64_t seen, Deadline until);
 
 void describe_running(Problem &problem);
 void describe_blocked(Problem &problem);

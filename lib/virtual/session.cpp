@@ -23,7 +23,6 @@ constinit kernel::Atomic<uint32_t> phase{kReal};
 
 // Written only in kChanging.
 curfew_clock_opts settings;
-uint64_t first_order;
 
 // Read by the clock, which a thread may still be in after a thaw.
 constinit kernel::Atomic<curfew_deadline (*)(void *)> simulator{nullptr};
@@ -242,7 +241,6 @@ int freeze(const curfew_clock_opts &options) {
   settings = options;
   watchdog.store(options.watchdog != 0 ? std::max(options.watchdog, time::kMillisecond)
                                        : kDefaultWatchdog);
-  first_order = timer::orders_leased.fetch_add(timer::OrderSource::kLease);
   roster::open(is_automatic());
   core::clock_hooks.store(&roster::hooks);
   if (options.now != nullptr) {
@@ -313,7 +311,7 @@ int thaw() {
     }
   };
   timer::Loop::Dropped timer{};
-  for (uint32_t cursor = 0; timer::Loop::drop_timer_since(first_order, cursor, timer);) {
+  for (uint32_t cursor = 0; timer::Loop::drop_virtual_timer(cursor, timer);) {
     tell(timer.name, timer.at);
   }
   while (const std::optional<roster::Pending> wait = roster::release_one()) {

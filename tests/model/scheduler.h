@@ -6,6 +6,8 @@
 // so that it starts from a fresh library.
 #pragma once
 
+#include "kernel/atomic.h"
+
 #include <cstdint>
 #include <functional>
 #include <string>
@@ -33,7 +35,6 @@ struct Findings {
 Findings explore(const Scenario &scenario);
 
 // For the code under test, and its scenarios.
-void step(const void *address, bool writes); // a null address may affect any other step
 // A step that reads `address`, and can't be taken until `enabled`.
 void block_until(const void *address, const std::function<bool()> &enabled);
 // Blocks until another thread writes to what this one last read.

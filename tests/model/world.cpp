@@ -29,6 +29,7 @@ void set_clock(int64_t ns) {
 
 } // namespace model
 
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved
 extern "C" int model_clock(clockid_t /*clock*/, timespec *reading) noexcept {
   model::step(&model::now, false);
   *reading = curfew::time::to_timespec(model::now);

@@ -181,6 +181,29 @@ static void run_a_process(void) {
   curfew_process_result_free(&result);
 }
 
+static int sleep_for_ever(void *arg, curfew_attempt *attempt) {
+  (void)arg;
+  (void)attempt;
+  return curfew_sleep(CURFEW_FOREVER);
+}
+
+static int sleeping_task(void *arg) { return sleep_for_ever(arg, NULL); }
+
+static void call_with_each_strategy(void) {
+  const char *strategies[] = {CURFEW_COOPERATIVE, CURFEW_WALK_AWAY, CURFEW_INTERRUPT};
+  for (size_t i = 0; i < COUNT_OF(strategies); i++) {
+    curfew_policy *policy = NULL;
+    if (made(curfew_policy_timeout(CURFEW_FOREVER,
+                                   CURFEW_OPTS(curfew_timeout_opts, .strategy = strategies[i]),
+                                   &policy))) {
+      TIMES_OUT(curfew_call(policy, CURFEW_FOREVER, sleep_for_ever, NULL, NULL, NULL));
+      curfew_policy_free(policy);
+    }
+  }
+  const curfew_task tasks[] = {{sleeping_task, NULL}, {sleeping_task, NULL}};
+  TIMES_OUT(curfew_parallel(tasks, COUNT_OF(tasks), NULL, NULL, NULL));
+}
+
 struct attempt {
   void (*work)(void);
   int nth;
@@ -252,6 +275,7 @@ TEST(tokens_survive_every_fault) { fail_each_call_of(use_tokens); }
 TEST(timers_survive_every_fault) { fail_each_call_of(use_timers); }
 TEST(locks_and_channels_survive_every_fault) { fail_each_call_of(use_locks_and_channels); }
 TEST(virtual_time_survives_every_fault) { fail_each_call_of(use_virtual_time); }
+TEST(policies_survive_every_fault) { fail_each_call_of(call_with_each_strategy); }
 TEST(processes_survive_every_fault) { fail_each_call_of(run_a_process); }
 
 int main(void) {
@@ -263,6 +287,7 @@ int main(void) {
       cmocka_unit_test(timers_survive_every_fault),
       cmocka_unit_test(locks_and_channels_survive_every_fault),
       cmocka_unit_test(virtual_time_survives_every_fault),
+      cmocka_unit_test(policies_survive_every_fault),
       cmocka_unit_test(processes_survive_every_fault),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -169,7 +169,7 @@ TEST(a_timer_that_keeps_moving_itself_cannot_hold_the_caller_or_lose_an_edge) {
   assert_int_equal(epoll_ctl(epoll, EPOLL_CTL_ADD, curfew_loop_fd(loop), &event), 0);
   int runs = 0;
   curfew_timer_start(loop, curfew_now(), again_until_five, &runs);
-  for (int wakes = 0; runs < 5; wakes++) {
+  while (runs < 5) {
     assert_int_equal(epoll_wait(epoll, &event, 1, 10000), 1);
     assert_in_range(curfew_loop_dispatch(loop), 0, 3);
   }

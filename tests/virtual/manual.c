@@ -187,6 +187,7 @@ TEST(a_thaw_names_and_releases_what_was_begun_on_the_virtual_clock) {
   start = curfew_now().ns;
   const curfew_timer timer = curfew_timer_start_with(
       NULL, curfew_in(HOUR), count, &runs, CURFEW_OPTS(curfew_timer_opts, .name = "retry"));
+  assert_int_equal(curfew_timer_move(hosts, curfew_in(3 * HOUR)), 0);
   const pthread_t sleeper = start_thread(sleep_for_an_hour, "nap");
   assert_int_equal(curfew_clock_await_blocked(1), 0);
   assert_int_equal(curfew_clock_thaw(), 2);

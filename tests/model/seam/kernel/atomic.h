@@ -5,9 +5,10 @@
 #include <utility>
 
 namespace model {
+// One atomic step. With a null address, it may affect any other.
 void step(const void *address, bool writes);
 // Whether the fault that plant_faults.py numbers so is switched on.
-bool planted(int fault);
+bool planted(int which);
 } // namespace model
 
 namespace curfew::kernel {
