@@ -165,6 +165,14 @@ class Process(WarpTest):
         as_nobody = "setpriv --reuid 65534 --regid 65534 --clear-groups sleep 1h"
         self.assertEqual(self.warp("sh", "-c", f"LD_PRELOAD={shim} {as_nobody}").stderr, "")
 
+    def test_an_emptied_environment_is_mended_even_from_a_path_with_a_space(self):
+        for variable, place in ("TEST_WARP", "tools/warp"), ("TEST_SHIM", "lib/preload/warp"):
+            (self.folder / "a b" / place).mkdir(parents=True)
+            shutil.copy(os.environ[variable], self.folder / "a b" / place)
+        for launcher in WARP, "a b/tools/warp/curfew-warp":
+            result = self.warp("env", "-i", "/bin/sleep", "1h", launcher=(launcher,))
+            self.assertEqual(result.stderr, "")
+
     def test_an_empty_address_takes_a_child_off_the_clock(self):
         result = self.warp("--start", "1999-01-01", "sh", "-c", "date +%Y; CURFEW_WARP= date +%Y")
         self.assertEqual(result.stdout.split()[0], "1999")

@@ -10,36 +10,56 @@
 namespace curfew::warp {
 namespace {
 
-constexpr std::string_view kPreload = "LD_PRELOAD=";
 constexpr std::string_view kAddress = "CURFEW_WARP=";
 constexpr std::string_view kBackend = "CURFEW_BACKEND=";
-constexpr size_t kMostAdded = 3;
+constexpr size_t kMostAdded = 4;
 
 constinit char backend_entry[] = "CURFEW_BACKEND=timerfd";
 constinit std::array<char, 128> address_entry{};
 constinit std::string_view shim_path;
 
+// One of the loader's lists, which gains `item` unless it mentions `sign`.
+struct List {
+  bool is_in(std::string_view entry) const { return text::starts_with(entry, prefix); }
+  bool lacks_item() const { return !item.empty() && given.find(sign) == std::string_view::npos; }
+  size_t size() const { return prefix.size() + given.size() + item.size() + 2; }
+
+  std::string_view prefix;
+  std::string_view item;
+  std::string_view sign;
+  std::string_view given{};
+};
+
+std::array<List, 2> needed_lists() {
+  const std::string_view file = text::after(shim_path, shim_path.rfind('/') + 1);
+  const std::string_view folder = text::first(shim_path, shim_path.rfind('/'));
+  // LD_PRELOAD can't hold a space, but the search path can.
+  const bool spaced = text::contains(shim_path, ' ');
+  return {List{"LD_PRELOAD=", spaced ? file : shim_path, file},
+          List{"LD_LIBRARY_PATH=", spaced ? folder : "", folder}};
+}
+
 struct Survey {
   explicit Survey(char *const *given) {
     for (; given != nullptr && given[count] != nullptr; ++count) {
       const std::string_view entry = given[count];
-      if (text::starts_with(entry, kPreload)) {
-        preloaded = text::after(entry, kPreload.size());
+      for (List &list : lists) {
+        list.given = list.is_in(entry) ? text::after(entry, list.prefix.size()) : list.given;
       }
       has_address |= text::starts_with(entry, kAddress);
       has_backend |= text::starts_with(entry, kBackend);
       opts_out |= entry == kAddress;
     }
-    const std::string_view file = text::after(shim_path, shim_path.rfind('/') + 1);
-    has_shim = preloaded.find(file) != std::string_view::npos;
   }
 
-  size_t list_size() const { return (count + kMostAdded + 1) * sizeof(char *); }
-  size_t preload_size() const { return kPreload.size() + preloaded.size() + shim_path.size() + 2; }
+  bool is_fine() const {
+    return opts_out ||
+           (has_address && has_backend && !lists[0].lacks_item() && !lists[1].lacks_item());
+  }
+  size_t pointers_size() const { return (count + kMostAdded + 1) * sizeof(char *); }
 
   size_t count = 0;
-  std::string_view preloaded;
-  bool has_shim = false;
+  std::array<List, 2> lists = needed_lists();
   bool has_address = false;
   bool has_backend = false;
   bool opts_out = false;
@@ -61,21 +81,23 @@ size_t room_to_complete(char *const *given) {
     return 0;
   }
   const Survey found(given);
-  const bool fine = found.opts_out || (found.has_shim && found.has_address && found.has_backend);
-  return fine ? 0 : found.list_size() + found.preload_size();
+  return found.is_fine() ? 0
+                         : found.pointers_size() + found.lists[0].size() + found.lists[1].size();
 }
 
 char *const *complete_environment(char *const *given, void *room) {
   const Survey found(given);
-  auto **list = static_cast<char **>(room);
-  char **end = std::copy_if(given, given + found.count, list, [&](const char *entry) {
-    return found.has_shim || !text::starts_with(entry, kPreload);
-  });
-  if (!found.has_shim) {
-    char *entry = static_cast<char *>(room) + found.list_size();
-    text::Writer({entry, found.preload_size()})
-        << kPreload << found.preloaded << (found.preloaded.empty() ? "" : ":") << shim_path;
-    *end++ = entry;
+  auto **entries = static_cast<char **>(room);
+  char **end = std::copy_n(given, found.count, entries);
+  char *spare = static_cast<char *>(room) + found.pointers_size();
+  for (const List &list : found.lists) {
+    if (list.lacks_item()) {
+      end = std::remove_if(entries, end, [&](const char *entry) { return list.is_in(entry); });
+      text::Writer({spare, list.size()})
+          << list.prefix << list.given << (list.given.empty() ? "" : ":") << list.item;
+      *end++ = spare;
+      spare += list.size();
+    }
   }
   if (!found.has_address) {
     *end++ = address_entry.data();
@@ -84,7 +106,7 @@ char *const *complete_environment(char *const *given, void *room) {
     *end++ = backend_entry;
   }
   *end = nullptr;
-  return list;
+  return entries;
 }
 
 } // namespace curfew::warp
