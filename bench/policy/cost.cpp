@@ -32,7 +32,7 @@ void time_calls(benchmark::State &state, const curfew_policy *policy, const curf
   result.size = sizeof result;
   curfew_result *wanted = with_result ? &result : nullptr;
   int failed = 0;
-  for (auto _ : state) {
+  for ([[maybe_unused]] auto _ : state) {
     failed |= curfew_call(policy, kBudget, do_nothing, nullptr, opts, wanted);
   }
   if (failed != 0) {
@@ -41,7 +41,7 @@ void time_calls(benchmark::State &state, const curfew_policy *policy, const curf
 }
 
 void enter_leave(benchmark::State &state) {
-  for (auto _ : state) {
+  for ([[maybe_unused]] auto _ : state) {
     benchmark::DoNotOptimize(curfew_leave(curfew_enter(kBudget, nullptr), nullptr));
   }
 }
@@ -51,7 +51,7 @@ void enter_leave_named(benchmark::State &state) {
   curfew_scope_opts options{};
   options.size = sizeof options;
   options.name = kKey;
-  for (auto _ : state) {
+  for ([[maybe_unused]] auto _ : state) {
     benchmark::DoNotOptimize(curfew_leave(curfew_enter(kBudget, &options), nullptr));
   }
 }
@@ -92,7 +92,7 @@ BENCHMARK_CAPTURE(strategy, auto_check, CURFEW_AUTO_CHECK)->MinTime(0.05);
 BENCHMARK_CAPTURE(strategy, unsafe, CURFEW_UNSAFE)->MinTime(0.05);
 
 void std_async(benchmark::State &state) {
-  for (auto _ : state) {
+  for ([[maybe_unused]] auto _ : state) {
     std::future<int> future = std::async(std::launch::async, [] { return 0; });
     if (future.wait_for(std::chrono::nanoseconds(kBudget)) == std::future_status::ready) {
       benchmark::DoNotOptimize(future.get());
@@ -103,7 +103,7 @@ BENCHMARK(std_async)->UseRealTime()->MinTime(0.15);
 
 void parallel_1000_tasks(benchmark::State &state) {
   const std::vector<curfew_task> tasks(1000, {[](void *) { return 0; }, nullptr});
-  for (auto _ : state) {
+  for ([[maybe_unused]] auto _ : state) {
     curfew_parallel(tasks.data(), tasks.size(), nullptr, nullptr, nullptr);
   }
 }
@@ -126,7 +126,7 @@ void legacy(benchmark::State &state, uint32_t (*loop)(uint32_t *, size_t)) {
   };
   Legacy work{loop, input};
   const bool reorders = loop == plain_loops.sort || loop == checked_loops.sort;
-  for (auto _ : state) {
+  for ([[maybe_unused]] auto _ : state) {
     if (reorders) {
       work.numbers = input;
     }

@@ -77,7 +77,7 @@ void measure(benchmark::State &state, const curfew_policy *policy) {
   options.arg_size = sizeof address;
   std::vector<double> delays(kClients * kCallsEach);
   std::atomic<int> failures = 0;
-  for (auto _ : state) {
+  for ([[maybe_unused]] auto _ : state) {
     std::jthread clients[kClients];
     for (int client = 0; client < kClients; ++client) {
       clients[client] = std::jthread([&, client] {

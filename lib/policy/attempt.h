@@ -12,8 +12,9 @@ public:
   explicit Attempt(const Context &context)
       : Attempt(curfew_current(), context.attempt, context.close_on, context.work->dispose) {}
   Attempt(curfew_token scope, int which, curfew_token close_on, void (*dispose)(void *))
-      : curfew_attempt{sizeof(curfew_attempt), which, nullptr, 0, 0}, scope_(scope),
-        close_on_(close_on), dispose_(dispose) {}
+      : scope_(scope), close_on_(close_on), dispose_(dispose) {
+    static_cast<curfew_attempt &>(*this) = {sizeof(curfew_attempt), which, nullptr, 0, 0};
+  }
   Attempt(const Attempt &) = delete;
   Attempt &operator=(const Attempt &) = delete;
 

@@ -7,10 +7,10 @@
 
 namespace curfew::policy {
 
-Made make_retry(const curfew_retry_opts &options);
-Made make_hedged(const curfew_hedge_opts &options);
+Made make_retry(const curfew_retry_opts &given);
+Made make_hedged(const curfew_hedge_opts &given);
 Made make_two_phase(Duration soft_budget, const curfew_two_phase_opts &options);
-Made make_adaptive(const curfew_adaptive_opts &options);
+Made make_adaptive(const curfew_adaptive_opts &given);
 
 // For a policy from make_adaptive.
 Duration adaptive_budget(const Policy &policy, const char *key);
