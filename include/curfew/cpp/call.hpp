@@ -1,0 +1,249 @@
+// Running a function under a policy. <curfew/call.h> has the rules.
+#ifndef CURFEW_CPP_CALL_HPP
+#define CURFEW_CPP_CALL_HPP
+
+#include <curfew/cpp/policy.hpp>
+#include <curfew/cpp/scope.hpp>
+
+#include <cstdlib>
+#include <cstring>
+#include <functional>
+#include <memory>
+#include <new>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <type_traits>
+#include <unistd.h>
+#include <utility>
+
+namespace curfew {
+inline namespace v1 {
+
+// One run of the function, which gets this if it takes a curfew::attempt &.
+class attempt {
+public:
+  explicit attempt(curfew_attempt *raw) noexcept : raw_(raw) {}
+
+  std::int64_t number() const noexcept { return raw_->number; } // from 1
+  // After a failure: the wait before the next attempt, or if negative, that there be none.
+  void retry_after(interval wait) noexcept { raw_->retry_after = wait.ns(); }
+  // Under the closeable strategy, has the socket shut down when the work is stopped.
+  result<> watch_socket(int fd) noexcept {
+    return detail::error_of(curfew_attempt_socket(raw_, fd), "watch_socket");
+  }
+
+private:
+  curfew_attempt *raw_;
+};
+
+struct call_options {
+  const char *key = nullptr; // names the call site, as CURFEW_HERE does
+  token_ref parent{};
+  bool strict = false;              // a late success is a timeout
+  std::function<void()> closer{};   // for the closeable strategy; it must not block
+  curfew_result *details = nullptr; // receives the attempts, flags and so on, without the value
+};
+
+namespace detail {
+
+template <class Result> struct product_of final : product {
+  std::optional<Result> made;
+  std::string bytes; // in a subprocess: what goes back to the parent
+};
+
+// From a subprocess come the bytes of a T or a string, or an exception's text.
+template <class T> int pack(result<T> &made, std::string &bytes) {
+  if constexpr (std::is_same_v<T, std::string>) {
+    bytes = std::move(*made);
+  } else if constexpr (std::is_trivially_copyable_v<T>) {
+    bytes.assign(reinterpret_cast<const char *>(std::addressof(*made)), sizeof(T));
+  } else if constexpr (!std::is_void_v<T>) {
+    throw std::logic_error("a subprocess can return only std::string or a trivially copyable type");
+  }
+  return 0;
+}
+
+template <class T> result<T> unpack(const curfew_result &raw) {
+  const std::string_view bytes(static_cast<const char *>(raw.value) + 1, raw.length - 1);
+  if (raw.code == threw && !bytes.empty()) {
+    throw std::runtime_error(std::string(bytes));
+  }
+  if (raw.code < 0) {
+    return error(-raw.code, "subprocess");
+  }
+  if constexpr (std::is_void_v<T>) {
+    return {};
+  } else if constexpr (std::is_same_v<T, std::string>) {
+    return std::string(bytes);
+  } else if constexpr (std::is_trivially_copyable_v<T>) {
+    alignas(T) unsigned char storage[sizeof(T)];
+    std::memcpy(storage, bytes.data(), sizeof storage);
+    return std::move(*std::launder(reinterpret_cast<T *>(storage)));
+  } else {
+    return error(ENOTSUP, "subprocess");
+  }
+}
+
+template <class Fn> auto run_attempt(const Fn &fn, attempt &current) {
+  if constexpr (std::is_invocable_v<const Fn &, attempt &>) {
+    return evaluate(fn, current);
+  } else {
+    static_assert(std::is_invocable_v<const Fn &>,
+                  "attempts share the function, so it can't be mutable");
+    return evaluate(fn);
+  }
+}
+
+// What the attempts of one call share. The C library deletes it once none of them can touch it.
+template <class Fn> struct job {
+  using result_type = decltype(run_attempt(std::declval<const Fn &>(), std::declval<attempt &>()));
+
+  Fn fn;
+  std::function<void()> closer;
+  pid_t caller; // 0 if the work is known to stay in this process
+
+  int fill(product_of<result_type> &out, curfew_attempt *raw, bool forked) const {
+    try {
+      attempt current(raw);
+      out.made.emplace(run_attempt(fn, current));
+      out.problem.error = out.made->error();
+      return forked && out.made->ok() ? pack(*out.made, out.bytes) : -out.problem.error.number();
+    } catch (const stopped &stop) {
+      out.problem = {stop.error(), std::current_exception()};
+    } catch (...) {
+      out.problem = {error(-threw, "exception"), std::current_exception()};
+      if (forked) {
+        out.bytes = current_exception_text();
+      }
+    }
+    return -out.problem.error.number();
+  }
+
+  static int work(void *arg, curfew_attempt *raw) noexcept {
+    const job &self = *static_cast<const job *>(arg);
+    try {
+      const bool forked = self.caller != 0 && self.caller != ::getpid();
+      auto out = std::make_unique<product_of<result_type>>();
+      const int code = self.fill(*out, raw, forked);
+      if (forked) {
+        out->bytes.insert(out->bytes.begin(), 1);
+        raw->value = std::malloc(out->bytes.size());
+        if (raw->value == nullptr) {
+          return -ENOMEM;
+        }
+        raw->length = out->bytes.copy(static_cast<char *>(raw->value), out->bytes.size());
+      } else {
+        raw->value = &out.release()->head;
+      }
+      return code;
+    } catch (const std::bad_alloc &) {
+      return -ENOMEM;
+    }
+  }
+
+  static void close(void *arg) noexcept { contain("closer", static_cast<job *>(arg)->closer); }
+};
+
+template <class T> result<T> conclude(int code, const curfew_result &raw) {
+  if ((raw.flags & CURFEW_RESULT_FALLBACK) != 0) {
+    return error::stop(ETIMEDOUT, ""); // the value is a C hook's, and no T
+  }
+  if (raw.value != nullptr) {
+    const std::unique_ptr<void, void (*)(void *)> owner(raw.value, product::dispose);
+    product *const out = product::behind(raw.value);
+    if (out == nullptr) {
+      return unpack<T>(raw);
+    }
+    if (out->problem.exception) {
+      std::rethrow_exception(out->problem.exception);
+    }
+    return std::move(*static_cast<product_of<result<T>> &>(*out).made);
+  }
+  if (raw.outcome == CURFEW_OUTCOME_OK || raw.outcome == CURFEW_OUTCOME_ERROR) {
+    return error(-code, raw.why != nullptr ? raw.why : "call");
+  }
+  report details;
+  details.reason = static_cast<reason>(raw.reason);
+  details.inherited = (raw.flags & CURFEW_RESULT_INHERITED) != 0;
+  details.budget = duration(raw.budget);
+  details.used = duration(raw.elapsed);
+  details.name = raw.key;
+  return error::stop(-code, std::move(details));
+}
+
+} // namespace detail
+
+// Runs fn() or fn(attempt &) under a policy, within `budget` overall. It returns T or result<T>,
+// and what it throws is thrown again here. Returning counts as finishing, however late: to give up,
+// it throws curfew::stopped or returns the stop.
+//
+// The function is moved to the heap and lives until the last attempt has ended, which can be after
+// this returns. A value that nobody takes is destroyed on the thread that made it.
+template <class Fn>
+typename detail::job<Fn>::result_type call(const policy &how, limit budget, Fn fn,
+                                           const call_options &options = {}) {
+  using job = detail::job<Fn>;
+  auto raw = detail::sized<curfew_call_opts>();
+  raw.key = options.key;
+  raw.parent = options.parent.native_handle();
+  raw.flags = options.strict ? CURFEW_CALL_STRICT : 0;
+  raw.release = detail::destroy<job>;
+  raw.dispose = detail::product::dispose;
+  if (options.closer) {
+    raw.closer = job::close;
+  }
+  auto out = detail::sized<curfew_result>();
+  job *const shared = new job{std::move(fn), options.closer, how.may_fork() ? ::getpid() : 0};
+  const int code = curfew_call(how.native_handle(), budget.length(), job::work, shared, &raw, &out);
+  if (options.details != nullptr) {
+    *options.details = out;
+    options.details->value = nullptr;
+  }
+  return detail::conclude<typename job::result_type::value_type>(code, out);
+}
+
+// The same, with only the policy's own limits and the caller's scope.
+template <class Fn>
+typename detail::job<Fn>::result_type call(const policy &how, Fn fn,
+                                           const call_options &options = {}) {
+  return call(how, forever, std::move(fn), options);
+}
+
+namespace detail {
+
+// Never freed, so that it works while the process exits.
+inline const policy &walk_away_policy() {
+  static const policy *const shared = [] {
+    timeout_policy_options options;
+    options.strategy = strategy::walk_away;
+    return new policy(policy().timeout(forever, options));
+  }();
+  return *shared;
+}
+
+template <class Fn> struct run_once {
+  mutable Fn fn;
+  auto operator()() const { return std::invoke(std::move(fn)); }
+};
+
+} // namespace detail
+
+// Runs fn() on a pool, and returns on time whatever it does. The function, which may be mutable and
+// move-only, lives until it has returned: capture by value, since the caller's frame may not.
+template <class Fn>
+detail::result_for<Fn> walk_away(limit budget, Fn fn, const call_options &options = {}) {
+  return call(detail::walk_away_policy(), budget, detail::run_once<Fn>{std::move(fn)}, options);
+}
+
+inline curfew_abandoned_counts abandoned_counts() noexcept {
+  auto out = detail::sized<curfew_abandoned_counts>();
+  curfew_abandoned_count(&out);
+  return out;
+}
+
+} // namespace v1
+} // namespace curfew
+
+#endif
