@@ -1,0 +1,3 @@
+module libcurfew.invalid/curfew
+
+go 1.22
