@@ -10,6 +10,9 @@ lean_cpp_args = [
   '-U_GLIBCXX_ASSERTIONS',
   '-Wconversion',
 ]
+if get_option('optimization') not in ['2', '3']
+  lean_cpp_args += ['-include', meson.current_source_dir() / 'kernel' / 'no_runtime.h']
+endif
 internal_include = [public_include, include_directories('.')]
 
 # Each layer adds to lib_sources, and includes only from those before it.

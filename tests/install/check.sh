@@ -25,7 +25,7 @@ tar -C libcurfew --strip-components=1 -xf dist/meson-dist/libcurfew-*.tar.gz
 # Without optimisation, nothing that the C++ headers want from libstdc++ can be inlined away.
 step "meson install, from the tarball"
 meson setup plain libcurfew --prefix "$work/prefix" --libdir lib --buildtype plain \
-  -Dtests=disabled -Dexamples=disabled
+  -Dauto_features=disabled -Dio_uring=auto
 meson install -C plain --quiet
 export PKG_CONFIG_PATH=$work/prefix/lib/pkgconfig LD_LIBRARY_PATH=$work/prefix/lib
 library=prefix/lib/libcurfew.so.0
