@@ -59,7 +59,7 @@ static void consumer(void) {
     expect("consumer: timed out", curfew_channel_receive(channel, &message), -ETIMEDOUT);
   }
   expect("consumer: woke the producer", curfew_resolve(parked), 0);
-  curfew_channel_receive(channel, &message);
+  expect("consumer: received", curfew_channel_receive(channel, &message), 0);
   expect("consumer: got the message", message, 42);
   curfew_cancel(napping, CURFEW_REASON_EXPLICIT);
 }

@@ -46,7 +46,7 @@ static void ask(const char *question) {
   }
   char answer[4];
   if (curfew_write_all(fd, question, 4, NULL) == 0) {
-    curfew_read_exact(fd, answer, sizeof answer, NULL);
+    (void)curfew_read_exact(fd, answer, sizeof answer, NULL); /* the scope has the verdict */
   }
   close(fd);
 }
@@ -57,7 +57,7 @@ static void *serve(void *listener) {
     char question[4];
     while (curfew_read_exact(fd, question, sizeof question, NULL) == 0) {
       if (memcmp(question, "ping", 4) == 0) {
-        curfew_write_all(fd, "pong", 4, NULL);
+        (void)curfew_write_all(fd, "pong", 4, NULL);
       }
     }
   }

@@ -58,7 +58,7 @@ public:
   // For a pool that will get no more jobs: calls `dispose`, now or from the last worker to end.
   void retire(void (*dispose)(Pool &));
 
-  // For the owner to register with pthread_atfork, at kForkLeaves.
+  // For the owner to register with pthread_atfork, at kForkPools.
   void before_fork() { lock_.lock(); }
   void after_fork_in_parent() { lock_.unlock(); }
   void after_fork_in_child();

@@ -10,6 +10,7 @@ namespace curfew::kernel {
 enum ForkRank {
   kForkThreads = 101,
   kForkLeaves, // locks under which no other lock is taken
+  kForkPools,
   kForkLoops,
   kForkGraph,
 };

@@ -33,7 +33,7 @@ void for_each_pool(void (core::Pool::*step)()) {
 }
 
 // A pool's lock is held while a worker is started, so it is no leaf.
-[[gnu::constructor(kernel::kForkLoops)]] void register_fork_handlers() {
+[[gnu::constructor(kernel::kForkPools)]] void register_fork_handlers() {
   pthread_atfork(
       [] {
         list_lock.lock();

@@ -11,12 +11,6 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 FINDING = re.compile(r"^(.+):(\d+):\d+: warning: .+ \[([a-z-]+)\]$", re.MULTILINE)
 DROPS = "#include <curfew/scope.h>\nvoid f(void) {\n  curfew_check();\n}\n"
-TRUE_OF_EXAMPLES = [
-    ("fibers.c", "curfew_channel_receive(channel, &message);"),
-    ("plain_calls.c", "return read(fd, &byte, 1) < 0 ? errno : 0;"),
-    ("tour.c", "curfew_read_exact(fd, answer, sizeof answer, NULL);"),
-    ("tour.c", 'curfew_write_all(fd, "pong", 4, NULL);'),
-]
 
 
 class Lint(unittest.TestCase):
@@ -121,7 +115,7 @@ class Lint(unittest.TestCase):
             (Path(file).name, Path(file).read_text().splitlines()[int(line) - 1].strip())
             for file, line, _ in FINDING.findall(done.stdout)
         ]
-        self.assertEqual([place for place in found if place not in TRUE_OF_EXAMPLES], [])
+        self.assertEqual(found, [])
 
 
 if __name__ == "__main__":

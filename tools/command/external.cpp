@@ -16,9 +16,9 @@ constexpr External kExternals[] = {
      "configure libcurfew with -Dpreload=enabled"},
     {"trace", "watch the timeouts of a running program", "configure libcurfew with -Dbpf=enabled"},
     {"warp", "run a program on a virtual clock that skips its waits",
-     "it needs a libcurfew built with the virtual-time shim"},
+     "configure libcurfew with -Dpreload=enabled"},
     {"lint", "find swallowed timeouts in C and C++ source",
-     "it needs a libcurfew built with the linter"},
+     "install libclang-dev and configure libcurfew with -Dlint=enabled"},
 };
 
 using Path = char[PATH_MAX];

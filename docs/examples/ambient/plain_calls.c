@@ -10,6 +10,7 @@
 /* Stands for someone else's library. Nobody ever writes to the pipe. */
 static int wait_for_a_byte(int fd) {
   char byte = 0;
+  /* curfew-lint: ignore(blocking-in-scope) the shim makes it obey */
   return read(fd, &byte, 1) < 0 ? errno : 0;
 }
 
