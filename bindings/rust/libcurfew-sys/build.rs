@@ -79,8 +79,6 @@ fn build_from_source(root: &Path) {
     shared
         .cpp(true)
         .std("c++20")
-        // Rust links with lld, which has this symbol only under its shorter name.
-        .define("__etext", "_etext")
         .define("CURFEW_BUILD_VERSION", version.as_str())
         .flag("-fno-exceptions")
         .flag("-fno-rtti")

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 // The linker's bounds for the code of the object that the library is in.
-extern "C" [[gnu::visibility("hidden")]] const char __ehdr_start[], __etext[];
+extern "C" [[gnu::visibility("hidden")]] const char __ehdr_start[], _etext[];
 
 namespace curfew::policy {
 namespace {
@@ -28,7 +28,7 @@ uintptr_t program_counter(const ucontext_t &context) {
 
 bool in_this_object(uintptr_t address) {
   return address >= reinterpret_cast<uintptr_t>(__ehdr_start) &&
-         address < reinterpret_cast<uintptr_t>(__etext);
+         address < reinterpret_cast<uintptr_t>(_etext);
 }
 
 } // namespace
