@@ -24,7 +24,7 @@ void unescape(std::string_view text, text::Writer &out) {
 
 void print_probability(int64_t parts, text::Writer &out) {
   out << static_cast<uint64_t>(parts / kCertain) << (parts % kCertain != 0 ? "." : "");
-  for (int64_t unit = kCertain / 10; (parts %= unit * 10) != 0; unit /= 10) {
+  for (int64_t unit = kCertain / 10; unit != 0 && (parts %= unit * 10) != 0; unit /= 10) {
     out << static_cast<uint64_t>(parts / unit);
   }
 }
