@@ -40,7 +40,7 @@ private:
 };
 
 struct DropAbandoned {
-  void operator()(curfew_abandoned *abandoned) const;
+  void operator()(curfew_abandoned *job) const;
 };
 
 // The part that can be copied, even from a forked child: its strings are static.

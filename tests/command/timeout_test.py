@@ -6,7 +6,7 @@ import subprocess
 import time
 import unittest
 
-from harness import TIMEOUT, CommandTest, is_alive, sh
+from harness import TIMEOUT, CommandTest, is_alive, sh, state_of
 
 DEAF = "trap '' TERM; echo ready; exec sleep 60"
 
@@ -35,11 +35,15 @@ class Gnu(CommandTest):
     def status(self, *words):
         return self.finish(self.timeout(*words)).returncode
 
+    def send(self, process, number):
+        """GNU's exits on a signal that comes before it has noted its child's pid."""
+        self.assert_eventually(lambda: state_of(process.pid) not in "RD")
+        process.send_signal(number)
+
     def signalled(self, words, number):
         process = self.timeout(*words)
         self.line_from(process)
-        time.sleep(0.05)
-        process.send_signal(number)
+        self.send(process, number)
         return self.finish(process)
 
     def test_statuses(self):
@@ -112,7 +116,7 @@ class Gnu(CommandTest):
         script = "sleep 60 & echo $!; setsid sh -c 'echo $$; exec sleep 60' & wait"
         process = self.timeout("60", *sh(script))
         inside, outside = self.leftover_from(process), self.leftover_from(process)
-        process.send_signal(signal.SIGALRM)
+        self.send(process, signal.SIGALRM)
         self.assertEqual(process.wait(20), 124)
         self.assert_eventually(lambda: not is_alive(inside))
         self.assertTrue(is_alive(outside))
@@ -132,7 +136,7 @@ class Gnu(CommandTest):
             if count == 2:
                 self.assertIn(b"TERM", process.stderr.readline())
             time.sleep(0.1)
-            process.send_signal(signal.SIGALRM)
+            self.send(process, signal.SIGALRM)
             self.assertNotIn("TERM", self.finish(process).err)
 
 
@@ -171,7 +175,7 @@ class DropIn(Gnu):
         process = self.timeout("-v", "60", *sh("echo ready; exec sleep 60"), prepare=prepare)
         self.line_from(process)
         process.send_signal(signal.SIGHUP)
-        process.send_signal(signal.SIGALRM)
+        self.send(process, signal.SIGALRM)
         self.assertEqual(self.finish(process).err, "timeout: sending signal TERM to command 'sh'\n")
 
     def test_the_command_gets_the_signal_if_timeout_is_killed(self):
