@@ -6,7 +6,7 @@
 
 namespace curfew::preload {
 
-void remember_name(const rules::Ip &ip, std::string_view name);
+void remember_name(const rules::Ip &ip, std::string_view text);
 
 // 0 if the address wasn't looked up.
 rules::NameKey name_of(const rules::Address &address);
