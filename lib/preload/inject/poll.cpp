@@ -38,7 +38,8 @@ Deadline prepare(const char *call, std::span<const pollfd> fds, std::span<pollfd
     if (Connection *connection = known_connection(fd.fd)) {
       const Deadline next = review(*connection, fd.fd, wanted(fd), {call}, now);
       until = std::min(until, wake_for(*connection, wanted(fd), next, now));
-      polled[i].events = static_cast<short>(polled[i].events & ~delayed_events(*connection, now));
+      const auto delayed = static_cast<int>(delayed_events(*connection, now));
+      polled[i].events = static_cast<short>(polled[i].events & ~delayed);
     } else if (is_own_epoll(fd.fd)) {
       until = std::min({until, review_due(call, now), now + epoll_patience()});
     }
