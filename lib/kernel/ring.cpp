@@ -133,8 +133,10 @@ bool Ring::submit() {
 }
 
 void Ring::collect() {
-  while (pending() && submit()) {
-  }
+  // The kernel queues work and then raises the flag. If this thread runs the work in between, the
+  // flag stays up with nothing behind it, and the kernel lowers it only when it finds work.
+  __atomic_fetch_and(ring_->sq.kflags, ~IORING_SQ_TASKRUN, __ATOMIC_SEQ_CST);
+  submit();
 }
 
 bool Ring::set_timeout(timespec delay) {

@@ -46,7 +46,7 @@ public:
   // `bell` is the eventfd to ring.
   static Result<Box<Ring>> open(int bell);
 
-  // Non-zero while collect() has work to do. The bell rings only when this leaves zero.
+  // Non-zero while collect() may have work to do. The bell rings only when this leaves zero.
   const uint32_t *pending_word() const { return pending_word_; }
   bool pending() const { return __atomic_load_n(pending_word_, __ATOMIC_RELAXED) != 0; }
   void collect();

@@ -57,6 +57,22 @@ TEST(the_backend_in_use_is_reported_with_its_reason) {
   assert_int_equal(curfew_backend(&(curfew_backend_report){0}), -EINVAL);
 }
 
+TEST(a_ring_flag_that_is_up_with_no_work_behind_it_is_not_spun_on) {
+  if (curfew_backend(NULL) != CURFEW_BACKEND_URING) {
+    skip();
+  }
+  CURFEW_SCOPE(scope, AMPLE, NULL);
+  for (int i = 0; i < 5000; i++) {
+    assert_int_equal(curfew_check(), 0);
+  }
+  /* The gate is on the ring's flags now. Leave them as a race in the kernel does. */
+  uint32_t *flags = (uint32_t *)curfew_thread_gate.alarm;
+  const uint32_t task_run = 4;
+  __atomic_fetch_or(flags, task_run, __ATOMIC_SEQ_CST);
+  assert_int_equal(curfew_check(), 0);
+  assert_int_equal(__atomic_load_n(flags, __ATOMIC_SEQ_CST), 0);
+}
+
 static pthread_barrier_t all_started;
 
 static void *report_and_time_out(void *unused) {
@@ -94,6 +110,7 @@ int main(void) {
       cmocka_unit_test(an_unknown_backend_is_an_error),
       cmocka_unit_test(insisting_on_a_refused_ring_fails_clearly),
       cmocka_unit_test(the_backend_in_use_is_reported_with_its_reason),
+      cmocka_unit_test(a_ring_flag_that_is_up_with_no_work_behind_it_is_not_spun_on),
       cmocka_unit_test(rings_are_capped_and_end_with_their_threads),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
