@@ -43,6 +43,7 @@ class Gnu(CommandTest):
     def signalled(self, words, number):
         process = self.timeout(*words)
         self.line_from(process)
+        time.sleep(0.05)
         self.send(process, number)
         return self.finish(process)
 
@@ -98,7 +99,7 @@ class Gnu(CommandTest):
         self.assertIn("interval \u2018x\\n\u2019", process.err)
 
     def test_an_alarm_is_a_timeout_even_if_the_command_then_succeeds(self):
-        script = "trap 'exit 0' TERM; sleep 60 & echo ready; wait"
+        script = "trap 'exit 0' TERM; sh -c 'echo ready; exec sleep 60' & wait"
         self.assertEqual(self.signalled(["0", *sh(script)], signal.SIGALRM).returncode, 124)
 
     def test_a_forwarded_signal_is_no_timeout(self):
@@ -179,7 +180,7 @@ class DropIn(Gnu):
         self.assertEqual(self.finish(process).err, "timeout: sending signal TERM to command 'sh'\n")
 
     def test_the_command_gets_the_signal_if_timeout_is_killed(self):
-        script = "trap 'kill $!; echo orphaned' USR2; sleep 60 & echo ready; wait"
+        script = "trap 'kill $!; echo orphaned' USR2; sh -c 'echo ready; exec sleep 60' & wait"
         process = self.signalled(["-s", "USR2", "60", *sh(script)], signal.SIGKILL)
         self.assertEqual(process.out, "orphaned\n")
 

@@ -73,7 +73,7 @@ TEST(the_worst_case_is_the_sum_and_a_hard_timeout) {
 
 TEST(an_outer_scope_bounds_every_phase) {
   const curfew_policy *policies[] = {two_phase(AMPLE, AMPLE, AMPLE), two_phase(ROOMY, AMPLE, AMPLE),
-                                     two_phase(SHORT, -1, AMPLE)};
+                                     two_phase(ROOMY, -1, AMPLE)};
   for (size_t i = 0; i < COUNT_OF(policies); i++) {
     curfew_result result = EMPTY_RESULT;
     assert_times_out(ROOMY + ROOMY / 2,
