@@ -37,9 +37,7 @@ void publish_takers() {
   __atomic_store_n(&curfew_watchers.count.sinks, any, __ATOMIC_SEQ_CST);
 }
 
-time::Deadline real_limit(time::Duration limit) {
-  return time::Deadline{time::read_clock(CLOCK_MONOTONIC)} + limit;
-}
+time::Deadline real_limit(time::Duration limit) { return time::real_now() + limit; }
 
 void before_fork() {
   takers_lock.lock();

@@ -17,8 +17,6 @@ constexpr uint64_t kLargestBatch = 256;
 // The sink whose callback this thread is in, or whose thread it is.
 constinit thread_local const Sink *running = nullptr;
 
-time::Deadline real_now() { return {time::read_clock(CLOCK_MONOTONIC)}; }
-
 void wait_on(kernel::Condition &condition, kernel::Lock &lock, time::Deadline limit) {
   const timespec until = time::to_timespec(limit.ns);
   condition.wait(lock, &until);
@@ -115,7 +113,7 @@ void Sink::work() {
   const auto rest = [&](Worker how, time::Duration length) {
     if (queued() == 0 && handle() != 0) {
       worker_ = how;
-      wait_on(work_, lock_, real_now() + length);
+      wait_on(work_, lock_, time::real_now() + length);
       worker_ = Worker::kBusy;
     }
   };
@@ -172,7 +170,7 @@ void Sink::let_go() {
 }
 
 template <class Done> bool Sink::wait_until(time::Deadline limit, Done done) {
-  while (!done() && real_now() < limit) {
+  while (!done() && time::real_now() < limit) {
     wait_on(progress_, lock_, limit);
   }
   return done();
@@ -227,8 +225,8 @@ void Sink::flush_at_exit(time::Deadline limit) {
   rouse();
   for (bool moving = true; moving && head_ < goal;) {
     const uint64_t before = head_;
-    moving =
-        wait_until(std::min(limit, real_now() + kStuckAtExit), [&] { return head_ != before; });
+    moving = wait_until(std::min(limit, time::real_now() + kStuckAtExit),
+                        [&] { return head_ != before; });
   }
 }
 
