@@ -1,6 +1,7 @@
 // An event as its source describes it, and its conversion to the public record. Header-only.
 #pragma once
 
+#include "telemetry/copy_text.h"
 #include "time/deadline.h"
 
 #include <cerrno>
@@ -43,21 +44,6 @@ constexpr int outcome_of(int64_t result) {
 
 constexpr bool is_timeout(int outcome) {
   return outcome >= CURFEW_OUTCOME_TIMEOUT && outcome <= CURFEW_OUTCOME_HARD_TIMEOUT;
-}
-
-// Copies into a zeroed field, reading at most N bytes and never splitting a UTF-8 character.
-template <size_t N> void copy_text(char (&field)[N], const char *text) {
-  if (text == nullptr) {
-    return;
-  }
-  size_t length = 0;
-  while (length < N - 1 && text[length] != '\0') {
-    ++length;
-  }
-  for (int backed = 0; backed < 3 && (text[length] & 0xC0) == 0x80; ++backed) {
-    --length;
-  }
-  std::memcpy(field, text, length);
 }
 
 // Every byte that isn't set is zero, so the tracer can use the strings as keys.
