@@ -115,7 +115,8 @@ typedef struct {
   uint64_t flags;  /* CURFEW_SINK_... */
   /* For callbacks: gets their `arg` once, when the sink is removed and none is running. */
   void (*release)(void *arg);
-  /* For OTLP: service.name. The default is $OTEL_SERVICE_NAME, or else the program's name. */
+  /* For OTLP: service.name, cut to 95 bytes. The default is $OTEL_SERVICE_NAME, or else the
+   * program's name. */
   const char *service;
   /* For OTLP: a W3C traceparent for the spans that have no other parent. */
   const char *traceparent;
@@ -167,7 +168,8 @@ CURFEW_API int curfew_sink_count(curfew_sink sink, curfew_sink_counts *out);
  * whatever the calling thread's scope. Sink 0 means all of them, which is of use before exec or
  * _exit. A collector needs no flush.
  *
- * Returns 0, -ETIMEDOUT, -ESTALE, or -EDEADLK from the sink's own callback. */
+ * Returns 0, -ETIMEDOUT, -ESTALE, -EDEADLK from the sink's own callback, or -EAGAIN if the sink's
+ * thread can't be started; the events then stay queued. */
 CURFEW_API int curfew_sink_flush(curfew_sink sink, curfew_duration limit);
 
 /* Removes a sink. It takes no more events, and has `limit` to deliver those that are queued; the
@@ -175,7 +177,8 @@ CURFEW_API int curfew_sink_flush(curfew_sink sink, curfew_duration limit);
  *
  * Returns 0 once the sink is gone and `release` has run, or -ESTALE. It returns -ETIMEDOUT if a
  * callback or write may still be under way, as it is when a callback removes its own sink: the
- * sink is removed all the same, and `release` follows later. */
+ * sink is removed all the same, and `release` follows later. -EAGAIN means that the sink is gone
+ * and what was queued is lost, because its thread couldn't be started. */
 CURFEW_API int curfew_sink_remove(curfew_sink sink, curfew_duration limit);
 
 /* Makes the spans that the calling thread starts from now on part of the trace that a W3C

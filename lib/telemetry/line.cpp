@@ -49,7 +49,8 @@ size_t decode_utf8(std::string_view text, char32_t &character) {
 }
 
 bool is_control(char32_t character) {
-  return character < 0x20 || (character >= 0x7F && character <= 0x9F) ||
+  return character < 0x20 || (character >= 0x7F && character <= 0x9F) || character == 0x61C ||
+         character == 0x200E || character == 0x200F ||
          (character >= 0x2028 && character <= 0x202E) ||
          (character >= 0x2066 && character <= 0x2069);
 }

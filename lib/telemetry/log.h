@@ -10,8 +10,8 @@ namespace curfew::telemetry {
 class Log {
 public:
   // `spans` is set for CURFEW_FORMAT_OTLP alone.
-  Log(int format, kernel::UniqueFd fd, kernel::Box<Spans> spans)
-      : format_(format), spans_(std::move(spans)), output_(std::move(fd)) {}
+  Log(int format, LogFile file, kernel::Box<Spans> spans)
+      : format_(format), spans_(std::move(spans)), output_(std::move(file)) {}
 
   Output::Losses write(std::span<const Entry> entries);
 

@@ -8,22 +8,32 @@
 #include <poll.h>
 
 namespace curfew::telemetry {
+namespace {
+
+kernel::Result<LogFile> identify(int fd_or_error) {
+  auto fd = kernel::adopt_internal(fd_or_error);
+  struct stat status {};
+  if (const int error = fd ? kernel::sys_int(SYS_fstat, fd->get(), &status) : fd.error()) {
+    return kernel::Error{error};
+  }
+  return LogFile{std::move(*fd), status};
+}
+
+} // namespace
 
 // Non-blocking, so that a FIFO with no reader is an error and not a hang.
-kernel::Result<kernel::UniqueFd> open_for_log(const char *path) {
+kernel::Result<LogFile> open_for_log(const char *path) {
   constexpr int kFlags = O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY | O_NONBLOCK;
-  return kernel::adopt_internal(kernel::sys_int(SYS_openat, AT_FDCWD, path, kFlags, 0666));
+  return identify(kernel::sys_int(SYS_openat, AT_FDCWD, path, kFlags, 0666));
 }
 
-kernel::Result<kernel::UniqueFd> duplicate_for_log(int fd) {
+kernel::Result<LogFile> duplicate_for_log(int fd) {
   const int flags = kernel::sys_int(SYS_fcntl, fd, F_GETFL);
   if (flags < 0 || (flags & O_ACCMODE) == O_RDONLY) {
-    return kernel::Error{-EBADF};
+    return kernel::Error{flags < 0 ? flags : -EBADF};
   }
-  return kernel::adopt_internal(kernel::sys_int(SYS_fcntl, fd, F_DUPFD_CLOEXEC, 3));
+  return identify(kernel::sys_int(SYS_fcntl, fd, F_DUPFD_CLOEXEC, 3));
 }
-
-Output::Output(kernel::UniqueFd fd) : fd_(std::move(fd)) { fstat(fd_.get(), &file_); }
 
 Output::~Output() {
   if (!is_still_ours()) {
@@ -34,7 +44,9 @@ Output::~Output() {
 // A daemon may close every fd that it doesn't know, and then open its own data under our number.
 bool Output::is_still_ours() const {
   struct stat now {};
-  return fstat(fd_.get(), &now) == 0 && now.st_dev == file_.st_dev && now.st_ino == file_.st_ino;
+  const int error = kernel::sys_int(SYS_fstat, fd_.get(), &now);
+  // Any other failure, such as a file server's, says nothing about whose it is.
+  return error == 0 ? now.st_dev == file_.st_dev && now.st_ino == file_.st_ino : error != -EBADF;
 }
 
 void Output::add(std::string_view line) {

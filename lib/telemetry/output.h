@@ -9,13 +9,18 @@
 
 namespace curfew::telemetry {
 
-kernel::Result<kernel::UniqueFd> open_for_log(const char *path);
-kernel::Result<kernel::UniqueFd> duplicate_for_log(int fd);
+struct LogFile {
+  kernel::UniqueFd fd;
+  struct stat status {};
+};
+
+kernel::Result<LogFile> open_for_log(const char *path);
+kernel::Result<LogFile> duplicate_for_log(int fd);
 
 // It may block, and needs SIGPIPE blocked: only a sink's thread writes.
 class Output {
 public:
-  explicit Output(kernel::UniqueFd fd);
+  explicit Output(LogFile file) : fd_(std::move(file.fd)), file_(file.status) {}
   Output(const Output &) = delete;
   ~Output();
 
@@ -39,7 +44,7 @@ private:
   void write_pending();
 
   kernel::UniqueFd fd_;
-  struct stat file_ {};
+  struct stat file_;
   std::array<char, 65536> pending_;
   size_t size_ = 0;
   Losses losses_;

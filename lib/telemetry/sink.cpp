@@ -76,14 +76,14 @@ void Sink::call_inline(const curfew_event &event) {
   let_go();
 }
 
-// Gets the thread going.
-void Sink::rouse() {
+// Gets the thread going. Returns 0, or the error with which it couldn't be started.
+int Sink::rouse() {
   if (worker_ == Worker::kBusy || consumer_->is_collector()) {
-    return;
+    return 0;
   }
   if (std::exchange(worker_, Worker::kBusy) != Worker::kNone) {
     work_.notify();
-    return;
+    return 0;
   }
   ++holders_;
   lock_.unlock();
@@ -92,8 +92,10 @@ void Sink::rouse() {
   if (error != 0) {
     counts_.error = error;
     worker_ = Worker::kNone;
+    progress_.notify(); // a flush may be counting on this thread
     let_go();
   }
+  return error;
 }
 
 void *Sink::run(void *self) {
@@ -212,8 +214,17 @@ int Sink::flush(curfew_sink handle, time::Deadline limit) {
   }
   const uint64_t goal = tail_;
   const uint64_t life = lives_;
-  rouse();
-  return wait_until(limit, [&] { return lives_ != life || head_ >= goal; }) ? 0 : -ETIMEDOUT;
+  const auto reached = [&] { return lives_ != life || head_ >= goal; };
+  // It goes round again only if another thread's attempt to start the sink's has failed.
+  while (!reached() && !given_up_.load() && consumer_ != nullptr) {
+    if (const int error = rouse()) {
+      return error;
+    }
+    if (!wait_until(limit, [&] { return reached() || worker_ == Worker::kNone; })) {
+      return -ETIMEDOUT;
+    }
+  }
+  return 0;
 }
 
 void Sink::flush_at_exit(time::Deadline limit) {
@@ -222,8 +233,7 @@ void Sink::flush_at_exit(time::Deadline limit) {
     return;
   }
   const uint64_t goal = tail_;
-  rouse();
-  for (bool moving = true; moving && head_ < goal;) {
+  for (bool moving = rouse() == 0; moving && head_ < goal;) {
     const uint64_t before = head_;
     moving = wait_until(std::min(limit, time::real_now() + kStuckAtExit),
                         [&] { return head_ != before; });
@@ -238,12 +248,10 @@ bool Sink::close(curfew_sink handle) {
 int Sink::drain(time::Deadline limit) {
   const kernel::Guard guard(lock_);
   const uint64_t life = lives_;
-  if (queued() != 0 || worker_ != Worker::kNone) {
-    rouse();
-  }
+  const int error = queued() != 0 || worker_ != Worker::kNone ? rouse() : 0;
   let_go();
   if (wait_until(running == this ? time::kLongAgo : limit, [&] { return lives_ != life; })) {
-    return 0;
+    return error;
   }
   given_up_.store(true);
   return -ETIMEDOUT;

@@ -48,7 +48,7 @@ private:
   void work();
   void deliver_some();
   void call_inline(const curfew_event &event);
-  void rouse();
+  int rouse();
   void let_go();
   template <class Done> bool wait_until(time::Deadline limit, Done done);
   uint64_t queued() const { return tail_ - head_; }

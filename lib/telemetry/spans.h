@@ -35,7 +35,7 @@ private:
   SpanId span_id(int64_t id) const;
   TraceParent find_parent(const Entry &entry, int64_t id);
 
-  char service_[128]{};
+  char service_[96]{}; // with a longer one, a span whose every byte is escaped would outgrow a Line
   TraceParent default_parent_;
   uint64_t salt_[3]{};
   std::array<Set, kSets> open_{};

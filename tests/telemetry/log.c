@@ -48,6 +48,38 @@ TEST(a_logfmt_line_has_the_fields_that_apply) {
   close(file);
 }
 
+TEST(the_longest_event_is_one_whole_line_in_every_format) {
+  curfew_event event =
+      *EVENT(.kind = INT32_MAX, .phase = CURFEW_PHASE_FINISH,
+             .outcome = CURFEW_OUTCOME_HARD_TIMEOUT, .limit = CURFEW_LIMIT_GRACE,
+             .error = INT32_MIN, .attempt = INT32_MIN, .flags = CURFEW_EVENT_INHERITED,
+             .id = INT64_MIN, .parent = INT64_MIN, .budget = INT64_MIN, .elapsed = INT64_MIN,
+             .overrun = INT64_MIN, .value = INT64_MIN);
+  memset(event.name, 1, sizeof event.name);
+  memset(event.strategy, 1, sizeof event.strategy);
+  memset(event.call, 1, sizeof event.call);
+  memset(event.detail, 1, sizeof event.detail);
+  char service[256] = "";
+  memset(service, 1, sizeof service - 1);
+  const curfew_sink_opts *options =
+      SINK_OPTS(.service = service,
+                .traceparent = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01");
+  const int reasons[] = {CURFEW_REASON_RESOURCE_EXHAUSTED, CURFEW_REASON_MAX};
+  for (int i = 0; i < 6; ++i) {
+    const int format = i / 2;
+    const int file = memfd_create("log", 0);
+    const curfew_sink sink = curfew_sink_log_fd(file, format, options);
+    event.reason = reasons[i % 2];
+    assert_int_equal(curfew_event_emit(&event), 0);
+    assert_int_equal(curfew_sink_remove(sink, AMPLE), 0);
+    assert_int_equal(count_in(contents_of(file), "\n"), 1);
+    assert_int_equal(count_in(text, "{"), count_in(text, "}"));
+    assert_int_equal(count_in(text, "-9223372036854775808"),
+                     ((int[]){[CURFEW_FORMAT_LOGFMT] = 3, 6, 4})[format]);
+    close(file);
+  }
+}
+
 TEST(a_pipe_that_nobody_reads_loses_events_and_the_log_says_how_many) {
   for (int flags = 0; flags <= O_NONBLOCK; flags += O_NONBLOCK) {
     int ends[2];
@@ -203,6 +235,7 @@ TEST(a_traceparent_must_follow_the_w3c_grammar) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(a_logfmt_line_has_the_fields_that_apply),
+      cmocka_unit_test(the_longest_event_is_one_whole_line_in_every_format),
       cmocka_unit_test(a_pipe_that_nobody_reads_loses_events_and_the_log_says_how_many),
       cmocka_unit_test(a_closed_pipe_or_a_full_disk_is_counted_and_raises_no_signal),
       cmocka_unit_test(a_file_that_the_host_put_under_the_logs_fd_is_neither_written_nor_closed),

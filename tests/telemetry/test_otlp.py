@@ -81,7 +81,7 @@ class Otlp(unittest.TestCase):
         )
         names = [each.scope_spans[0].spans[0].name for each in found]
         self.assertEqual(names, [*AWKWARD_NAMES.values()])
-        self.assertEqual(attributes(found[-1].resource)["service.name"], "\1" * 127)
+        self.assertEqual(attributes(found[-1].resource)["service.name"], "\1" * 95)
 
     def test_a_forked_child_has_ids_of_its_own(self):
         if os.environ.get("SANITIZED"):
