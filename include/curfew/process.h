@@ -114,8 +114,8 @@ CURFEW_API void curfew_process_result_free(curfew_process_result *result);
  *
  * Returns 0 if the command ended by itself, with any exit code or signal. Returns -ETIMEDOUT or
  * -ECANCELED once the tree is gone; in a scope that has stopped already, nothing is started. Other
- * errors: -ECHILD (the status was lost), -ENOMEM (output was lost), or what kept it from starting
- * (-ENOENT, -EACCES, -EAGAIN, -EMFILE...). */
+ * errors: -ECHILD (the status was lost), -ENOMEM (input or output was lost), or what kept it from
+ * starting (-ENOENT, -EACCES, -EAGAIN, -EMFILE...). */
 CURFEW_API int curfew_process_run(const char *const *argv, const curfew_process_opts *opts,
                                   curfew_process_result *result);
 
@@ -165,7 +165,7 @@ enum { CURFEW_SIGNAL_TREE = 1 };
  * A process that has ended is never signalled, so a reused pid is safe.
  *
  * Returns 0, -ESRCH if it is known that nothing is left to signal, -EAGAIN if hundreds of signals
- * are still on their way, or -ESTALE. */
+ * are still on their way, -ENOMEM, or -ESTALE. */
 CURFEW_API int curfew_process_signal(curfew_process process, int signal, uint32_t flags);
 
 /* Returns an fd for an event loop. It is readable when curfew_process_try_wait has work: the

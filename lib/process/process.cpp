@@ -22,9 +22,10 @@ void Process::open(const Work &work, const curfew_process_opts &options, bool la
   launch.argument = work.argument;
   launch.directory = options.directory;
   launch.new_group = (options.flags & CURFEW_PROCESS_NEW_GROUP) != 0;
-  kernel::sys(SYS_rt_sigprocmask, SIG_BLOCK, nullptr, &launch.mask, NSIG / CHAR_BIT);
 
-  int error = streams_.open(options, launch, preparation.ends);
+  int error =
+      kernel::sys_int(SYS_rt_sigprocmask, SIG_BLOCK, nullptr, &launch.mask, NSIG / CHAR_BIT);
+  error = error != 0 ? error : streams_.open(options, launch, preparation.ends);
   error = error != 0 ? error : tree_.open();
   if (error == 0 && lasting) {
     pollable_fd_ = streams_.open_poller(tree_.fd());

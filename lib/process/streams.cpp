@@ -127,10 +127,17 @@ bool Streams::move() {
   return moved;
 }
 
+// Takes note of a failure that costs bytes, so that the caller hears of it.
+bool Streams::is_fatal(long result) {
+  const bool fatal = result < 0 && result != -EAGAIN;
+  error_ = fatal ? static_cast<int>(result) : error_;
+  return fatal;
+}
+
 bool Streams::feed() {
   const long written = sys(SYS_write, input_pipe_.get(), input_.data(), input_.size());
   input_.remove_prefix(static_cast<size_t>(std::max(written, 0L)));
-  if (input_.empty() || (written < 0 && written != -EAGAIN)) {
+  if (input_.empty() || is_fatal(written)) {
     close(input_pipe_);
   }
   return written > 0;
@@ -158,7 +165,7 @@ size_t Streams::read_some(Capture &capture) {
       room != 0 ? sys(SYS_read, capture.pipe.get(), capture.data.get() + capture.length, room)
                 : sys(SYS_read, capture.pipe.get(), dropped, sizeof dropped);
   if (size <= 0) {
-    if (size != -EAGAIN) {
+    if (size == 0 || is_fatal(size)) {
       close(capture.pipe);
     }
     return 0;
@@ -166,7 +173,7 @@ size_t Streams::read_some(Capture &capture) {
   const auto count = static_cast<size_t>(size);
   capture.length += room != 0 ? count : 0;
   capture.total += count;
-  out_of_memory_ |= room == 0 && capture.length < cap_;
+  error_ = room == 0 && capture.length < cap_ ? -ENOMEM : error_;
   return count;
 }
 
@@ -184,7 +191,7 @@ int Streams::finish(curfew_process_result &result) {
     Capture &capture = captures_[index];
     int waiting = 0;
     if (capture.pipe) {
-      sys(SYS_ioctl, capture.pipe.get(), FIONREAD, &waiting);
+      error_ = std::min(error_, sys_int(SYS_ioctl, capture.pipe.get(), FIONREAD, &waiting));
     }
     const uint64_t end = capture.total + static_cast<unsigned>(waiting);
     while (capture.total < end && read_some(capture) != 0) {
@@ -195,8 +202,8 @@ int Streams::finish(curfew_process_result &result) {
     *places[index] = {capture.data.release(), capture.length, capture.total};
     result.flags |= capture.total > capture.length ? uint32_t{CURFEW_PROCESS_TRUNCATED} : 0;
   }
-  if (out_of_memory_) {
-    return -ENOMEM;
+  if (error_ != 0) {
+    return error_;
   }
   return result.reply.total > result.reply.length ? -EMSGSIZE : 0;
 }

@@ -36,7 +36,7 @@ public:
   bool move();
 
   // Takes what is in the pipes now, whoever still holds them, and hands over all that was kept.
-  // Returns 0, -ENOMEM or -EMSGSIZE.
+  // Returns 0, -EMSGSIZE, or the error with which input or output was lost.
   int finish(curfew_process_result &result);
 
   // For a forked child.
@@ -53,6 +53,7 @@ private:
 
   int open_input(kernel::UniqueFd &commands_end);
   static int open_capture(Capture &capture, kernel::UniqueFd &commands_end);
+  bool is_fatal(long result);
   bool feed();
   size_t make_room(Capture &capture);
   size_t read_some(Capture &capture);
@@ -64,7 +65,7 @@ private:
   kernel::Box<char> input_copy_;
   std::array<Capture, 3> captures_;
   size_t cap_ = 0;
-  bool out_of_memory_ = false;
+  int error_ = 0; // with which input or output was lost
   kernel::UniqueFd poller_;
 };
 

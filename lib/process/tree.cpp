@@ -46,7 +46,10 @@ int Tree::start(const Launch &launch, Memory memory) {
   sigset_t all;
   sigset_t callers{};
   std::memset(&all, 0xff, sizeof all);
-  sys(SYS_rt_sigprocmask, SIG_SETMASK, &all, &callers, NSIG / CHAR_BIT);
+  // A keeper with SIGCHLD unblocked could miss the command's end.
+  if (const int error = sys_int(SYS_rt_sigprocmask, SIG_SETMASK, &all, &callers, NSIG / CHAR_BIT)) {
+    return error;
+  }
   int child =
       memory == Memory::kShared ? start_shared_keeper(launch, keepers_end.get(), fd()) : -EINVAL;
   // A function needs the fork handlers to have run, or it couldn't even allocate.
@@ -100,10 +103,8 @@ pid_t Tree::root_in_proc() const { return pid_in_proc() == getpid() ? keeper_ : 
 int Tree::send(Order order) const {
   const long sent =
       sys(SYS_sendto, fd(), &order, sizeof order, MSG_DONTWAIT | MSG_NOSIGNAL, nullptr, 0);
-  if (sent >= 0) {
-    return 0;
-  }
-  return sent == -EAGAIN ? -EAGAIN : -ESRCH;
+  const bool keeper_gone = sent == -EPIPE || sent == -ECONNRESET || sent == -ENOTCONN;
+  return keeper_gone ? -ESRCH : static_cast<int>(std::min(sent, 0L));
 }
 
 int Tree::signal(int signal, Reach reach) const {
@@ -116,8 +117,8 @@ void Tree::ask_to_stop(int signal, Reach reach) {
 }
 
 void Tree::kill(Reach reach) {
-  // A keeper whose queue is full takes the end of its orders to mean the same.
-  if (send({Order::Kind::kKill, reach, SIGKILL}) == -EAGAIN) {
+  // If the order can't be sent, the keeper takes the end of its orders to mean the same.
+  if (send({Order::Kind::kKill, reach, SIGKILL}) != 0) {
     sys(SYS_shutdown, fd(), SHUT_WR);
   }
   signal_keeper(SIGCONT);

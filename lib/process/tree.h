@@ -36,7 +36,7 @@ public:
   // The keeper's pid, whose descendants are the tree. It is 0 if /proc counts pids differently.
   pid_t root_in_proc() const;
 
-  // Any thread may call this one. Returns 0, -ESRCH or -EAGAIN.
+  // Any thread may call this one. Returns 0, -ESRCH, or why the order couldn't be sent.
   int signal(int signal, Reach reach) const;
   void ask_to_stop(int signal, Reach reach);
   void kill(Reach reach);

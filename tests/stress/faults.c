@@ -11,6 +11,7 @@
 #include <netdb.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 
@@ -42,6 +43,7 @@ static struct stream socket_pair;
 static struct stream terminal;
 static struct listener listener;
 static int file;
+static int memory_file;
 
 static int spin(void) {
   int stopped = 0;
@@ -181,6 +183,122 @@ static void run_a_process(void) {
   curfew_process_result_free(&result);
 }
 
+#define TEXT "what went in"
+
+static bool holds_text(curfew_process_bytes bytes) {
+  return bytes.data != NULL && strcmp(bytes.data, TEXT) == 0;
+}
+
+static const curfew_process_opts piped = {.size = sizeof piped,
+                                          .out = {CURFEW_STDIO_CAPTURE, 0},
+                                          .err = {CURFEW_STDIO_NULL, 0},
+                                          .input = TEXT,
+                                          .input_length = sizeof TEXT - 1};
+
+static void pipe_through_a_process(void) {
+  curfew_process_result result = {.size = sizeof result};
+  if (is(curfew_process_run((const char *[]){"cat", NULL}, &piped, &result), 0)) {
+    REQUIRE(result.exit_code == 0 && holds_text(result.out));
+  }
+  curfew_process_result_free(&result);
+}
+
+static int reply(void *arg, int fd) { return write(fd, arg, strlen(arg)) > 0 ? 0 : 1; }
+
+static void call_in_a_process(void) {
+  curfew_process_result result = {.size = sizeof result};
+  if (is(curfew_process_call(reply, TEXT, NULL, &result), 0)) {
+    REQUIRE(result.exit_code == 0 && holds_text(result.reply));
+  }
+  curfew_process_result_free(&result);
+}
+
+static void steer_a_process(void) {
+  curfew_process_opts options = piped;
+  options.signal = SIGKILL;
+  const curfew_process process =
+      curfew_process_start((const char *[]){"sleep", "30", NULL}, &options);
+  if (!made(process)) {
+    return;
+  }
+  REQUIRE(curfew_process_fd(process) >= 0);
+  const int sent = curfew_process_signal(process, SIGCONT, CURFEW_SIGNAL_TREE);
+  REQUIRE(made(sent) || sent != -ESRCH);
+  curfew_process_result result = {.size = sizeof result};
+  if (is(curfew_process_try_wait(process, &result), -EAGAIN)) {
+    const int64_t start = clock_ns();
+    REQUIRE(curfew_process_stop(process, &result) == -ECANCELED || failed_call() != NULL);
+    /* Five seconds is how long it waits for a keeper that never got the order. */
+    REQUIRE(clock_ns() - start < CURFEW_SEC(5));
+  }
+  REQUIRE(result.status == CURFEW_PROCESS_STATUS_LOST || kill(result.pid, 0) != 0);
+  curfew_process_result_free(&result);
+}
+
+enum { EVENTS = 3 };
+
+static void emit_events(void) {
+  for (int i = 0; i < EVENTS; i++) {
+    REQUIRE(curfew_event_emit(CURFEW_OPTS(curfew_event, .kind = CURFEW_EVENT_USER)) == 0);
+  }
+}
+
+/* Each event must be delivered, counted as lost, or still queued behind an error. */
+static int flush_and_remove(curfew_sink sink) {
+  emit_events();
+  const bool flushed = is(curfew_sink_flush(sink, CURFEW_FOREVER), 0);
+  curfew_sink_counts counts = {.size = sizeof counts};
+  REQUIRE(curfew_sink_count(sink, &counts) == 0);
+  REQUIRE(counts.delivered + counts.lost + counts.queued == EVENTS);
+  REQUIRE(!flushed || counts.queued == 0);
+  REQUIRE(counts.delivered == EVENTS || (failed_call() != NULL && counts.error < 0));
+  REQUIRE(curfew_sink_remove(sink, CURFEW_FOREVER) == 0);
+  return (int)(counts.delivered + counts.queued);
+}
+
+static int events_in(int fd) {
+  char text[8192] = "";
+  REQUIRE(pread(fd, text, sizeof text - 1, 0) >= 0);
+  int found = 0;
+  for (const char *next = text; (next = strstr(next, "\"user\"}}")) != NULL; next++) {
+    found++;
+  }
+  return found;
+}
+
+static void log_events(void) {
+  char path[32];
+  snprintf(path, sizeof path, "/proc/self/fd/%d", memory_file);
+  curfew_sink sink = curfew_sink_log(path, CURFEW_FORMAT_OTLP, NULL);
+  const int written = made(sink) ? flush_and_remove(sink) : 0;
+  REQUIRE(events_in(memory_file) == written);
+  if (made(sink = curfew_sink_log_fd(file, CURFEW_FORMAT_LOGFMT, NULL))) {
+    flush_and_remove(sink);
+  }
+}
+
+static void count_event(void *runs, const curfew_event *event) {
+  (void)event;
+  count(runs);
+}
+
+static void hand_out_events(void) {
+  const curfew_sink collector = curfew_sink_collector(NULL);
+  atomic_int runs = 0;
+  const curfew_sink sink = curfew_sink_callbacks(NULL, count_event, &runs,
+                                                 CURFEW_OPTS(curfew_sink_opts, .release = count));
+  /* One event, so that no later one has another try at starting the thread. */
+  REQUIRE(curfew_event_emit(CURFEW_OPTS(curfew_event, .kind = CURFEW_EVENT_USER)) == 0);
+  if (made(sink)) {
+    const bool delivered = is(curfew_sink_remove(sink, CURFEW_FOREVER), 0);
+    REQUIRE(runs == (delivered ? 2 : 1));
+  }
+  if (made(collector)) {
+    REQUIRE(curfew_sink_take(collector, &(curfew_event){.size = sizeof(curfew_event)}) == 1);
+    REQUIRE(curfew_sink_remove(collector, 0) == 0);
+  }
+}
+
 static int sleep_for_ever(void *arg, curfew_attempt *attempt) {
   (void)arg;
   (void)attempt;
@@ -234,6 +352,7 @@ static void attempt_in_this_process(struct attempt attempt) {
   listener = open_listener("127.0.0.1", 0);
   file = open("/var/tmp", O_TMPFILE | O_WRONLY, 0600);
   file = file >= 0 ? file : memfd_create("file", 0);
+  memory_file = memfd_create("log", 0);
   const int fds = count_fds();
   const long allocations = live_allocations();
   join_thread(start_thread(work_with_a_fault, &attempt));
@@ -277,6 +396,31 @@ TEST(locks_and_channels_survive_every_fault) { fail_each_call_of(use_locks_and_c
 TEST(virtual_time_survives_every_fault) { fail_each_call_of(use_virtual_time); }
 TEST(policies_survive_every_fault) { fail_each_call_of(call_with_each_strategy); }
 TEST(processes_survive_every_fault) { fail_each_call_of(run_a_process); }
+TEST(piped_bytes_survive_every_fault) { fail_each_call_of(pipe_through_a_process); }
+TEST(forked_calls_survive_every_fault) { fail_each_call_of(call_in_a_process); }
+TEST(process_handles_survive_every_fault) { fail_each_call_of(steer_a_process); }
+TEST(logs_survive_every_fault) { fail_each_call_of(log_events); }
+TEST(callbacks_and_collectors_survive_every_fault) { fail_each_call_of(hand_out_events); }
+
+/* As in a process that has reached its limit of threads. */
+TEST(a_sink_that_can_never_have_a_thread_says_so_at_once) {
+  atomic_int runs = 0;
+  refuse_threads(true);
+  const curfew_sink sink = curfew_sink_callbacks(NULL, count_event, &runs, NULL);
+  emit_events();
+  assert_int_equal(curfew_sink_flush(sink, AMPLE), -EAGAIN);
+  refuse_threads(false);
+  assert_int_equal(curfew_sink_flush(sink, AMPLE), 0);
+  assert_int_equal(runs, EVENTS);
+  assert_int_equal(curfew_sink_remove(sink, AMPLE), 0);
+
+  refuse_threads(true);
+  const curfew_sink other = curfew_sink_callbacks(NULL, count_event, &runs, NULL);
+  emit_events();
+  assert_int_equal(curfew_sink_remove(other, AMPLE), -EAGAIN);
+  refuse_threads(false);
+  assert_int_equal(curfew_sink_remove(other, AMPLE), -ESTALE);
+}
 
 int main(void) {
   const struct CMUnitTest tests[] = {
@@ -289,6 +433,12 @@ int main(void) {
       cmocka_unit_test(virtual_time_survives_every_fault),
       cmocka_unit_test(policies_survive_every_fault),
       cmocka_unit_test(processes_survive_every_fault),
+      cmocka_unit_test(piped_bytes_survive_every_fault),
+      cmocka_unit_test(forked_calls_survive_every_fault),
+      cmocka_unit_test(process_handles_survive_every_fault),
+      cmocka_unit_test(logs_survive_every_fault),
+      cmocka_unit_test(callbacks_and_collectors_survive_every_fault),
+      cmocka_unit_test(a_sink_that_can_never_have_a_thread_says_so_at_once),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -17,6 +17,7 @@ static atomic_int chosen_error;
 static _Atomic pid_t process;
 static const char *_Atomic failed;
 static atomic_long live;
+static atomic_bool no_threads;
 
 void fail_nth_call(int nth, int error) {
   process = getpid();
@@ -25,6 +26,7 @@ void fail_nth_call(int nth, int error) {
 }
 
 void stop_failing(void) { countdown = 0; }
+void refuse_threads(bool refuse) { no_threads = refuse; }
 const char *failed_call(void) { return failed; }
 long live_allocations(void) { return live; }
 
@@ -58,7 +60,7 @@ WRAP(void *, mmap, (void *at, size_t size, int mode, int flags, int fd, off_t of
      __real_mmap(at, size, mode, flags, fd, offset), MAP_FAILED)
 WRAP(pid_t, fork, (void), __real_fork(), -1)
 WRAP(int, pthread_create, (pthread_t *thread, const pthread_attr_t *how, void *(*run)(void *), void *arg),
-     __real_pthread_create(thread, how, run, arg), EAGAIN)
+     no_threads ? EAGAIN : __real_pthread_create(thread, how, run, arg), EAGAIN)
 WRAP(int, pthread_key_create, (pthread_key_t *key, void (*end)(void *)),
      __real_pthread_key_create(key, end), EAGAIN)
 WRAP(int, pthread_setspecific, (pthread_key_t key, const void *value),

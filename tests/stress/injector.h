@@ -9,6 +9,8 @@
 /* The `nth` call from now on, by any thread of this process, fails with `error`. */
 void fail_nth_call(int nth, int error);
 void stop_failing(void);
+/* While this is set, every attempt to start a thread fails with EAGAIN. */
+void refuse_threads(bool refuse);
 /* The call that was made to fail, or NULL. */
 const char *failed_call(void);
 /* Blocks from malloc and its kin that haven't been freed. */
