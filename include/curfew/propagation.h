@@ -106,7 +106,8 @@ typedef struct {
 } curfew_admission;
 
 /* Decides a request's deadline from its headers and the server's limits. `opts` and `trail` may be
- * NULL. An unreadable header counts as absent.
+ * NULL. An unreadable header counts as absent. A depth of CURFEW_HOPS_MAX, at which counting stops,
+ * is above every max_depth but 0.
  *
  * Returns 0 to serve the request. To refuse it, returns -ETIMEDOUT (expired on arrival) or -ELOOP
  * (too many hops), and `out` has the response. */

@@ -49,7 +49,8 @@ Duration or_forever(Duration option) { return option == 0 ? time::kForever : opt
 
 int admit(const Reading &request, const curfew_admit_opts &options, curfew_admission &out) {
   const Deadline now = time::now();
-  if (options.max_depth != 0 && request.depth > options.max_depth) {
+  // The count stops at CURFEW_HOPS_MAX, so a limit that high would never end a loop.
+  if (options.max_depth != 0 && request.depth > std::min(options.max_depth, CURFEW_HOPS_MAX - 1)) {
     return refuse(kTooDeep, request, now, out);
   }
   if (request.deadline <= now) {

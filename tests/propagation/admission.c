@@ -28,6 +28,21 @@ static void assert_refuses(const char *value, int error, const char *outcome) {
   assert_true(curfew_expired(admission.deadline));
 }
 
+TEST(a_request_loop_ends_however_high_the_limit_on_hops) {
+  curfew_trail trail = {.size = sizeof trail};
+  int result = 0;
+  int hops = 0;
+  for (; result == 0 && hops < 200; ++hops) {
+    char value[CURFEW_HEADER_VALUE_MAX];
+    curfew_header_format_duration(CURFEW_HEADER_TIMEX, AMPLE, &trail, value, sizeof value);
+    const curfew_field field = FIELD("X-TIMEx-Deadline", value);
+    curfew_admission admission = EMPTY_ADMISSION;
+    result = curfew_admit(&field, 1, LIMITS(.max_depth = 100), &admission, &trail);
+  }
+  assert_int_equal(result, -ELOOP);
+  assert_int_equal(hops, CURFEW_HOPS_MAX);
+}
+
 TEST(names_match_in_any_case) {
   for (curfew_header kind = CURFEW_HEADER_TIMEX; kind < CURFEW_HEADER_TIMEX_WALL; ++kind) {
     const char *name = curfew_header_name(kind);
@@ -188,6 +203,7 @@ TEST(bad_limits_are_refused) {
 
 int main(void) {
   const struct CMUnitTest tests[] = {
+      cmocka_unit_test(a_request_loop_ends_however_high_the_limit_on_hops),
       cmocka_unit_test(names_match_in_any_case),
       cmocka_unit_test(the_tightest_header_wins_in_any_order_and_the_trail_survives),
       cmocka_unit_test(nothing_that_a_client_sends_lifts_the_cap),
