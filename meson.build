@@ -16,6 +16,25 @@ add_project_arguments('-D_GNU_SOURCE', '-Wshadow', language: ['c', 'cpp'])
 threads = dependency('threads')
 sanitized = get_option('b_sanitize') != 'none'
 
+# `curfew NAME` runs the program curfew-NAME from here for the subcommands that aren't built in.
+subcommand_dir = get_option('libexecdir') / 'curfew'
+
+# The way from one install folder to another. It is relative, so that an installed tree can be
+# moved, unless either folder is outside the prefix.
+install_ways = {}
+foreach name, ends : {
+  'bin to subcommands': [get_option('bindir'), subcommand_dir],
+  'subcommands to lib': [subcommand_dir, get_option('libdir')],
+  'subcommands to include': [subcommand_dir, get_option('includedir')],
+  'lib to include': [get_option('libdir'), get_option('includedir')],
+}
+  way = ends[0].startswith('/') ? get_option('prefix') / ends[1] : ends[1]
+  foreach part : ends[0].split('/')
+    way = part in ['', '.'] ? way : '..' / way # an absolute way stays as it is
+  endforeach
+  install_ways += {name: way}
+endforeach
+
 subdir('include')
 subdir('lib')
 subdir('tools')

@@ -24,6 +24,8 @@ class WithMovedCopy(CommandTest):
         self.curfew = shutil.copy(CURFEW, self.bin)
 
     def add_warp(self, folder=os.environ["SUBCOMMANDS_FROM_BINDIR"]):
+        if os.path.isabs(folder):
+            self.skipTest("the subcommands are installed outside the prefix")
         (self.bin / folder).mkdir(parents=True, exist_ok=True)
         (self.bin / folder / "curfew-warp").write_text(FAKE)
         (self.bin / folder / "curfew-warp").chmod(0o755)
@@ -61,6 +63,14 @@ class Dispatch(WithMovedCopy):
         self.assertIn("Examples:\n  curfew run", self.call([CURFEW, "help", "run"]).out)
         with open("/dev/full", "w") as full:
             self.assertEqual(self.call([CURFEW, "--help"], stdout=full).returncode, 125)
+
+    def test_the_built_in_subcommands_answer_alike(self):
+        for name in "run", "doctor":
+            for option in "-V", "--version":
+                self.assertRegex(self.call([CURFEW, name, option]).out, rf"^curfew {name} \d")
+            process = self.call([CURFEW, name, "--nöpe"], env={"LC_ALL": "C.UTF-8"})
+            line = f"curfew {name}: unknown option '--nöpe': see 'curfew {name} --help'\n"
+            self.assertEqual((process.returncode, process.err), (125, line))
 
     def test_each_manual_page_has_every_option_and_formats_cleanly(self):
         for page, words in (

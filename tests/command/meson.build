@@ -5,7 +5,7 @@ endif
 command_test_env = {
   'CURFEW': curfew_command.full_path(),
   'CURFEW_TIMEOUT': timeout_command.full_path(),
-  'SUBCOMMANDS_FROM_BINDIR': '/'.join(way),
+  'SUBCOMMANDS_FROM_BINDIR': install_ways['bin to subcommands'],
   'PYTHONDONTWRITEBYTECODE': '1',
 }
 refusing = executable('refusing', 'refusing.c', '../support/refuse.c',

@@ -31,7 +31,7 @@ class Statuses(CommandTest):
         self.assertEqual(self.call([*RUN, "1m", "/dev/null"]).returncode, 126)
         process = self.call([*RUN, "1m", "no\x1b[2Jsuch"])
         self.assertEqual(process.returncode, 127)
-        self.assertIn(r"curfew: failed to run command 'no\033[2Jsuch': No such", process.err)
+        self.assertIn(r"curfew run: can't run 'no\033[2Jsuch': No such", process.err)
 
     def test_a_script_with_no_interpreter_line_runs_with_many_arguments(self):
         script = self.folder / "script"
@@ -48,17 +48,18 @@ class Statuses(CommandTest):
             (["5 parsecs", "true"], "bad duration '5 parsecs': unknown unit"),
             (["1,5", "true"], "comma"),
             (["--idle", "-1", "5", "true"], "negative"),
-            (["-s", "NOPE", "5", "true"], "'NOPE': invalid signal"),
+            (["-s", "NOPE", "5", "true"], "bad signal 'NOPE'"),
             (["--nope", "5", "true"], "option '--nope'"),
-            (["--reap=1", "5", "true"], "doesn't allow an argument"),
-            (["--reap", "-f", "5", "true"], "choose one"),
+            (["--reap=1", "5", "true"], "option '--reap=1'"),
+            (["--reap", "-f", "5", "true"], "don't go together"),
             (["5"], "missing COMMAND"),
-            (["-k"], "requires an argument"),
+            (["-k"], "'-k' needs a value"),
             ([], "missing DURATION"),
         ):
             process = self.call([*RUN, *words])
             self.assertEqual(process.returncode, 125, words)
             self.assertIn(message, process.err)
+            self.assertRegex(process.err, r"\Acurfew run: .*\n\Z")
 
     def test_a_killed_keeper_is_no_false_success(self):
         process = self.call([*RUN, "1m", *sh("kill -KILL $PPID")])
@@ -214,6 +215,11 @@ class Nesting(CommandTest):
     def test_the_outcome_reaches_the_log(self):
         process = self.call([*RUN, "50ms", "sleep", "60"], env={"CURFEW_LOG": "logfmt"})
         self.assertRegex(process.err, "event=process name=sleep .*outcome=timeout .*budget=50ms")
+
+    def test_it_reaches_the_log_when_curfew_dies_as_the_command_did(self):
+        process = self.call([*RUN, "1m", *sh("kill -USR1 $$")], env={"CURFEW_LOG": "logfmt"})
+        self.assertEqual(process.returncode, -signal.SIGUSR1)
+        self.assertRegex(process.err, f"event=process name=sh .*signal={signal.SIGUSR1:d} ")
 
 
 unittest.main()

@@ -65,7 +65,12 @@ class Lint(unittest.TestCase):
             directory = str(self.folder / "build")
             entries.append({"directory": directory, "file": file, "command": f"{command}'{file}'"})
         self.write("build/compile_commands.json", json.dumps(entries))
-        for arguments in [], ["src"], ["src/b c.c"], ["-p", "build/compile_commands.json"]:
+        for arguments in (
+            [],
+            ["src", "-pbuild"],
+            ["src/b c.c"],
+            ["-p", "build/compile_commands.json"],
+        ):
             found = FINDING.findall(self.lint(1, *arguments).stdout)
             self.assertEqual(found, [("inc/shared.h", "4", "dropped-timeout")])
         self.assertEqual(os.listdir(self.folder / "build"), ["compile_commands.json"])
@@ -74,9 +79,9 @@ class Lint(unittest.TestCase):
 
     def test_windows_text_and_odd_names_are_read(self):
         text = DROPS + "void g(void) {\n  // curfew-lint: ignore\n  curfew_check();\n}\n"
-        self.write("a\x1b[2J.c", "\ufeff" + text.replace("\n", "\r\n"))
+        self.write("a\x1b[2J\u202e.c", "\ufeff" + text.replace("\n", "\r\n"))
         found = FINDING.findall(self.lint(1, ".").stdout)
-        self.assertEqual(found, [("a\\x1b[2J.c", "3", "dropped-timeout")])
+        self.assertEqual(found, [(r"a\x1b[2J\xe2\x80\xae.c", "3", "dropped-timeout")])
 
     def test_a_file_that_does_not_compile_is_never_called_clean(self):
         self.write("a.c", '#include "absent.h"\n')
@@ -95,7 +100,7 @@ class Lint(unittest.TestCase):
         self.write("empty/compile_commands.json", "[]")
         self.write("broken/compile_commands.json", "[{")
         for arguments, message in [
-            (["absent.c"], "can't read absent.c"),
+            (["absent.c"], "can't read 'absent.c'"),
             (["-Iinclude"], "compiler flags go after --"),
             (["-p"], "needs a value"),
             (["-p", "."], "CMAKE_EXPORT_COMPILE_COMMANDS"),
@@ -106,6 +111,14 @@ class Lint(unittest.TestCase):
         ]:
             self.assertIn(message, self.lint(125, *arguments).stderr)
         self.assertIn("blocking-in-timer", self.lint(0, "--help").stdout)
+
+    def test_findings_that_cannot_be_written_are_a_failure(self):
+        self.write("a.c", DROPS)
+        done = subprocess.run(
+            "curfew lint a.c >/dev/full", shell=True, cwd=self.folder, capture_output=True
+        )
+        self.assertEqual(done.returncode, 125)
+        self.assertIn(b"can't write to standard output: No space left", done.stderr)
 
     def test_the_examples_are_clean(self):
         examples = HERE.parents[1] / "docs" / "examples"

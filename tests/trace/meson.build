@@ -8,13 +8,15 @@ trace_programs = {
   'SUBJECT': watched_subject,
   'STATIC_SUBJECT': executable('static-subject', '../telemetry/subject.c',
     dependencies: libcurfew_static_dep, link_language: 'c'),
-  'SHIM_SUBJECT': executable('shim-subject', 'shim_subject.cpp',
-    include_directories: internal_include),
   'WITHOUT_BPF': executable('without-bpf', 'without_bpf.c', '../support/refuse.c',
     include_directories: test_include),
 }
 trace_env = {'MANUAL': meson.project_source_root() / 'tools/trace/curfew-trace.1'}
 trace_needs = []
+if inject_enabled and not sanitized # a sanitized shim can't be loaded into a plain program
+  trace_programs += {'INJECT': curfew_inject}
+  trace_needs += preload_shim
+endif
 foreach variable, program : trace_programs
   trace_env += {variable: program.full_path()}
   trace_needs += program

@@ -1,7 +1,11 @@
 """The real BPF program, attached to the test's own programs, must count exactly."""
 
 import os
+import select
+import shutil
 import signal
+import socket
+import unittest
 
 from tracing import SUBJECT, Report, TraceTest, main_where_the_kernel_allows
 
@@ -56,11 +60,38 @@ class Counts(TraceTest):
         report = Report(self.trace("--json", SUBJECT, "names 5000 n"))
         self.assertEqual((len(report.rows), report.lost["not_counted"]), (4096, 904))
 
-    def test_a_static_program_and_a_shim_have_the_probes_too(self):
+    def test_a_static_program_has_the_probes_too(self):
         report = Report(self.trace("--json", os.environ["STATIC_SUBJECT"], "expire 4 static"))
         self.assertEqual(report.counts, {"static": (4, 4)})
-        report = Report(self.trace("--json", os.environ["SHIM_SUBJECT"]))
-        self.assertEqual([(e["event"], e["detail"]) for e in report.events], [("injected", "peer")])
+
+    @unittest.skipUnless("INJECT" in os.environ, "the shim isn't built, or is sanitized")
+    def test_an_injected_timeout_of_an_unmodified_program_is_seen(self):
+        silent = socket.create_server(("127.0.0.1", 0))
+        self.addCleanup(silent.close)
+        port = silent.getsockname()[1]
+        client = "bash", "-c", f"read -r _ </dev/tcp/127.0.0.1/{port}"
+        inject = os.environ["INJECT"], "--read", "30ms", "--"
+        report = Report(self.trace("--json", *inject, *client, status=1))
+        (event,) = report.events
+        self.assertEqual(
+            [event[key] for key in ("event", "command", "call", "detail", "budget_ns")],
+            ["injected", "bash", "read", f"127.0.0.1:{port}", 30_000_000],
+        )
+        self.assertGreaterEqual(event["elapsed_ns"], 30_000_000)
+        self.assertEqual(report.counts, {"read": (1, 1)})
+
+    def test_a_program_under_the_inode_of_one_without_probes_is_found(self):
+        program = self.folder / "program"
+        shutil.copy(shutil.which("bash"), program)
+        # The copy of bash makes way for a shell that overwrites it, and then runs it again.
+        script = """exec sh -c 'cat "$1" >"$0" && exec "$0"' "$0" "$1" """
+        command = program, "-c", script, program, os.environ["STATIC_SUBJECT"]
+        tracer = self.start(os.environ["TRACER"], "-jo", self.folder / "out", *command)
+        self.assertTrue(select.select([tracer.stderr], [], [], 20)[0])
+        self.assertIn(b"program' too", tracer.stderr.readline())
+        self.tell(tracer, "expire 2 late")
+        self.finish(tracer)
+        self.assertEqual(Report((self.folder / "out").read_bytes()).counts, {"late": (2, 2)})
 
     def test_a_program_that_is_started_later_is_found(self):
         script = 'read -r _ && exec "$0"'
@@ -69,7 +100,7 @@ class Counts(TraceTest):
         )
         tracer.stdin.write(b"\n")
         self.tell(tracer, "sleep 1")
-        self.assertIn(b"libcurfew.so.0 too", tracer.stderr.readline())
+        self.assertIn(b"libcurfew.so.0' too", tracer.stderr.readline())
         self.tell(tracer, "expire 6 late")
         self.finish(tracer)
         self.assertEqual(Report((self.folder / "out").read_bytes()).counts, {"late": (6, 6)})
@@ -112,7 +143,7 @@ class Counts(TraceTest):
         tracer = self.start(os.environ["TRACER"], SUBJECT)
         self.tell(tracer, "finish 1")
         tracer.terminate()
-        self.assertEqual(tracer.wait(60), 128 + signal.SIGTERM)
+        self.assertEqual(tracer.wait(60), -signal.SIGTERM)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 #include "doctor.h"
 
 #include "external.h"
+#include "help.h"
 #include "kernel/pidfd.h"
 #include "messages.h"
 #include "process/descendants.h"
@@ -22,7 +23,8 @@ Say what this kernel and sandbox allow, what is used instead, and what to change
 It tries each facility as the present user, and changes nothing.
 
 Options:
-  -h, --help  show this help
+  -h, --help     show this help
+  -V, --version  show the version
 
 Exit status: 0 if libcurfew works here, with or without fallbacks; 1 if it doesn't.
 
@@ -198,12 +200,18 @@ bool examine(const char *name, Finding (*check)()) {
 } // namespace
 
 int doctor_main(int argc, char **argv) {
+  set_program_name("curfew doctor");
   if (argc > 1) {
-    if (std::strcmp(argv[1], "--help") == 0 || std::strcmp(argv[1], "-h") == 0) {
+    const std::string_view word = argv[1];
+    if (word == "--version" || word == "-V") {
+      return print_version(Dialect::kRun);
+    }
+    if (word == "--help" || word == "-h") {
       std::fputs(kHelp, stdout);
       return finish_output(0);
     }
-    say("doctor takes no arguments, but got %s", Quoted(argv[1]).c_str());
+    say("%s %s: see 'curfew doctor --help'",
+        word.starts_with('-') ? "unknown option" : "unexpected argument", Quoted(word).c_str());
     return kExitFailure;
   }
   std::signal(SIGCHLD, SIG_DFL);

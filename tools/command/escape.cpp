@@ -1,5 +1,7 @@
 #include "escape.h"
 
+#include "telemetry/line.h"
+
 #include <algorithm>
 #include <clocale>
 #include <cstring>
@@ -10,6 +12,8 @@ namespace {
 
 constexpr char32_t kInvalid = 0xffffffff;
 
+bool quotes_of_locale = false;
+
 struct Character {
   char32_t code;
   std::string_view bytes;
@@ -17,31 +21,15 @@ struct Character {
 
 // Removes the first UTF-8 character from `text`, or one byte if none starts there.
 Character take_character(std::string_view &text) {
-  constexpr char32_t kSmallest[] = {0, 0, 0x80, 0x800, 0x10000};
-  const auto lead = static_cast<unsigned char>(text[0]);
-  size_t length = lead < 0x80 ? 1 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
-  bool valid = (lead < 0x80 || (lead >= 0xc0 && lead < 0xf8)) && length <= text.size();
-  char32_t code = length == 1 ? lead : lead & (0x7fU >> length);
-  for (size_t index = 1; valid && index < length; ++index) {
-    const auto next = static_cast<unsigned char>(text[index]);
-    valid = (next & 0xc0) == 0x80;
-    code = code << 6 | (next & 0x3fU);
-  }
-  if (!valid || code < kSmallest[length] || code > 0x10ffff || (code >= 0xd800 && code < 0xe000)) {
-    code = kInvalid;
-    length = 1;
-  }
-  const Character character{code, {text.data(), length}};
-  text.remove_prefix(length);
+  char32_t code = 0;
+  const size_t length = telemetry::decode_utf8(text, code);
+  const Character character{length != 0 ? code : kInvalid,
+                            {text.data(), std::max<size_t>(length, 1)}};
+  text.remove_prefix(character.bytes.size());
   return character;
 }
 
-// Controls, line separators, and the marks that reorder what a terminal shows.
-bool is_unsafe(char32_t code) {
-  return code < 0x20 || (code >= 0x7f && code < 0xa0) || code == 0x61c || code == 0x200e ||
-         code == 0x200f || (code >= 0x2028 && code <= 0x202e) ||
-         (code >= 0x2066 && code <= 0x2069) || code == kInvalid;
-}
+bool is_unsafe(char32_t code) { return code == kInvalid || telemetry::is_control(code); }
 
 bool needs_escapes(std::string_view text) {
   while (!text.empty()) {
@@ -111,13 +99,16 @@ void put_json(FILE *out, std::string_view text) {
   put(out, "\"");
 }
 
+void use_quotes_of_locale() { quotes_of_locale = true; }
+
 void put_quoted(FILE *out, std::string_view text) {
   // Loading the locale would slow every start, so it waits until it is needed.
   std::setlocale(LC_CTYPE, "");
   const bool utf8 = std::strcmp(nl_langinfo(CODESET), "UTF-8") == 0;
-  put(out, utf8 ? "\u2018" : "'");
-  put_escaped(out, text, utf8 ? U'\u2019' : U'\'', !utf8);
-  put(out, utf8 ? "\u2019" : "'");
+  const bool curly = utf8 && quotes_of_locale;
+  put(out, curly ? "\u2018" : "'");
+  put_escaped(out, text, curly ? U'\u2019' : U'\'', !utf8);
+  put(out, curly ? "\u2019" : "'");
 }
 
 } // namespace curfew::command

@@ -12,7 +12,9 @@ void put_word(FILE *out, std::string_view text);
 // As a JSON string. Bytes that aren't UTF-8 become U+FFFD.
 void put_json(FILE *out, std::string_view text);
 
-// As GNU programs quote a name: in the locale's quotation marks, with C escapes.
+// As a name in a message: in '...', with C escapes.
 void put_quoted(FILE *out, std::string_view text);
+// From now on in the locale's quotation marks instead, as GNU programs do.
+void use_quotes_of_locale();
 
 } // namespace curfew::command

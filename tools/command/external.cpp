@@ -37,8 +37,10 @@ bool find_own_directory(Path &directory) {
 bool locate(const External &subcommand, Path &path) {
   Path directory;
   const auto is_in = [&](const char *folder, const char *subfolder) {
-    const int length = std::snprintf(path, PATH_MAX, "%s/%s%s/curfew-%s", directory, folder,
-                                     subfolder, subcommand.name);
+    const bool relative = folder[0] != '/';
+    const int length =
+        std::snprintf(path, PATH_MAX, "%s%s%s%s/curfew-%s", relative ? directory : "",
+                      relative ? "/" : "", folder, subfolder, subcommand.name);
     return length < PATH_MAX && access(path, F_OK) == 0;
   };
   return find_own_directory(directory) &&

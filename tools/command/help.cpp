@@ -19,7 +19,7 @@ Options:
   -f, --foreground           signal only COMMAND, not what it started
   -v, --verbose              say which signals are sent
   -h, --help                 show this help
-      --version              show the version
+  -V, --version              show the version
 
 DURATION is like 250ms, 1.5s, 1h30m or 90 (seconds). 0 and inf mean no limit.
 COMMAND finds the limit in CURFEW_DEADLINE, and an outer one is never loosened.

@@ -3,28 +3,10 @@ if not command_enabled
   subdir_done()
 endif
 
-# The way from bindir to subcommand_dir, so that an installed tree can be moved.
-from_parts = (get_option('prefix') / get_option('bindir')).split('/')
-to_parts = (get_option('prefix') / subcommand_dir).split('/')
-shared_parts = 0
-foreach part : from_parts
-  if shared_parts == to_parts.length() or part != to_parts[shared_parts]
-    break
-  endif
-  shared_parts += 1
-endforeach
-way = ['.']
-foreach index : range(shared_parts, from_parts.length())
-  way += '..'
-endforeach
-foreach index : range(shared_parts, to_parts.length())
-  way += to_parts[index]
-endforeach
-
 command_args = lean_cpp_args + [
   '-fplt',  # a run calls few of the functions that the command links
   '-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version()),
-  '-DCURFEW_SUBCOMMANDS_FROM_BINDIR="@0@"'.format('/'.join(way)),
+  '-DCURFEW_SUBCOMMANDS_FROM_BINDIR="@0@"'.format(install_ways['bin to subcommands']),
 ]
 
 command_parts = static_library('command-parts',

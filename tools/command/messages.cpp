@@ -71,7 +71,7 @@ void flush_messages() { write_kept(kPatienceAtExitMs); }
 
 int finish_output(int status) {
   if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) {
-    say("write error: %s", std::strerror(errno));
+    say("can't write to standard output: %s", std::strerror(errno));
     return kExitFailure;
   }
   return status;

@@ -12,6 +12,7 @@ namespace curfew::command {
 namespace {
 
 constexpr time::Duration kDefaultKillAfter = 2 * time::kSecond;
+constexpr const char *kSeeHelp = "see 'curfew run --help'";
 
 enum : int { kHelp = 256, kVersion, kIdle, kReap, kDump, kReport };
 
@@ -50,7 +51,7 @@ public:
       return complain("missing COMMAND");
     }
     if (options_.reap && options_.foreground) {
-      return complain("--reap ends the whole tree and --foreground only the command: choose one");
+      return complain("--reap and --foreground don't go together");
     }
     options_.command = argv + 1;
     return std::nullopt;
@@ -61,7 +62,7 @@ private:
   std::optional<int> take_options(int &argc, char **&argv) {
     optind = 0;
     opterr = 0;
-    const char *letters = gnu_ ? "+:fk:ps:v" : "+:fk:ps:vh";
+    const char *letters = gnu_ ? "+:fk:ps:v" : "+:fk:ps:vhV";
     const option *names = kLongOptions + (gnu_ ? kOwnOptions : 0);
     for (;;) {
       const char *word = argv[std::min(std::max(optind, 1), argc)];
@@ -112,6 +113,7 @@ private:
     case kReport:
       options_.report = optarg;
       break;
+    case 'V':
     case kVersion:
       return print_version(options_.dialect);
     default:
@@ -142,7 +144,8 @@ private:
   bool read_signal(const char *text) {
     const std::optional<int> signal = parse_signal(text);
     if (!signal) {
-      say("%s: invalid signal%s", Quoted(text).c_str(), gnu_ ? "" : ": 'kill -l' lists them");
+      say(gnu_ ? "%s: invalid signal" : "bad signal %s: 'kill -l' lists them",
+          Quoted(text).c_str());
     }
     options_.signal = signal.value_or(0);
     return signal.has_value();
@@ -150,7 +153,10 @@ private:
 
   int refuse_option(std::string_view word, bool lacks_value) const {
     const char letter = static_cast<char>(optopt);
-    if (!word.starts_with("--")) {
+    if (!gnu_) {
+      say(lacks_value ? "%s needs a value: %s" : "unknown option %s: %s", Quoted(word).c_str(),
+          kSeeHelp);
+    } else if (!word.starts_with("--")) {
       say("%s -- %s", lacks_value ? "option requires an argument" : "invalid option",
           Quoted({&letter, 1}).c_str());
     } else if (optopt == 0) {
@@ -163,15 +169,16 @@ private:
   }
 
   int complain(const char *problem) const {
-    say("%s", problem);
+    say("%s: %s", problem, kSeeHelp);
     return refuse();
   }
 
   int refuse() const {
-    Text line;
-    std::fprintf(line.file(), "Try '%s%s --help' for more information.\n", program_name(),
-                 gnu_ ? "" : " run");
-    say_verbatim(line.view());
+    if (gnu_) {
+      Text line;
+      std::fprintf(line.file(), "Try '%s --help' for more information.\n", program_name());
+      say_verbatim(line.view());
+    }
     return kExitFailure;
   }
 

@@ -9,6 +9,7 @@
 #include "verdict.h"
 
 #include <cstring>
+#include <curfew/telemetry.h>
 
 namespace curfew::command {
 namespace {
@@ -149,11 +150,16 @@ private:
 } // namespace
 
 int run_main(int argc, char **argv) {
+  set_program_name("curfew run");
   Options options{.dialect = Dialect::kRun};
   if (const std::optional<int> status = parse_options(argc, argv, options)) {
     return *status;
   }
-  return carry_out(Run(options).perform());
+  const Verdict verdict = Run(options).perform();
+  if (verdict.signal != 0) {
+    curfew_sink_flush(0, kPatienceWithReader); // death by a signal skips the flush at exit
+  }
+  return carry_out(verdict);
 }
 
 } // namespace curfew::command

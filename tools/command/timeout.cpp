@@ -130,5 +130,6 @@ Verdict run_timeout(int argc, char **argv) {
 int main(int argc, char **argv) {
   using namespace curfew::command;
   set_program_name(argc > 0 ? program_invocation_short_name : "curfew-timeout");
+  use_quotes_of_locale();
   return carry_out(run_timeout(argc, argv));
 }

@@ -25,7 +25,8 @@ void announce(const Options &options, int signal) {
 }
 
 int explain_exec_failure(const Options &options, int error) {
-  say("failed to run command %s: %s", Quoted(options.command[0]).c_str(), std::strerror(-error));
+  say(options.dialect == Dialect::kGnu ? "failed to run command %s: %s" : "can't run %s: %s",
+      Quoted(options.command[0]).c_str(), std::strerror(-error));
   return error == -ENOENT ? kExitNotFound : kExitCannotRun;
 }
 

@@ -44,8 +44,8 @@ std::optional<fs::path> locate_database(const Options &options) {
     const fs::path given = fs::absolute(*options.database);
     const fs::path folder = given.filename() == kDatabaseName ? given.parent_path() : given;
     if (!fs::exists(folder / kDatabaseName)) {
-      throw std::runtime_error("there is no " + (folder / kDatabaseName).native() +
-                               ": Meson writes one, and so does CMake with "
+      throw std::runtime_error("there is no '" + (folder / kDatabaseName).native() +
+                               "': Meson writes one, and so does CMake with "
                                "-DCMAKE_EXPORT_COMPILE_COMMANDS=ON");
     }
     return folder;
@@ -79,7 +79,7 @@ std::vector<Command> read_database(const fs::path &folder) {
       clang_CompilationDatabase_fromDirectory(folder.c_str(), &error),
       clang_CompilationDatabase_dispose);
   if (error != CXCompilationDatabase_NoError) {
-    throw std::runtime_error("can't read " + (folder / kDatabaseName).native());
+    throw std::runtime_error("can't read '" + (folder / kDatabaseName).native() + '\'');
   }
   const std::unique_ptr<void, void (*)(void *)> entries(
       clang_CompilationDatabase_getAllCompileCommands(database.get()),
@@ -114,7 +114,7 @@ std::vector<Command> select(const fs::path &given, const std::vector<Command> &k
   std::error_code error;
   const fs::path path = fs::canonical(given, error);
   if (error) {
-    throw std::runtime_error("can't read " + given.native() + ": " + error.message());
+    throw std::runtime_error("can't read '" + given.native() + "': " + error.message());
   }
   std::vector<Command> chosen;
   std::ranges::copy_if(known, std::back_inserter(chosen),
@@ -131,7 +131,7 @@ std::vector<Command> select(const fs::path &given, const std::vector<Command> &k
   if (chosen.empty()) {
     throw std::runtime_error(
         std::string(has_database ? "compile_commands.json names" : "there is") +
-        " no C or C++ file in " + given.native());
+        " no C or C++ file in '" + given.native() + '\'');
   }
   return chosen;
 }
@@ -143,7 +143,7 @@ std::vector<Command> find_commands(const Options &options) {
   const std::vector<Command> known = database ? read_database(*database) : std::vector<Command>();
   if (options.paths.empty() && known.empty()) {
     throw std::runtime_error(
-        database ? (*database / kDatabaseName).native() + " names no C or C++ file"
+        database ? '\'' + (*database / kDatabaseName).native() + "' names no C or C++ file"
                  : "found no compile_commands.json: give its folder with -p, or name the files");
   }
   std::map<fs::path, Command> by_file;

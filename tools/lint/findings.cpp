@@ -1,5 +1,7 @@
 #include "findings.h"
 
+#include "telemetry/line.h"
+
 #include <algorithm>
 #include <cstdio>
 #include <stdexcept>
@@ -31,22 +33,28 @@ std::set<Check> parse_checks(std::string_view list) {
 
 std::string escaped(std::string_view text) {
   std::string safe;
-  for (size_t i = 0; i < text.size(); i++) {
-    const auto byte = [&](size_t at) {
-      return at < text.size() ? static_cast<unsigned char>(text[at]) : 0xff;
-    };
-    // U+0080 to U+009F are controls too.
-    const bool wide_control =
-        (byte(i) == 0xc2 && byte(i + 1) < 0xa0) || (i > 0 && byte(i - 1) == 0xc2 && byte(i) < 0xa0);
-    if (byte(i) < ' ' || byte(i) == 0x7f || wide_control) {
+  while (!text.empty()) {
+    char32_t character = 0;
+    const size_t length = telemetry::decode_utf8(text, character);
+    const std::string_view bytes = text.substr(0, std::max<size_t>(length, 1));
+    text.remove_prefix(bytes.size());
+    if (length != 0 && !telemetry::is_control(character)) {
+      safe += bytes;
+      continue;
+    }
+    for (const char byte : bytes) {
       char code[5];
-      std::snprintf(code, sizeof code, "\\x%02x", static_cast<unsigned char>(text[i]));
+      std::snprintf(code, sizeof code, "\\x%02x", static_cast<unsigned char>(byte));
       safe += code;
-    } else {
-      safe += text[i];
     }
   }
   return safe;
+}
+
+void flush_output() {
+  if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) {
+    throw std::system_error(errno, std::generic_category(), "can't write to standard output");
+  }
 }
 
 std::string Printer::position(const Place &place) const {
@@ -75,7 +83,7 @@ void Printer::print(std::vector<Finding> findings) {
       }
     }
   }
-  std::fflush(stdout);
+  flush_output();
 }
 
 } // namespace curfew::lint

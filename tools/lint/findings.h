@@ -26,6 +26,9 @@ std::set<Check> parse_checks(std::string_view list);
 // Makes text safe for a terminal, and keeps it on one line.
 std::string escaped(std::string_view text);
 
+// Throws std::runtime_error if anything on standard output has been lost.
+void flush_output();
+
 struct Note {
   Place where;
   std::string text;

@@ -55,8 +55,8 @@ bool check_file(CXIndex index, const Command &command, const Options &options, P
   std::error_code error;
   std::filesystem::current_path(command.directory, error);
   if (error || !std::filesystem::exists(command.file, error)) {
-    say("can't check " + command.file.native() +
-        ": it or its build folder is missing; build first");
+    say("can't check '" + command.file.native() +
+        "': it or its build folder is missing; build first");
     return false;
   }
   CXTranslationUnit parsed = nullptr;
@@ -65,8 +65,8 @@ bool check_file(CXIndex index, const Command &command, const Options &options, P
   const std::unique_ptr<CXTranslationUnitImpl, void (*)(CXTranslationUnit)> owner(
       parsed, clang_disposeTranslationUnit);
   if (parsed == nullptr || !compiles(parsed, printer)) {
-    say("can't check " + command.file.native() +
-        ": clang can't compile it; give the build's flags with -p or after --");
+    say("can't check '" + command.file.native() +
+        "': clang can't compile it; give the build's flags with -p or after --");
     return false;
   }
 

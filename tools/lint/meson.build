@@ -1,3 +1,4 @@
+# Its work is done inside libclang, which isn't instrumented, so sanitized builds spare the time.
 lint_feature = get_option('lint').disable_auto_if(meson.is_subproject() or sanitized)
 lint_enabled = false
 
@@ -30,22 +31,14 @@ if not lint_enabled
   subdir_done()
 endif
 
-# Relative if it can be, so that an installed tree can be moved.
-includedir_from_subcommands = get_option('prefix') / get_option('includedir')
-if not get_option('includedir').startswith('/') and not subcommand_dir.startswith('/')
-  includedir_from_subcommands = get_option('includedir')
-  foreach _ : subcommand_dir.split('/')
-    includedir_from_subcommands = '..' / includedir_from_subcommands
-  endforeach
-endif
-
 curfew_lint = executable('curfew-lint',
   'calls.cpp', 'checks.cpp', 'commands.cpp', 'findings.cpp', 'flow.cpp', 'handles.cpp', 'main.cpp',
-  'options.cpp', 'silence.cpp', 'syntax.cpp', 'unit.cpp',
+  'options.cpp', 'silence.cpp', 'syntax.cpp', 'unit.cpp', '../../lib/telemetry/line.cpp',
+  include_directories: internal_include,
   # GCC 12 sees an overlap that isn't there in "literal" + std::string.
   cpp_args: clang_args + (cxx.get_id() == 'gcc' ? ['-Wno-restrict'] : []) + [
     '-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version()),
-    '-DCURFEW_INCLUDEDIR_FROM_SUBCOMMANDS="@0@"'.format(includedir_from_subcommands),
+    '-DCURFEW_INCLUDEDIR_FROM_SUBCOMMANDS="@0@"'.format(install_ways['subcommands to include']),
   ],
   dependencies: libclang,
   # Its time goes into libclang, so more would only slow the build.

@@ -1,6 +1,7 @@
 #include "options.h"
 
 #include <cstdio>
+#include <getopt.h>
 #include <stdexcept>
 
 namespace curfew::lint {
@@ -14,8 +15,8 @@ Each PATH is a file or a folder. With none, every file in compile_commands.json 
 Options:
   -p, --database PATH  compile_commands.json, or its folder; by default it is looked for
                        in . and ./build, and then likewise in each folder above
-  --disable CHECKS     leave these checks out, with commas between them
-  -h, --help           show this
+      --disable LIST   leave these checks out, with commas between them
+  -h, --help           show this help
   -V, --version        show the version
 
 Checks:
@@ -27,42 +28,51 @@ Checks:
 
 To silence a finding, put a comment on its line or above: curfew-lint: ignore(CHECK)
 Exit status: 0 if nothing is found, 1 for findings, 125 if something couldn't be checked.
+
+Examples:
+  curfew lint -p build
+  curfew lint server.c -- -Iinclude -D_GNU_SOURCE
 )";
+
+enum : int { kPath = 1, kDisable = 256 };
+
+constexpr option kLongOptions[] = {{"database", required_argument, nullptr, 'p'},
+                                   {"disable", required_argument, nullptr, kDisable},
+                                   {"help", no_argument, nullptr, 'h'},
+                                   {"version", no_argument, nullptr, 'V'},
+                                   {}};
 
 } // namespace
 
 Options parse_options(int argc, char **argv) {
   Options options;
-  for (int i = 1; i < argc; i++) {
-    const std::string word = argv[i];
-    const std::string name = word.substr(0, word.find('='));
-    const auto value = [&]() -> std::string {
-      if (name != word) {
-        return word.substr(name.size() + 1);
-      }
-      if (i + 1 == argc) {
-        throw std::runtime_error(word + " needs a value: see curfew lint --help");
-      }
-      return argv[++i];
-    };
-    if (word == "--") {
-      options.flags.emplace(argv + i + 1, argv + argc);
+  while (optind < argc) {
+    const std::string word = argv[optind];
+    const int code = getopt_long(argc, argv, "-:p:hV", kLongOptions, nullptr);
+    switch (code) {
+    case -1:
+      options.flags.emplace(argv + optind, argv + argc);
+      return options;
+    case kPath:
+      options.paths.emplace_back(optarg);
       break;
-    }
-    if (word == "-h" || word == "--help" || word == "-V" || word == "--version") {
-      const bool help = word == "-h" || word == "--help";
-      std::fputs(help ? kHelp : "curfew lint " CURFEW_BUILD_VERSION "\n", stdout);
+    case 'p':
+      options.database = optarg;
+      break;
+    case kDisable:
+      options.disabled.merge(parse_checks(optarg));
+      break;
+    case 'h':
+    case 'V':
+      std::fputs(code == 'h' ? kHelp : "curfew lint " CURFEW_BUILD_VERSION "\n", stdout);
+      flush_output();
       options.answered = true;
-      break;
-    }
-    if (name == "-p" || name == "--database") {
-      options.database = value();
-    } else if (name == "--disable") {
-      options.disabled.merge(parse_checks(value()));
-    } else if (word.starts_with('-')) {
-      throw std::runtime_error("unknown option '" + word + "': compiler flags go after --");
-    } else {
-      options.paths.emplace_back(word);
+      return options;
+    default:
+      throw std::runtime_error(
+          (code == ':' ? '\'' + word + "' needs a value"
+                       : "unknown option '" + word + "' (compiler flags go after --)") +
+          ": see 'curfew lint --help'");
     }
   }
   return options;

@@ -3,6 +3,7 @@
 #include "failure.h"
 
 #include <fcntl.h>
+#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -47,10 +48,27 @@ std::optional<int> Command::reap() {
   int status = 0;
   for (int ended = 0; (ended = waitpid(-1, &status, WNOHANG)) > 0;) {
     if (ended == pid_) {
-      return WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
+      return status;
     }
   }
   return std::nullopt;
+}
+
+int end_as(int wait_status) {
+  if (!WIFSIGNALED(wait_status)) {
+    return WEXITSTATUS(wait_status);
+  }
+  const int number = WTERMSIG(wait_status);
+  // A core of ours would overwrite the command's.
+  if (prctl(PR_SET_DUMPABLE, 0) == 0) {
+    sigset_t only;
+    sigemptyset(&only);
+    sigaddset(&only, number);
+    std::signal(number, SIG_DFL);
+    std::raise(number);
+    sigprocmask(SIG_UNBLOCK, &only, nullptr);
+  }
+  return 128 + number;
 }
 
 } // namespace curfew::trace

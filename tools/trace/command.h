@@ -16,12 +16,16 @@ public:
   int pid() const { return pid_; }
   void release();
 
-  // Once it has ended: its exit status as a shell gives it. It reaps adopted orphans too.
+  // Once it has ended: its wait status. It reaps adopted orphans too.
   std::optional<int> reap();
 
 private:
   int pid_ = 0;
   kernel::UniqueFd gate_;
 };
+
+// Dies of the signal that ended the command, so that a script stops at Ctrl-C as it would without
+// the tracer. Otherwise returns the exit status.
+int end_as(int wait_status);
 
 } // namespace curfew::trace

@@ -1,6 +1,7 @@
 #include "elf_file.h"
 
 #include "registers.h"
+#include "time/deadline.h"
 
 #include <algorithm>
 #include <cerrno>
@@ -40,6 +41,7 @@ ElfFile::ElfFile(const std::string &path) : fd_(open_regular_file(path)) {
     return;
   }
   identity_ = {status.st_dev, status.st_ino};
+  changed_at_ = status.st_ctim.tv_sec * time::kSecond + status.st_ctim.tv_nsec;
   elf_version(EV_CURRENT);
   elf_.reset(elf_begin(fd_.get(), ELF_C_READ, nullptr));
 }

@@ -26,6 +26,8 @@ public:
   int error() const { return error_; }
   // The same for every path to the file.
   std::pair<dev_t, ino_t> identity() const { return identity_; }
+  // In ns. It tells this file from an earlier one that had the same inode number.
+  int64_t changed_at() const { return changed_at_; }
   // Leads to this very file, even if it has been replaced since.
   std::string stable_path() const;
 
@@ -40,6 +42,7 @@ private:
   kernel::UniqueFd fd_;
   std::unique_ptr<Elf, int (*)(Elf *)> elf_{nullptr, elf_end};
   std::pair<dev_t, ino_t> identity_;
+  int64_t changed_at_ = 0;
   int error_ = 0;
 };
 

@@ -1,5 +1,6 @@
 #include "event_lines.h"
 
+#include "failure.h"
 #include "telemetry/log_text.h"
 #include "time/clock.h"
 #include "time/instant_text.h"
@@ -18,13 +19,6 @@ curfew_event record_in(const message &event) {
   return record;
 }
 
-// Cut so that it fits a Line even if every byte is escaped.
-std::string quoted(std::string_view frame) {
-  telemetry::Line line;
-  line.quote(frame.substr(0, telemetry::Line::kCapacity / 8));
-  return std::string(line.view());
-}
-
 } // namespace
 
 Lines text_of_event(const message &event, const Lines &frames) {
@@ -37,8 +31,7 @@ Lines text_of_event(const message &event, const Lines &frames) {
   telemetry::write_fields(record, fields);
   Lines lines{std::string(line.view())};
   for (const std::string_view frame : frames) {
-    const std::string safe = quoted(frame);
-    lines.push_back("    at " + safe.substr(1, safe.size() - 2));
+    lines.push_back("    at " + escaped(frame));
   }
   return lines;
 }
@@ -51,7 +44,7 @@ std::string json_of_event(const message &event, const Lines *frames) {
   if (frames != nullptr) {
     json += R"(,"stack":[)";
     for (const std::string_view frame : *frames) {
-      json += (json.ends_with('[') ? "" : ",") + quoted(frame);
+      json += (json.ends_with('[') ? "\"" : ",\"") + escaped(frame) + '"';
     }
     json += "]";
   }

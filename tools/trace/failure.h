@@ -23,11 +23,14 @@ inline void say(const std::string &line) {
   std::fprintf(stderr, "curfew trace: %s\n", line.c_str());
 }
 
-// Someone else's text, made safe for a terminal: quoted unless it is one plain word.
-inline std::string shown(std::string_view text) {
+// Someone else's text with its controls escaped, cut so that it fits a Line even if every byte is.
+inline std::string escaped(std::string_view text) {
   telemetry::Line line;
-  line.word(text);
-  return std::string(line.view());
+  line.quote(text.substr(0, telemetry::Line::kCapacity / 8));
+  return std::string(line.view().substr(1, line.view().size() - 2));
 }
+
+// The same, as a name in a message.
+inline std::string shown(std::string_view text) { return '\'' + escaped(text) + '\''; }
 
 } // namespace curfew::trace

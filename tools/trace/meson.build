@@ -36,15 +36,6 @@ bpf_source = custom_target('trace_bpf.c',
   command: [find_program('python3', native: true), '@INPUT@', '@OUTPUT@'],
 )
 
-# Relative if it can be, so that an installed tree can be moved.
-libdir_from_subcommands = get_option('prefix') / get_option('libdir')
-if not get_option('libdir').startswith('/') and not subcommand_dir.startswith('/')
-  libdir_from_subcommands = get_option('libdir')
-  foreach _ : subcommand_dir.split('/')
-    libdir_from_subcommands = '..' / libdir_from_subcommands
-  endforeach
-endif
-
 curfew_trace = executable('curfew-trace',
   'candidates.cpp', 'command.cpp', 'elf_file.cpp', 'event_lines.cpp', 'main.cpp', 'options.cpp',
   'pins.cpp', 'prometheus.cpp', 'run.cpp', 'screen.cpp', 'stacks.cpp', 'table.cpp', 'tracer.cpp',
@@ -54,7 +45,7 @@ curfew_trace = executable('curfew-trace',
   # At -O3, GCC 12 sees an overlap that isn't there in "literal" + std::string.
   cpp_args: (cxx.get_id() == 'gcc' ? ['-Wno-restrict'] : []) + [
     '-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version()),
-    '-DCURFEW_LIBDIR_FROM_SUBCOMMANDS="@0@"'.format(libdir_from_subcommands),
+    '-DCURFEW_LIBDIR_FROM_SUBCOMMANDS="@0@"'.format(install_ways['subcommands to lib']),
   ],
   dependencies: trace_deps,
   install: true,

@@ -16,7 +16,7 @@ What to watch:
   -p, --pid PID          a running process
   -f, --follow           its descendants too
   -l, --lib FILE         only the probes in this library or executable; may be repeated
-  -d, --duration TIME    stop after this long
+  -d, --duration D       stop after this long
 
 What to show:
   -s, --stack            the stack of each event
@@ -25,16 +25,20 @@ What to show:
   -j, --json             JSON lines
   -o, --output FILE      write here, not to standard output
       --prometheus FILE  keep the counts in FILE, for a textfile collector
-  -i, --interval TIME    how often to refresh the table and that file (1s)
+  -i, --interval D       how often to refresh the table and that file (1s)
 
 Counting with nothing running:
       --pin              leave the probes and maps in the kernel
       --unpin            remove them
-      --pin-dir FOLDER   where they are pinned (/sys/fs/bpf/curfew)
+      --pin-dir DIR      where they are pinned (/sys/fs/bpf/curfew)
 
   -v, --verbose          show the files that are probed, and libbpf's messages
   -h, --help             show this help
   -V, --version          show the version
+
+D is a duration such as 250ms, 1.5s or 1h30m.
+The exit status is the command's; or 125 if the tracer fails, 126 if the command can't be run, and
+127 if it isn't found.
 
 Examples:
   curfew trace -p "$(pidof gateway)" --stack

@@ -33,6 +33,7 @@ private:
   int ancestor() const;
   int target() const { return command_ ? command_->pid() : options_.pid; }
   bool attach(const ElfFile &file, const std::string &name);
+  void attach_if_possible(const MappedFile &file);
   void open_target();
   void attach_at_first();
   void look_at_processes();
@@ -51,7 +52,7 @@ private:
   sigset_t callers_mask_{};
   kernel::UniqueFd process_;
   std::optional<Command> command_;
-  std::optional<int> status_; // set when it is time to stop
+  std::optional<int> status_; // a wait status, set when it is time to stop
   bool begun_ = false;
   bool prometheus_failing_ = false;
 };
@@ -77,6 +78,18 @@ bool Run::attach(const ElfFile &file, const std::string &name) {
     say("watching " + shown(name) + (begun_ ? " too, from now on" : ""));
   }
   return attached;
+}
+
+// Once the run has begun, one file that can't be probed mustn't cost the counts of the others.
+void Run::attach_if_possible(const MappedFile &file) {
+  try {
+    attach(ElfFile(file.path), file.name);
+  } catch (const Failure &failure) {
+    if (!begun_) {
+      throw;
+    }
+    say("not watching " + shown(file.name) + ": " + failure.what());
+  }
 }
 
 void Run::open_target() {
@@ -130,7 +143,7 @@ void Run::look_at_processes() {
     }
     if (options_.libraries.empty()) {
       for (const MappedFile &file : code_of_process(pid)) {
-        attach(ElfFile(file.path), file.name);
+        attach_if_possible(file);
       }
     }
   }
@@ -270,6 +283,9 @@ int Run::to_the_end() {
 
 } // namespace
 
-int run(const Options &options) { return Run(options).to_the_end(); }
+int run(const Options &options) {
+  const int wait_status = Run(options).to_the_end();
+  return end_as(wait_status);
+}
 
 } // namespace curfew::trace

@@ -5,7 +5,7 @@
 
 namespace curfew::trace {
 
-// Returns the exit status. Throws Failure.
+// Returns the exit status, unless it dies as the command did. Throws Failure.
 int run(const Options &options);
 
 } // namespace curfew::trace

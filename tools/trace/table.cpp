@@ -1,6 +1,5 @@
 #include "table.h"
 
-#include "failure.h"
 #include "telemetry/log_text.h"
 
 #include <algorithm>
@@ -59,10 +58,17 @@ std::string p99_of(const Row &row) {
   return std::to_string((bucket + 1) * 10) + "%" + (bucket >= kFirstNearBucket ? " NEAR" : "");
 }
 
+// Quoted unless it is one plain word.
+std::string word_of(std::string_view text) {
+  telemetry::Line line;
+  line.word(text);
+  return std::string(line.view());
+}
+
 std::string label_of(const Row &row) {
-  std::string label = row.name.empty() ? "(unnamed)" : shown(row.name);
+  std::string label = row.name.empty() ? "(unnamed)" : word_of(row.name);
   if (row.kind != "scope") {
-    label += " (" + row.kind + (row.strategy.empty() ? "" : " " + shown(row.strategy)) + ")";
+    label += " (" + row.kind + (row.strategy.empty() ? "" : " " + word_of(row.strategy)) + ")";
   }
   return label;
 }

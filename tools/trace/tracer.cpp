@@ -7,6 +7,7 @@
 #include <bpf/bpf.h>
 #include <sys/stat.h>
 #include <unistd.h>
+#include <utility>
 
 extern "C" const unsigned char curfew_bpf_object[];
 extern "C" const unsigned long curfew_bpf_object_size;
@@ -103,7 +104,9 @@ bpf_map *Tracer::map(const char *name) const {
 }
 
 bool Tracer::attach(const ElfFile &file, int pid) {
-  if (file.error() != 0 || !seen_.insert(file.identity()).second) {
+  if (file.error() != 0 || probed_.contains(file.identity()) ||
+      std::exchange(examined_.try_emplace(file.identity(), -1).first->second, file.changed_at()) ==
+          file.changed_at()) {
     return false;
   }
   const std::vector<Site> sites = file.sites();
@@ -122,6 +125,7 @@ bool Tracer::attach(const ElfFile &file, int pid) {
       explain("attach a probe", errno);
     }
     links_.emplace_back(link);
+    probed_.insert(file.identity());
   }
   return !sites.empty();
 }

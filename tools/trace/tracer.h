@@ -7,6 +7,7 @@
 
 #include <bpf/libbpf.h>
 #include <functional>
+#include <map>
 #include <set>
 
 namespace curfew::trace {
@@ -48,7 +49,9 @@ private:
   Owned<bpf_object, bpf_object__close> object_;
   Owned<ring_buffer, ring_buffer__free> ring_;
   std::vector<Owned<bpf_link, bpf_link__destroy>> links_;
-  std::set<std::pair<dev_t, ino_t>> seen_;
+  // A probe keeps its file's inode in use. Any other inode can go to a new file, as in a build.
+  std::set<std::pair<dev_t, ino_t>> probed_;
+  std::map<std::pair<dev_t, ino_t>, int64_t> examined_; // with the file's time of change
   size_t batch_left_ = 0;
 };
 

@@ -1,15 +1,5 @@
 # What every launcher is built from. A launcher is built in tools/NAME/ and installed in
 # libexecdir/curfew, and its shim is built in lib/preload/ and installed in libdir.
-installed_shims = get_option('prefix') / get_option('libdir')
-moved_shims = installed_shims
-if not get_option('libdir').startswith('/') and not get_option('libexecdir').startswith('/')
-  moved_shims = '..'
-  foreach _ : get_option('libexecdir').split('/')
-    moved_shims = moved_shims / '..'
-  endforeach
-  moved_shims = moved_shims / get_option('libdir')
-endif
-
 launch_dep = declare_dependency(
   include_directories: internal_include,
   link_with: static_library('curfew-launch',
@@ -17,8 +7,8 @@ launch_dep = declare_dependency(
     include_directories: internal_include,
     cpp_args: lean_cpp_args + [
       '-DCURFEW_SHIMS_WHEN_BUILT="../../lib/preload"',
-      '-DCURFEW_SHIMS_WHEN_MOVED="@0@"'.format(moved_shims),
-      '-DCURFEW_SHIMS_WHEN_INSTALLED="@0@"'.format(installed_shims),
+      '-DCURFEW_SHIMS_WHEN_MOVED="@0@"'.format(install_ways['subcommands to lib']),
+      '-DCURFEW_SHIMS_WHEN_INSTALLED="@0@"'.format(get_option('prefix') / get_option('libdir')),
     ],
     build_by_default: false,
   ),
