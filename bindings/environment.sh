@@ -19,11 +19,29 @@ need_rust() {
   done
 }
 
+# The style checks and tests take turns in one target folder, so dependencies are compiled once.
+# The project's own crates are thrown away: they were built for another place and library.
+use_cargo() {
+  need_rust
+  export CARGO_TARGET_DIR=$root/build/bindings/cargo
+  export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=false RUST_BACKTRACE=0
+  mkdir -p "$CARGO_TARGET_DIR"
+  exec {cargo_lock}>"$CARGO_TARGET_DIR/turn"
+  flock "$cargo_lock"
+  rm -rf "$CARGO_TARGET_DIR"/debug/{build,deps,.fingerprint}/{*curfew*,consumer*,real_time*,frozen_clock*}
+}
+
 need_go() {
   PATH=$PATH:/usr/local/go/bin
   export GOTOOLCHAIN=local GOWORK=off CGO_ENABLED=1
   need_version Go 1.22 "$(go env GOVERSION 2>/dev/null | sed 's/^go//')" \
     "install it, and put its bin folder on PATH"
+}
+
+# The style checks and tests compile alike, so the standard library is compiled once.
+use_go() {
+  need_go
+  export GOFLAGS="-race '-gcflags=all=-N -l -dwarf=false'" CGO_CFLAGS=-O0
 }
 
 # Lets pkg-config find the checkout's headers, which is enough for a linter.
