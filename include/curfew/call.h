@@ -73,7 +73,8 @@ typedef int (*curfew_timeout_fn)(void *context, void *arg, curfew_result *result
 
 /* For curfew_call_opts.flags. */
 enum {
-  /* A late success goes to the disposer, and the call is a timeout (or cancelled). */
+  /* A success that is late for any limit of the call, or of a policy, goes to the disposer and
+   * counts as that limit's timeout (or as the cancel). */
   CURFEW_CALL_STRICT = 1,
   /* `arg` stays valid for good, or isn't a pointer at all. */
   CURFEW_CALL_STATIC_ARG = 2
@@ -100,7 +101,7 @@ typedef struct {
   /* Gets each value that nobody else does, on any thread, before `release` is called. */
   void (*dispose)(void *value);
   /* For the closeable strategy: makes the function's blocking call return. It runs as an observer
-   * does (<curfew/token.h>), at most once an attempt, and never after the attempt is over. */
+   * does (<curfew/token.h>), at most once a use of that policy, and never once that use is over. */
   void (*closer)(void *arg);
   curfew_timeout_fn on_timeout; /* runs after those of the policy, outside the call's budget */
   void *context;                /* for `on_timeout` */
@@ -122,7 +123,7 @@ CURFEW_API int curfew_call(const curfew_policy *policy, curfew_duration budget, 
  *
  * Returns 1, or 0 if there is nothing to watch, as under another strategy. Fails with -ETIMEDOUT or
  * -ECANCELED if the work has been stopped already, -ENOTSOCK, -EBADF, -EMFILE or -ENOMEM. */
-CURFEW_API int curfew_attempt_socket(curfew_attempt *attempt, int fd);
+CURFEW_API int curfew_attempt_watch_socket(curfew_attempt *attempt, int fd);
 
 /* For an on-timeout hook: has `fn` called once, when the work has ended and the hooks have
  * returned, on the thread that is last. result->value is then `fn`'s, not the disposer's.

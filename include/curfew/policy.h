@@ -18,7 +18,7 @@ CURFEW_BEGIN_DECLS
 #define CURFEW_COOPERATIVE "cooperative"
 /* It runs on a pool, and the caller returns on time whatever it does. */
 #define CURFEW_WALK_AWAY "walk_away"
-/* Its sockets are shut down (curfew_attempt_socket), and curfew_call_opts.closer runs. */
+/* Its sockets are shut down (curfew_attempt_watch_socket), and curfew_call_opts.closer runs. */
 #define CURFEW_CLOSEABLE "closeable"
 /* A signal makes its blocking system calls fail with EINTR, again and again until it returns. */
 #define CURFEW_INTERRUPT "interrupt"
@@ -37,7 +37,7 @@ CURFEW_BEGIN_DECLS
 #define CURFEW_POLICY_DEPTH_MAX 64
 
 enum {
-  /* For a timeout or adaptive policy: as CURFEW_CALL_STRICT. */
+  /* For a timeout or adaptive policy: as CURFEW_CALL_STRICT, for it and the policies inside. */
   CURFEW_POLICY_STRICT = 1,
   /* Declares that the work can safely run twice. Retry, hedged and two-phase policies need it. */
   CURFEW_POLICY_IDEMPOTENT = 2
@@ -51,7 +51,8 @@ typedef struct {
   uint64_t flags;             /* CURFEW_POLICY_STRICT */
   /* Gives the budget anew for each use. The fixed one is then its ceiling. */
   curfew_duration (*budget)(void *context, const char *key, void *arg);
-  /* Runs whenever this policy's result is a timeout, under the limits outside the policy. */
+  /* Runs whenever this policy's result is a timeout, under the limits outside the policy. For the
+   * outermost policy, those don't include the call's budget and parent. */
   curfew_timeout_fn on_timeout;
   void *context;
   void (*release)(void *context);

@@ -33,7 +33,7 @@ int curfew_call(const curfew_policy *policy, curfew_duration budget, curfew_work
   return policy::call_quickly(policy, budget, fn, arg, opts, result);
 }
 
-int curfew_attempt_socket(curfew_attempt *attempt, int fd) {
+int curfew_attempt_watch_socket(curfew_attempt *attempt, int fd) {
   const policy::Escape fence(policy::Escape::Kind::kFence);
   return attempt != nullptr ? static_cast<policy::Attempt *>(attempt)->watch_socket(fd) : -EINVAL;
 }

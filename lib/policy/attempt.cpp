@@ -72,7 +72,7 @@ int Attempt::watch_socket(int fd) {
   }
   auto watched = kernel::make_box<WatchedSocket>(std::move(*copy), sockets_);
   if (const int error = watched ? watched->watch(close_on_) : -ENOMEM) {
-    return error;
+    return error != -ESTALE ? error : -ECANCELED; // the closeable policy has left this work behind
   }
   sockets_ = watched.release();
   return 1;

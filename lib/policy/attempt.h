@@ -18,7 +18,7 @@ public:
   Attempt(const Attempt &) = delete;
   Attempt &operator=(const Attempt &) = delete;
 
-  // Returns what curfew_attempt_socket does.
+  // Returns what curfew_attempt_watch_socket does.
   int watch_socket(int fd);
 
   // Tidies up after the function, which has returned `code`.

@@ -48,11 +48,10 @@ const char *objection(const Policy *policy, const Work &work, const curfew_call_
   return nullptr;
 }
 
-Outcome run_outermost(const Policy *policy, Duration budget, const Context &context,
+Outcome run_outermost(const Policy *policy, Duration budget, Context context,
                       const curfew_call_opts &options) {
-  const CallTerms terms{.budget = budget,
-                        .parent = options.parent,
-                        .strict = (options.flags & CURFEW_CALL_STRICT) != 0};
+  const CallTerms terms{.budget = budget, .parent = options.parent};
+  context.strict = (options.flags & CURFEW_CALL_STRICT) != 0;
   Timeout around;
   around.inner = policy;
   const bool is_timeout = policy != nullptr && policy->is_timeout;

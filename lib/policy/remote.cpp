@@ -31,6 +31,7 @@ void execute(core::Job &base) {
   options.parent = job.token;
   options.idle = job.idle;
   Limit limit{.scope = curfew_enter(CURFEW_FOREVER, &options), .start = job.start};
+  // Never strict here, since a watcher is to get the late value.
   job.outcome = limit.run_and_close(job.policy, job.context, false);
 }
 

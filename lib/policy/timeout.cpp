@@ -33,10 +33,12 @@ Outcome Timeout::apply(const Context &given, const CallTerms &terms) const {
   if (limit.scope < 0) {
     outcome = limit.refusal();
   } else {
+    Context inside = span.inside(given);
+    inside.strict = inside.strict || strict;
     if (!outcome.stop_if_scope_has()) {
-      outcome = strategy->enforce(*this, span.inside(given));
+      outcome = strategy->enforce(*this, inside);
     }
-    limit.close(outcome, work, strict || terms.strict);
+    limit.close(outcome, work, inside.strict);
   }
   if (outcome.strategy == nullptr && strategy != &kCooperative) {
     outcome.strategy = strategy->name;

@@ -10,7 +10,6 @@ namespace curfew::policy {
 struct CallTerms {
   Duration budget = time::kForever;
   curfew_token parent = 0;
-  bool strict = false;
 };
 
 struct Timeout : Policy {

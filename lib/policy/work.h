@@ -52,6 +52,7 @@ struct Context {
   const Work *work = nullptr;
   SharedWork *shared = nullptr; // the same, if any policy of the call can leave an attempt behind
   int attempt = 1;
+  bool strict = false;       // the call, or a policy further out, refuses a late success
   int64_t event = 0;         // the id of the enclosing event, or 0 for the current scope
   curfew_token close_on = 0; // the scope of the nearest closeable strategy
 };

@@ -11,11 +11,6 @@ static curfew_policy *adaptive(const curfew_adaptive_opts *opts) {
   return keep(policy);
 }
 
-static int take(void *duration, curfew_attempt *attempt) {
-  (void)attempt;
-  return curfew_sleep((intptr_t)duration);
-}
-
 static int call_taking(const curfew_policy *policy, curfew_duration duration) {
   return curfew_call(policy, AMPLE, take, AS_RESULT(duration), NULL, NULL);
 }
@@ -62,20 +57,20 @@ TEST(a_success_an_error_and_its_own_timeout_are_samples) {
   curfew_result result = EMPTY_RESULT;
   assert_int_equal(curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, &result), -ETIMEDOUT);
   assert_int_equal(result.budget, CURFEW_MS(300));
-  assert_in_range(store.sample, CURFEW_MS(300), GENEROUS);
+  assert_int_equal(store.sample, CURFEW_MS(300));
   store.estimate = 0;
   assert_int_equal(call_taking(policy, CURFEW_MS(1)), 0);
-  assert_in_range(store.sample, CURFEW_MS(1), GENEROUS);
+  assert_int_equal(store.sample, CURFEW_MS(1));
   assert_int_equal(curfew_call(policy, AMPLE, fail_with_eio, NULL, NULL, NULL), -EIO);
-  assert_in_range(store.sample, CURFEW_MS(25), GENEROUS);
+  assert_int_equal(store.sample, CURFEW_MS(25));
   assert_int_equal(store.samples, 3);
 }
 
 TEST(a_callers_cancel_or_tighter_deadline_is_no_sample) {
   struct store store = {0};
   const curfew_policy *policy = with_store(&store);
-  assert_cancel_ends(call_taking(policy, AMPLE));
-  assert_times_out(SHORT, call_taking(policy, AMPLE));
+  assert_timed_cancel_ends(call_taking(policy, AMPLE));
+  assert_virtually_times_out(SHORT, call_taking(policy, AMPLE));
   assert_int_equal(curfew_call(policy, SHORT, sleep_for_good, NULL, NULL, NULL), -ETIMEDOUT);
   assert_int_equal(store.samples, 0);
 }
@@ -91,12 +86,34 @@ TEST(numbers_out_of_range_are_refused) {
   }
 }
 
+TEST(the_adaptive_limit_rises_after_timeouts_and_comes_back_down) {
+  const curfew_policy *policy = adaptive(NULL);
+  assert_int_equal(curfew_adaptive_budget(policy, NULL), CURFEW_SEC(30));
+  for (int i = 0; i < 300; i++) {
+    call(policy, CURFEW_FOREVER, take, CURFEW_MS(10));
+  }
+  assert_in_range(curfew_adaptive_budget(policy, NULL), CURFEW_MS(45) - 100, CURFEW_MS(45));
+  int timeouts = 0;
+  while (timeouts < 20 && call(policy, CURFEW_FOREVER, take, CURFEW_MS(200)).code != 0) {
+    timeouts++;
+  }
+  assert_int_equal(timeouts, 3); /* at 45, 76.5 and 130 ms */
+  for (int i = 0; i < 100; i++) {
+    assert_int_equal(call(policy, CURFEW_FOREVER, take, CURFEW_MS(200)).code, 0);
+  }
+  for (int i = 0; i < 200; i++) {
+    call(policy, CURFEW_FOREVER, take, CURFEW_MS(10));
+  }
+  assert_in_range(curfew_adaptive_budget(policy, NULL), CURFEW_MS(44), CURFEW_MS(46));
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       POLICY_TEST(the_budget_is_a_multiple_of_the_estimate_between_floor_and_ceiling),
-      POLICY_TEST(a_success_an_error_and_its_own_timeout_are_samples),
-      POLICY_TEST(a_callers_cancel_or_tighter_deadline_is_no_sample),
+      FROZEN_TEST(a_success_an_error_and_its_own_timeout_are_samples),
+      FROZEN_TEST(a_callers_cancel_or_tighter_deadline_is_no_sample),
       POLICY_TEST(numbers_out_of_range_are_refused),
+      FROZEN_TEST(the_adaptive_limit_rises_after_timeouts_and_comes_back_down),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -93,6 +93,28 @@ TEST(a_late_value_is_returned_unless_the_call_is_strict) {
   assert_int_equal(disposed, 2);
 }
 
+static int finish_late_at_first(void *arg, curfew_attempt *attempt) {
+  return (attempt->number == 1 ? finish_late : succeed)(arg, attempt);
+}
+
+TEST(strictness_applies_to_the_limits_further_in) {
+  const curfew_policy *each_try = timeout_policy(SHORT, NULL);
+  curfew_policy *adaptive = NULL;
+  assert_int_equal(curfew_policy_adaptive(NULL, &adaptive), 0);
+  const curfew_policy *policies[] = {RETRY(.inner = each_try, .attempts = 1), keep(adaptive),
+                                     HEDGED(.inner = each_try, .attempts = 1)};
+  const curfew_call_opts *strict = CALL_OPTS(.flags = CURFEW_CALL_STRICT, .dispose = dispose_value);
+  for (size_t i = 0; i < COUNT_OF(policies); i++) {
+    assert_int_equal(curfew_call(policies[i], AMPLE, finish_late, NULL, strict, NULL), -ETIMEDOUT);
+  }
+  const curfew_policy *around = timeout_policy(
+      AMPLE, TIMEOUT_OPTS(.flags = CURFEW_POLICY_STRICT, .inner = RETRY(.inner = each_try)));
+  const curfew_result result = call(around, AMPLE, finish_late_at_first, 0);
+  assert_int_equal(take_value(result.value), 42);
+  assert_true(result.attempts == 2 && result.flags == 0);
+  assert_int_equal(disposed, 4);
+}
+
 static int fall_back(void *calls, void *arg, curfew_result *result, curfew_abandoned *abandoned) {
   (void)arg;
   ++*(int *)calls;
@@ -123,7 +145,7 @@ TEST(hooks_run_from_the_inside_out_and_may_supply_a_fallback) {
   assert_int_equal(result.flags, CURFEW_RESULT_FALLBACK);
   assert_int_equal(take_value(result.value), 5);
   assert_int_equal(curfew_call(policy, AMPLE, fail_with_eio, NULL, opts, &result), -EIO);
-  assert_cancel_ends(curfew_call(policy, AMPLE, sleep_for_good, NULL, opts, &result));
+  assert_timed_cancel_ends(curfew_call(policy, AMPLE, sleep_for_good, NULL, opts, &result));
   assert_int_equal(result.outcome, CURFEW_OUTCOME_CANCELLED);
   assert_int_equal(heard, 1);
   assert_int_equal(supplied, 1);
@@ -322,7 +344,7 @@ TEST(a_calls_event_shows_the_timeout_behind_a_fallback) {
   assert_int_equal(event.outcome, CURFEW_OUTCOME_TIMEOUT);
   assert_int_equal(event.budget, ROOMY);
   assert_int_equal(event.attempt, 1);
-  assert_true(event.elapsed >= ROOMY);
+  assert_int_equal(event.elapsed, ROOMY);
 }
 
 static int start_watching(void *sink, curfew_attempt *attempt) {
@@ -344,17 +366,18 @@ int main(void) {
       POLICY_TEST(a_functions_own_etimedout_is_an_error_and_keeps_its_details),
       POLICY_TEST(a_timeout_is_never_early_and_names_its_limit),
       POLICY_TEST(with_no_time_nothing_runs),
-      POLICY_TEST(a_late_value_is_returned_unless_the_call_is_strict),
-      POLICY_TEST(hooks_run_from_the_inside_out_and_may_supply_a_fallback),
-      POLICY_TEST(the_callers_cancel_is_a_cancel_even_after_the_timer),
-      POLICY_TEST(a_budget_can_come_from_a_callback_under_the_fixed_one),
-      POLICY_TEST(the_default_policy_applies_until_a_call_overrides_it),
+      FROZEN_TEST(a_late_value_is_returned_unless_the_call_is_strict),
+      FROZEN_TEST(strictness_applies_to_the_limits_further_in),
+      FROZEN_TEST(hooks_run_from_the_inside_out_and_may_supply_a_fallback),
+      FROZEN_TEST(the_callers_cancel_is_a_cancel_even_after_the_timer),
+      FROZEN_TEST(a_budget_can_come_from_a_callback_under_the_fixed_one),
+      FROZEN_TEST(the_default_policy_applies_until_a_call_overrides_it),
       POLICY_TEST(the_default_can_be_replaced_while_it_is_in_use),
       POLICY_TEST(scopes_that_the_function_leaves_open_are_closed),
-      POLICY_TEST(a_registered_strategy_is_used_by_name),
+      FROZEN_TEST(a_registered_strategy_is_used_by_name),
       POLICY_TEST(a_refused_call_says_why_and_still_releases_its_argument),
       POLICY_TEST(a_policy_that_makes_no_sense_is_refused),
-      POLICY_TEST(a_calls_event_shows_the_timeout_behind_a_fallback),
+      FROZEN_TEST(a_calls_event_shows_the_timeout_behind_a_fallback),
       POLICY_TEST(a_sink_added_during_a_call_gets_its_finish),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

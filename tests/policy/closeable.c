@@ -6,7 +6,7 @@
 #include <sys/socket.h>
 
 static int receive(void *fd, curfew_attempt *attempt) {
-  const int watched = curfew_attempt_socket(attempt, *(int *)fd);
+  const int watched = curfew_attempt_watch_socket(attempt, *(int *)fd);
   char byte = 0;
   if (watched < 0) {
     return watched;
@@ -43,7 +43,7 @@ TEST(a_socket_is_left_alone_after_a_call_in_time) {
 
 static int reuse_the_number(void *streams, curfew_attempt *attempt) {
   const struct stream *stream = streams;
-  assert_int_equal(curfew_attempt_socket(attempt, stream[0].reader), 1);
+  assert_int_equal(curfew_attempt_watch_socket(attempt, stream[0].reader), 1);
   dup2(stream[1].reader, stream[0].reader);
   char byte = 0;
   assert_int_equal(recv(stream[0].writer, &byte, 1, 0), 0);
@@ -63,7 +63,7 @@ TEST(whatever_reuses_the_number_is_not_shut_down) {
 static int connect_too_late(void *listener, curfew_attempt *attempt) {
   const struct sockaddr_in *address = &((struct listener *)listener)->address;
   const int fd = socket(AF_INET, SOCK_STREAM, 0);
-  assert_int_equal(curfew_attempt_socket(attempt, fd), 1);
+  assert_int_equal(curfew_attempt_watch_socket(attempt, fd), 1);
   plain_sleep(ROOMY + SHORT);
   const int code = connect(fd, (const struct sockaddr *)address, sizeof *address);
   close(fd);
@@ -100,6 +100,23 @@ TEST(the_closer_runs_only_when_the_work_is_stopped) {
   assert_int_equal(released, 1);
 }
 
+static void hold_up_the_observers(void *arg) {
+  (void)arg;
+  wait_at_gate();
+}
+
+TEST(work_that_is_walked_away_from_still_gets_its_closer) {
+  const curfew_policy *policy = timeout_policy(
+      ROOMY, TIMEOUT_OPTS(.strategy = CURFEW_CLOSEABLE, .inner = STRATEGY(CURFEW_WALK_AWAY)));
+  const curfew_timer timer = curfew_timer_start(NULL, curfew_now(), hold_up_the_observers, NULL);
+  curfew_result result = EMPTY_RESULT;
+  curfew_call(policy, AMPLE, fail_at_gate, NULL, CALL_OPTS(.closer = close_by_opening_the_gate),
+              &result);
+  assert_int_equal(result.flags, CURFEW_RESULT_ABANDONED);
+  assert_int_equal(released, 1);
+  curfew_timer_stop_wait(timer);
+}
+
 TEST(only_a_socket_can_be_watched) {
   struct stream stream = open_stream(PIPE, false);
   const curfew_policy *policy = STRATEGY(CURFEW_CLOSEABLE);
@@ -115,6 +132,7 @@ int main(void) {
       POLICY_TEST(whatever_reuses_the_number_is_not_shut_down),
       POLICY_TEST(a_connect_that_begins_after_the_shutdown_is_stopped_too),
       POLICY_TEST(the_closer_runs_only_when_the_work_is_stopped),
+      POLICY_TEST(work_that_is_walked_away_from_still_gets_its_closer),
       POLICY_TEST(only_a_socket_can_be_watched),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

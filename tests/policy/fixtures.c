@@ -5,6 +5,7 @@
 atomic_int runs, made, disposed, released;
 static atomic_int taken;
 static atomic_bool gate_is_open;
+static _Atomic curfew_token frozen_gate; /* 0 on the real clock */
 static curfew_policy *kept[128];
 static size_t kept_count;
 
@@ -59,13 +60,32 @@ void count_release(void *arg) {
   ++released;
 }
 
+void sleep_unaware(curfew_duration duration) {
+  if (frozen_gate == 0) {
+    plain_sleep(duration);
+    return;
+  }
+  CURFEW_SCOPE(shield, CURFEW_FOREVER, SCOPE_OPTS(.flags = CURFEW_SCOPE_SHIELD));
+  curfew_sleep(duration);
+}
+
 void wait_at_gate(void) {
+  if (frozen_gate != 0) {
+    CURFEW_SCOPE(shield, CURFEW_FOREVER,
+                 SCOPE_OPTS(.flags = CURFEW_SCOPE_SHIELD, .parent = frozen_gate));
+    curfew_sleep(CURFEW_FOREVER);
+  }
   while (!gate_is_open) {
     plain_sleep(CURFEW_MS(1));
   }
 }
 
-void open_gate(void) { gate_is_open = true; }
+void open_gate(void) {
+  gate_is_open = true;
+  if (frozen_gate != 0) {
+    curfew_cancel(frozen_gate, CURFEW_REASON_EXPLICIT);
+  }
+}
 
 int succeed(void *arg, curfew_attempt *attempt) {
   (void)arg;
@@ -94,8 +114,22 @@ int stick_at_gate(void *arg, curfew_attempt *attempt) {
 }
 
 int finish_late(void *arg, curfew_attempt *attempt) {
-  plain_sleep(curfew_remaining(curfew_current_deadline()) + CURFEW_MS(1));
+  sleep_unaware(curfew_remaining(curfew_current_deadline()) + CURFEW_MS(1));
   return succeed(arg, attempt);
+}
+
+int take(void *duration, curfew_attempt *attempt) {
+  (void)attempt;
+  ++runs;
+  return curfew_sleep((intptr_t)duration);
+}
+
+curfew_result call(const curfew_policy *policy, curfew_duration budget, curfew_work_fn fn,
+                   int64_t arg) {
+  curfew_result result = EMPTY_RESULT;
+  curfew_call(policy, budget, fn, (void *)(intptr_t)arg,
+              CALL_OPTS(.flags = CURFEW_CALL_STATIC_ARG, .dispose = dispose_value), &result);
+  return result;
 }
 
 curfew_abandoned_counts abandoned_counts(void) {
@@ -124,4 +158,27 @@ int reset_fixtures(void **state) {
   runs = made = taken = disposed = released = 0;
   gate_is_open = false;
   return 0;
+}
+
+int freeze_fixtures(void **state) {
+  (void)state;
+  frozen_gate = curfew_token_new(CURFEW_FOREVER, NULL);
+  return curfew_clock_freeze(CLOCK_OPTS(.flags = CURFEW_CLOCK_AUTO, .watchdog = AMPLE));
+}
+
+int thaw_fixtures(void **state) {
+  open_gate();
+  curfew_clock_step_out();
+  reset_fixtures(state);
+  curfew_token_release(atomic_exchange(&frozen_gate, 0), NULL);
+  return curfew_clock_thaw();
+}
+
+static void cancel_scope(void *scope) { curfew_cancel((intptr_t)scope, CURFEW_REASON_EXPLICIT); }
+
+curfew_token enter_doomed_scope(void) {
+  const curfew_token scope = curfew_enter(CURFEW_FOREVER, NULL);
+  assert_true(curfew_timer_start(NULL, curfew_in(SHORT), cancel_scope, (void *)(intptr_t)scope) >
+              0);
+  return scope;
 }

@@ -11,12 +11,8 @@ static int slow_first(void *arg, curfew_attempt *attempt) {
   (void)arg;
   attempt->value = make_value((int)attempt->number);
   if (attempt->number == 1) {
-    ++runs;
     wait_at_gate();
     losers_verdict = curfew_check();
-  }
-  while (runs == 0) {
-    plain_sleep(CURFEW_MS(1));
   }
   return 0;
 }
@@ -24,10 +20,10 @@ static int slow_first(void *arg, curfew_attempt *attempt) {
 TEST(a_hedge_wins_and_the_loser_is_cancelled_and_disposed_of) {
   const curfew_sink sink = curfew_sink_collector(NULL);
   curfew_result result = EMPTY_RESULT;
-  const int64_t start = clock_ns();
+  const int64_t start = curfew_now().ns;
   assert_int_equal(curfew_call(HEDGED(.delay = SHORT), AMPLE, slow_first, NULL, DISPOSING, &result),
                    0);
-  assert_took(start, SHORT);
+  assert_virtually_took(start, SHORT);
   assert_int_equal(take_value(result.value), 2);
   assert_int_equal(result.attempts, 2);
   assert_int_equal(result.flags, CURFEW_RESULT_ABANDONED);
@@ -71,7 +67,7 @@ TEST(a_retryable_failure_brings_the_next_attempt_at_once) {
   assert_int_equal(result.attempts, 1);
   assert_int_equal(
       curfew_call(policy, AMPLE, fail_with_number, AS_RESULT(SHORT), DISPOSING, &result), -1);
-  assert_true(result.attempts == 4 && result.elapsed >= 3 * SHORT);
+  assert_true(result.attempts == 4 && result.elapsed == 3 * SHORT);
   policy = HEDGED(.delay = CURFEW_FOREVER, .attempts = 4, .retryable = only_the_first);
   assert_int_equal(curfew_call(policy, AMPLE, fail_with_number, NULL, NULL, &result), -2);
   assert_int_equal(result.attempts, 2);
@@ -79,44 +75,39 @@ TEST(a_retryable_failure_brings_the_next_attempt_at_once) {
 
 TEST(a_stop_reaches_every_attempt) {
   const curfew_policy *policy = HEDGED(.delay = -1, .attempts = 3);
-  assert_times_out(ROOMY, curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, NULL));
+  assert_virtually_times_out(ROOMY, curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, NULL));
   assert_int_equal(runs, 3);
-  assert_cancel_ends(curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, NULL));
+  assert_timed_cancel_ends(curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, NULL));
   assert_eventually(abandoned_counts().running == 0);
-  assert_times_out(SHORT, curfew_call(policy, AMPLE, stick_at_gate, NULL, DISPOSING, NULL));
+  assert_virtually_times_out(SHORT,
+                             curfew_call(policy, AMPLE, stick_at_gate, NULL, DISPOSING, NULL));
   open_gate();
   assert_eventually(released == 1);
 }
 
-static int take_a_while(void *duration, curfew_attempt *attempt) {
-  (void)attempt;
-  ++runs;
-  return curfew_sleep((intptr_t)duration);
-}
-
-static void *make_slow_calls(void *policy) {
+static int make_slow_calls(void *policy) {
   int attempts = 0;
   for (int i = 0; i < 100; i++) {
-    curfew_result result = EMPTY_RESULT;
-    const int code = curfew_call(policy, AMPLE, take_a_while, AS_RESULT(CURFEW_MS(5)),
-                                 CALL_OPTS(.flags = CURFEW_CALL_STATIC_ARG), &result);
-    attempts += code == 0 ? result.attempts : 10000;
+    const curfew_result result = call(policy, AMPLE, take, CURFEW_MS(5));
+    attempts += result.outcome == CURFEW_OUTCOME_OK ? result.attempts : 10000;
   }
-  return AS_RESULT(attempts);
+  return attempts;
 }
 
 TEST(uniformly_slow_calls_stay_within_the_extra_load) {
   curfew_policy *policy = HEDGED(.delay = CURFEW_US(200), .extra_load = 0.1, .burst = 10);
-  pthread_t callers[10];
+  curfew_task callers[10];
+  int counts[10];
   for (size_t i = 0; i < COUNT_OF(callers); i++) {
-    callers[i] = start_thread(make_slow_calls, policy);
+    callers[i] = (curfew_task){make_slow_calls, policy};
   }
-  intptr_t attempts = 0;
-  for (size_t i = 0; i < COUNT_OF(callers); i++) {
-    attempts += join_thread(callers[i]);
+  assert_int_equal(curfew_parallel(callers, COUNT_OF(callers), NULL, counts, NULL), 0);
+  int attempts = 0;
+  for (size_t i = 0; i < COUNT_OF(counts); i++) {
+    attempts += counts[i];
   }
-  assert_in_range(attempts, 1020, 1110);
-  assert_in_range(runs, 1000, attempts);
+  assert_in_range(attempts, 1100, 1110);
+  assert_int_equal(runs, attempts);
 }
 
 TEST(a_hedge_needs_idempotent_work_and_sensible_numbers) {
@@ -130,14 +121,36 @@ TEST(a_hedge_needs_idempotent_work_and_sensible_numbers) {
   }
 }
 
+static int be_quick_on_attempt(void *which, curfew_attempt *attempt) {
+  return curfew_sleep(attempt->number == (intptr_t)which ? CURFEW_SEC(1) : CURFEW_SEC(3600));
+}
+
+TEST(hedges_are_spaced_by_the_delay) {
+  const curfew_result result =
+      call(HEDGED(.delay = CURFEW_SEC(10), .attempts = 5), CURFEW_FOREVER, be_quick_on_attempt, 3);
+  assert_true(result.outcome == CURFEW_OUTCOME_OK && result.attempts == 3);
+  assert_int_equal(result.elapsed, CURFEW_SEC(21));
+}
+
+TEST(the_hedging_delay_is_learned) {
+  const curfew_policy *policy = HEDGED(.delay = CURFEW_FOREVER, .quantile = 0.9);
+  for (int i = 1; i <= 20; i++) {
+    assert_int_equal(call(policy, CURFEW_FOREVER, take, CURFEW_SEC(i)).attempts, 1);
+  }
+  const curfew_result result = call(policy, CURFEW_FOREVER, be_quick_on_attempt, 2);
+  assert_in_range(result.elapsed - CURFEW_SEC(1), CURFEW_SEC(19), CURFEW_SEC(19) * 33 / 32);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
-      POLICY_TEST(a_hedge_wins_and_the_loser_is_cancelled_and_disposed_of),
-      POLICY_TEST(a_quick_success_starts_no_hedge),
-      POLICY_TEST(a_retryable_failure_brings_the_next_attempt_at_once),
-      POLICY_TEST(a_stop_reaches_every_attempt),
-      POLICY_TEST(uniformly_slow_calls_stay_within_the_extra_load),
+      FROZEN_TEST(a_hedge_wins_and_the_loser_is_cancelled_and_disposed_of),
+      FROZEN_TEST(a_quick_success_starts_no_hedge),
+      FROZEN_TEST(a_retryable_failure_brings_the_next_attempt_at_once),
+      FROZEN_TEST(a_stop_reaches_every_attempt),
+      FROZEN_TEST(uniformly_slow_calls_stay_within_the_extra_load),
       POLICY_TEST(a_hedge_needs_idempotent_work_and_sensible_numbers),
+      FROZEN_TEST(hedges_are_spaced_by_the_delay),
+      FROZEN_TEST(the_hedging_delay_is_learned),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

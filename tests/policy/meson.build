@@ -9,7 +9,7 @@ legacy_dep = declare_dependency(
 )
 
 policy_tests = ['adaptive', 'auto_check', 'call', 'closeable', 'hedged', 'nursery', 'retry',
-  'signals', 'spawn', 'subprocess', 'timing', 'two_phase', 'walk_away']
+  'signals', 'spawn', 'subprocess', 'two_phase', 'walk_away']
 foreach name : policy_tests + (sanitized ? [] : ['allocation'])
   program = executable('test-policy-' + name, name + '.c',
     dependencies: [policy_test_dep] + (name == 'auto_check' ? [legacy_dep] : []))

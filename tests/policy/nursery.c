@@ -24,11 +24,9 @@ static int sleep_until_stopped(void *reason) {
   return code;
 }
 
-static int fail_after_a_sibling_starts(void *arg) {
+static int fail_soon(void *arg) {
   (void)arg;
-  while (runs == 0) {
-    curfew_sleep(CURFEW_MS(1));
-  }
+  curfew_sleep(CURFEW_MS(1));
   return -EIO;
 }
 
@@ -37,7 +35,7 @@ TEST(a_failure_cancels_the_siblings) {
   int reason = 0;
   int code = 0;
   assert_int_equal(curfew_nursery_start(nursery, sleep_until_stopped, &reason, &code), 0);
-  assert_int_equal(curfew_nursery_start(nursery, fail_after_a_sibling_starts, NULL, NULL), 0);
+  assert_int_equal(curfew_nursery_start(nursery, fail_soon, NULL, NULL), 0);
   curfew_group_report report = EMPTY_COUNTS;
   assert_int_equal(curfew_nursery_close(nursery, &report), -EIO);
   assert_int_equal(reason, CURFEW_REASON_SIBLING_FAILED);
@@ -58,9 +56,10 @@ TEST(a_failure_can_cancel_only_those_not_started) {
       open_nursery(OPTS(.limit = 2, .on_error = CURFEW_ON_ERROR_CANCEL_PENDING));
   int codes[] = {1, 1, 1};
   curfew_nursery_start(nursery, check_after_gate, NULL, &codes[0]);
-  curfew_nursery_start(nursery, fail_after_a_sibling_starts, NULL, &codes[1]);
+  curfew_nursery_start(nursery, fail_soon, NULL, &codes[1]);
   curfew_nursery_start(nursery, return_arg, NULL, &codes[2]);
-  assert_eventually(curfew_nursery_start(nursery, return_arg, NULL, NULL) == -ECANCELED);
+  curfew_sleep(SHORT);
+  assert_int_equal(curfew_nursery_start(nursery, return_arg, NULL, NULL), -ECANCELED);
   open_gate();
   assert_int_equal(curfew_nursery_close(nursery, NULL), -EIO);
   assert_memory_equal(codes, ((int[]){0, -EIO, -ECANCELED}), sizeof codes);
@@ -86,16 +85,16 @@ TEST(tasks_obey_the_scope_that_the_nursery_was_opened_in) {
   const curfew_task tasks[] = {{sleep_until_stopped, NULL}, {return_arg, NULL}};
   int results[2];
   curfew_group_report report = EMPTY_COUNTS;
-  assert_times_out(ROOMY, curfew_parallel(tasks, 2, OPTS(.limit = 1), results, &report));
+  assert_virtually_times_out(ROOMY, curfew_parallel(tasks, 2, OPTS(.limit = 1), results, &report));
   assert_true(results[0] == -ETIMEDOUT && results[1] == -ETIMEDOUT);
   assert_true(report.stopped == 1 && report.dropped == 1 && report.failed == 0);
-  assert_cancel_ends(curfew_parallel(tasks, 2, NULL, NULL, NULL));
+  assert_timed_cancel_ends(curfew_parallel(tasks, 2, NULL, NULL, NULL));
 }
 
 static int ignore_the_stop(void *arg) {
   (void)arg;
   ++runs;
-  plain_sleep(5 * SHORT);
+  sleep_unaware(5 * SHORT);
   ++released;
   return 0;
 }
@@ -185,18 +184,35 @@ TEST(bad_arguments_start_nothing) {
   assert_int_equal(runs, 0);
 }
 
+static int sleep_an_hour(void *arg) {
+  (void)arg;
+  return curfew_sleep(CURFEW_SEC(3600));
+}
+
+TEST(a_limited_group_runs_in_waves) {
+  curfew_task tasks[10];
+  for (size_t i = 0; i < COUNT_OF(tasks); i++) {
+    tasks[i] = (curfew_task){sleep_an_hour, NULL};
+  }
+  const curfew_deadline start = curfew_now();
+  assert_int_equal(
+      curfew_parallel(tasks, 10, CURFEW_OPTS(curfew_group_opts, .limit = 4), NULL, NULL), 0);
+  assert_int_equal(curfew_now().ns - start.ns, 3 * CURFEW_SEC(3600));
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
-      POLICY_TEST(a_failure_cancels_the_siblings),
-      POLICY_TEST(a_failure_can_cancel_only_those_not_started),
+      FROZEN_TEST(a_failure_cancels_the_siblings),
+      FROZEN_TEST(a_failure_can_cancel_only_those_not_started),
       POLICY_TEST(parallel_collects_every_result_in_order),
-      POLICY_TEST(tasks_obey_the_scope_that_the_nursery_was_opened_in),
-      POLICY_TEST(closing_waits_even_for_a_task_that_ignores_the_stop),
-      POLICY_TEST(a_nursery_can_be_left_early),
-      POLICY_TEST(the_limit_holds),
+      FROZEN_TEST(tasks_obey_the_scope_that_the_nursery_was_opened_in),
+      FROZEN_TEST(closing_waits_even_for_a_task_that_ignores_the_stop),
+      FROZEN_TEST(a_nursery_can_be_left_early),
+      FROZEN_TEST(the_limit_holds),
       POLICY_TEST(a_task_can_add_tasks_but_not_close_its_nursery),
       POLICY_TEST(threads_stay_capped_and_nesting_in_a_full_pool_still_ends),
       POLICY_TEST(bad_arguments_start_nothing),
+      FROZEN_TEST(a_limited_group_runs_in_waves),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,5 +1,4 @@
 #include "policy/fixtures.h"
-#include "support/threads.h"
 
 #include <math.h>
 
@@ -11,11 +10,11 @@ static int succeed_third_time(void *arg, curfew_attempt *attempt) {
 
 TEST(failures_are_retried_and_their_values_disposed_of) {
   curfew_result result = EMPTY_RESULT;
-  const int64_t start = clock_ns();
+  const int64_t start = curfew_now().ns;
   assert_int_equal(curfew_call(RETRY(.delay = SHORT), AMPLE, succeed_third_time, NULL,
                                CALL_OPTS(.dispose = dispose_value), &result),
                    0);
-  assert_took(start, 2 * SHORT);
+  assert_virtually_took(start, 2 * SHORT);
   assert_int_equal(result.attempts, 3);
   assert_int_equal(take_value(result.value), 3);
   assert_int_equal(disposed, 2);
@@ -25,9 +24,9 @@ TEST(a_timeout_inside_is_for_each_try_and_outside_for_all) {
   curfew_result result = EMPTY_RESULT;
   const curfew_policy *each =
       RETRY(.inner = timeout_policy(ROOMY, NULL), .attempts = 2, .delay = -1);
-  const int64_t start = clock_ns();
+  const int64_t start = curfew_now().ns;
   assert_int_equal(curfew_call(each, AMPLE, sleep_for_good, NULL, NULL, &result), -ETIMEDOUT);
-  assert_took(start, 2 * ROOMY);
+  assert_virtually_took(start, 2 * ROOMY);
   assert_int_equal(result.attempts, 2);
   assert_int_equal(result.budget, ROOMY);
   const curfew_policy *all = timeout_policy(ROOMY, TIMEOUT_OPTS(.inner = RETRY(.delay = -1)));
@@ -36,9 +35,9 @@ TEST(a_timeout_inside_is_for_each_try_and_outside_for_all) {
 }
 
 TEST(a_cancel_ends_the_wait) {
-  assert_cancel_ends(
+  assert_timed_cancel_ends(
       curfew_call(RETRY(.delay = AMPLE), CURFEW_FOREVER, fail_with_eio, NULL, NULL, NULL));
-  assert_in_range(runs, 0, 1);
+  assert_int_equal(runs, 1);
 }
 
 /* Fails every attempt, and gets the wait before each from the events. */
@@ -146,18 +145,30 @@ TEST(a_retry_needs_idempotent_work_and_sensible_numbers) {
   }
 }
 
+TEST(a_back_off_that_cannot_end_in_time_is_not_begun) {
+  curfew_result result = call(RETRY(.delay = CURFEW_SEC(1)), CURFEW_MS(100), fail_with_eio, 0);
+  assert_true(result.outcome == CURFEW_OUTCOME_ERROR && result.code == -EIO);
+  assert_int_equal(result.elapsed, 0);
+  const curfew_policy *doubling =
+      RETRY(.delay = CURFEW_SEC(1), .backoff = CURFEW_BACKOFF_EXPONENTIAL, .attempts = 100);
+  result = call(doubling, CURFEW_SEC(15), fail_with_eio, 0);
+  assert_true(result.code == -EIO && result.attempts == 4);
+  assert_int_equal(result.elapsed, CURFEW_SEC(1 + 2 + 4));
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
-      POLICY_TEST(failures_are_retried_and_their_values_disposed_of),
-      POLICY_TEST(a_timeout_inside_is_for_each_try_and_outside_for_all),
-      POLICY_TEST(a_cancel_ends_the_wait),
-      POLICY_TEST(waits_grow_as_the_back_off_says),
-      POLICY_TEST(ten_thousand_doublings_stay_at_the_cap),
-      POLICY_TEST(jitter_goes_both_ways_but_not_over_the_cap),
-      POLICY_TEST(a_servers_wish_sets_the_wait_or_ends_the_attempts),
-      POLICY_TEST(the_predicate_decides),
-      POLICY_TEST(the_throttle_counts_as_grpcs_does),
+      FROZEN_TEST(failures_are_retried_and_their_values_disposed_of),
+      FROZEN_TEST(a_timeout_inside_is_for_each_try_and_outside_for_all),
+      FROZEN_TEST(a_cancel_ends_the_wait),
+      FROZEN_TEST(waits_grow_as_the_back_off_says),
+      FROZEN_TEST(ten_thousand_doublings_stay_at_the_cap),
+      FROZEN_TEST(jitter_goes_both_ways_but_not_over_the_cap),
+      FROZEN_TEST(a_servers_wish_sets_the_wait_or_ends_the_attempts),
+      FROZEN_TEST(the_predicate_decides),
+      FROZEN_TEST(the_throttle_counts_as_grpcs_does),
       POLICY_TEST(a_retry_needs_idempotent_work_and_sensible_numbers),
+      FROZEN_TEST(a_back_off_that_cannot_end_in_time_is_not_begun),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

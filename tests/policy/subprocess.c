@@ -101,6 +101,20 @@ TEST(a_policy_inside_runs_in_the_child) {
   assert_int_equal(result.attempts, 4);
 }
 
+static int check_after_a_real_while(void *arg, curfew_attempt *attempt) {
+  (void)arg, (void)attempt;
+  plain_sleep(SHORT);
+  return curfew_check();
+}
+
+TEST(real_time_does_not_end_a_subprocess_under_a_frozen_clock) {
+  freeze();
+  const curfew_result result =
+      call(STRATEGY(CURFEW_SUBPROCESS), CURFEW_MS(1), check_after_a_real_while, 0);
+  assert_thaws_clean();
+  assert_int_equal(result.outcome, CURFEW_OUTCOME_OK);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       POLICY_TEST(bytes_and_the_whole_code_come_back),
@@ -108,6 +122,7 @@ int main(void) {
       POLICY_TEST(a_child_that_ignores_everything_is_dead_on_return),
       POLICY_TEST(a_child_that_never_returns_is_an_error),
       POLICY_TEST(a_policy_inside_runs_in_the_child),
+      POLICY_TEST(real_time_does_not_end_a_subprocess_under_a_frozen_clock),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -35,8 +35,8 @@ TEST(a_value_or_an_error_in_time_comes_back) {
 
 TEST(the_worker_obeys_the_callers_scope) {
   const curfew_policy *policy = STRATEGY(CURFEW_WALK_AWAY);
-  assert_times_out(SHORT, curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, NULL));
-  assert_cancel_ends(curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, NULL));
+  assert_virtually_times_out(SHORT, curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, NULL));
+  assert_timed_cancel_ends(curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, NULL));
   assert_eventually(abandoned_counts().running == 0);
 }
 
@@ -73,12 +73,12 @@ static void abandon_and_watch(void *finish_first) {
                                                       .on_timeout = watch, .context = finish_first),
                                          &policy),
                    0);
-  const int64_t start = clock_ns();
+  const int64_t start = curfew_now().ns;
   assert_int_equal(
       curfew_call(policy, AMPLE, stick_at_gate, NULL,
                   CALL_OPTS(.key = key, .dispose = dispose_value, .release = count_release), NULL),
       -ETIMEDOUT);
-  assert_took(start, ROOMY);
+  assert_virtually_took(start, ROOMY);
   curfew_policy_free(policy);
   key[0] = 'X';
   open_gate();
@@ -118,11 +118,10 @@ TEST(an_argument_must_be_accounted_for) {
                    7);
 }
 
-static void *call_and_stick(void *policy) {
-  const int64_t start = clock_ns();
-  const int code = curfew_call(policy, ROOMY, stick_at_gate, NULL, OWNED, NULL);
-  const int64_t took = clock_ns() - start;
-  return AS_RESULT(code == -ETIMEDOUT && took >= ROOMY && took < ROOMY + GENEROUS);
+static int call_and_stick(void *policy) {
+  curfew_result result = EMPTY_RESULT;
+  curfew_call(policy, ROOMY, stick_at_gate, NULL, OWNED, &result);
+  return result.outcome == CURFEW_OUTCOME_TIMEOUT && result.elapsed == ROOMY ? 0 : -EIO;
 }
 
 static const curfew_policy *full_pool;
@@ -135,13 +134,11 @@ static void call_after_a_fork(void) {
 TEST(a_hundred_stuck_jobs_take_four_threads_and_lose_nothing) {
   curfew_policy *policy =
       timeout_policy(AMPLE, TIMEOUT_OPTS(.strategy = CURFEW_WALK_AWAY, .threads = 4));
-  pthread_t callers[100];
+  curfew_task callers[100];
   for (size_t i = 0; i < COUNT_OF(callers); i++) {
-    callers[i] = start_thread(call_and_stick, policy);
+    callers[i] = (curfew_task){call_and_stick, policy};
   }
-  for (size_t i = 0; i < COUNT_OF(callers); i++) {
-    assert_true(join_thread(callers[i]));
-  }
+  assert_int_equal(curfew_parallel(callers, COUNT_OF(callers), NULL, NULL, NULL), 0);
   assert_int_equal(count_threads_named("curfew-pool"), 4);
   assert_int_equal(runs, 4);
   assert_int_equal(abandoned_counts().running, 4);
@@ -205,13 +202,13 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       POLICY_TEST(abandoned_work_does_not_delay_exit),
       POLICY_TEST(a_value_or_an_error_in_time_comes_back),
-      POLICY_TEST(the_worker_obeys_the_callers_scope),
-      POLICY_TEST(a_watcher_gets_the_eventual_result),
-      POLICY_TEST(a_watcher_gets_a_result_that_came_during_the_hook),
-      POLICY_TEST(an_argument_must_be_accounted_for),
-      POLICY_TEST(a_hundred_stuck_jobs_take_four_threads_and_lose_nothing),
+      FROZEN_TEST(the_worker_obeys_the_callers_scope),
+      FROZEN_TEST(a_watcher_gets_the_eventual_result),
+      FROZEN_TEST(a_watcher_gets_a_result_that_came_during_the_hook),
+      FROZEN_TEST(an_argument_must_be_accounted_for),
+      FROZEN_TEST(a_hundred_stuck_jobs_take_four_threads_and_lose_nothing),
       POLICY_TEST(a_value_that_races_the_deadline_is_returned_or_disposed_of_once),
-      POLICY_TEST(walking_away_is_an_event),
+      FROZEN_TEST(walking_away_is_an_event),
       POLICY_TEST(a_timer_callback_is_refused_before_anything_runs),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

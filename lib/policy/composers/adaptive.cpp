@@ -50,7 +50,9 @@ struct Adaptive : Policy {
     const Duration allowed = budget(estimated);
     const Span span(CURFEW_EVENT_COMPOSER, "adaptive", given, allowed, 0, estimated);
     Limit limit = Limit::open(allowed, key);
-    Outcome outcome = limit.run_and_close(inner, span.inside(given), options.flags != 0);
+    Context inside = span.inside(given);
+    inside.strict = inside.strict || options.flags != 0;
+    Outcome outcome = limit.run_and_close(inner, inside, inside.strict);
     if (const Duration sample = sample_of(outcome, limit); sample >= 0) {
       options.record != nullptr ? options.record(context, key, sample) : history.record(sample);
     }

@@ -29,7 +29,7 @@ struct TwoPhase : Policy {
   Outcome run_hard(Context inside, Outcome soft) const {
     inside.attempt = 2;
     Outcome outcome =
-        Limit::open(hard_budget, inside.work->key).run_and_close(&*hard, inside, false);
+        Limit::open(hard_budget, inside.work->key).run_and_close(&*hard, inside, inside.strict);
     name_timeout(outcome, CURFEW_OUTCOME_HARD_TIMEOUT);
     outcome.attempts += soft.attempts;
     outcome.flags |= soft.flags & CURFEW_RESULT_ABANDONED;
@@ -56,6 +56,10 @@ struct TwoPhase : Policy {
     Outcome outcome = remote.leave(std::move(unanswered), kName, &answered);
     if (!answered) {
       return run_hard(inside, std::move(outcome));
+    }
+    if (inside.strict && outcome.ok() && outcome.has(CURFEW_RESULT_LATE) &&
+        !outcome.has(CURFEW_RESULT_FALLBACK)) {
+      outcome.stop(CURFEW_REASON_TIMEOUT);
     }
     if (outcome.timed_out() && time::now() >= soft_end) {
       outcome.budget = soft_budget;

@@ -18,7 +18,11 @@ Outcome close_at_stop(const Timeout &policy, const Context &context) {
     }
   }
   Outcome outcome = run(policy.inner, inside);
-  curfew_unobserve(observer);
+  // A policy inside can see the stop, and walk away, before the observer has had its turn.
+  if (observer != 0 && curfew_unobserve(observer) == 0 && outcome.has(CURFEW_RESULT_ABANDONED) &&
+      curfew_check() != 0) {
+    context.work->closer(context.work->arg);
+  }
   blame_error_on_stop(outcome);
   return outcome;
 }

@@ -93,7 +93,7 @@ extern "C" {
         opts: *const crate::curfew_call_opts,
         result: *mut crate::curfew_result,
     ) -> libc::c_int;
-    pub fn curfew_attempt_socket(
+    pub fn curfew_attempt_watch_socket(
         attempt: *mut crate::curfew_attempt,
         fd: libc::c_int,
     ) -> libc::c_int;

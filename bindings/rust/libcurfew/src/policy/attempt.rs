@@ -39,6 +39,6 @@ impl Attempt {
     /// is stopped. It may be closed at any time.
     pub fn watch_socket(&self, socket: impl AsFd) -> Result<()> {
         // SAFETY: as above; the library takes a duplicate of the fd.
-        done(unsafe { sys::curfew_attempt_socket(self.raw, socket.as_fd().as_raw_fd()) })
+        done(unsafe { sys::curfew_attempt_watch_socket(self.raw, socket.as_fd().as_raw_fd()) })
     }
 }
