@@ -62,9 +62,9 @@ func (a *answer[T]) discard() {
 
 // CallOptions are for [CallWith].
 type CallOptions[T any] struct {
-	// Discard gets each successful value that the call doesn't return, such as a connection from
+	// Dispose gets each successful value that the call doesn't return, such as a connection from
 	// a hedge that lost. It may run on another goroutine, after the call has returned.
-	Discard func(T)
+	Dispose func(T)
 	// Strict discards a success that comes after the deadline, and makes the call a timeout.
 	Strict bool
 }
@@ -84,7 +84,7 @@ func CallWith[T any](ctx context.Context, policy *Policy, options CallOptions[T]
 	state := &callState{values: context.WithoutCancel(ctx)}
 	claimed, err := state.run(ctx, policy, options.Strict, func(ctx context.Context) (any, error) {
 		value, err := fn(ctx)
-		return &answer[T]{value, err, options.Discard}, err
+		return &answer[T]{value, err, options.Dispose}, err
 	})
 	own, _ := claimed.(*answer[T])
 	if p := state.close(); p != nil {

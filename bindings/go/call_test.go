@@ -60,9 +60,9 @@ func TestACallObeysItsContext(t *testing.T) {
 	wantError(t, err, context.DeadlineExceeded)
 }
 
-func TestALateValueIsReturnedOrDiscarded(t *testing.T) {
+func TestALateValueIsReturnedOrDisposedOf(t *testing.T) {
 	discarded, release := make(chan int, 1), make(chan struct{})
-	options := curfew.CallOptions[int]{Discard: func(value int) { discarded <- value }}
+	options := curfew.CallOptions[int]{Dispose: func(value int) { discarded <- value }}
 	ctx, cancel := context.WithCancel(background)
 	_, err := curfew.CallWith(ctx, must(curfew.WalkAway(long, nil)), options, func(context.Context) (int, error) {
 		cancel()
@@ -100,7 +100,7 @@ func TestAHedgeOvertakesASlowAttempt(t *testing.T) {
 func TestTwoPhaseTellsAHardTimeout(t *testing.T) {
 	release := make(chan int)
 	defer close(release)
-	policy := must(curfew.TwoPhase{Soft: 10 * short, Grace: short, Hard: short}.Around(must(curfew.WalkAway(long, nil))))
+	policy := must(curfew.TwoPhase{SoftBudget: 10 * short, Grace: short, HardBudget: short}.Around(must(curfew.WalkAway(long, nil))))
 	_, err := curfew.Call(background, policy, func(context.Context) (int, error) { return <-release, nil })
 	var stop *curfew.StopError
 	want(t, errors.As(err, &stop) && stop.Hard && stop.Timeout(), true)
@@ -109,7 +109,7 @@ func TestTwoPhaseTellsAHardTimeout(t *testing.T) {
 func TestBadPoliciesAreRefused(t *testing.T) {
 	_, err := curfew.Retry{Jitter: 2}.Around(nil)
 	wantError(t, err, syscall.EINVAL)
-	_, err = curfew.TwoPhase{Soft: short}.Around(nil)
+	_, err = curfew.TwoPhase{SoftBudget: short}.Around(nil)
 	wantError(t, err, syscall.EINVAL)
 }
 

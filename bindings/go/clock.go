@@ -58,8 +58,8 @@ type ClockOptions struct {
 // Go and C alike, but not to the time package or to the standard library's contexts.
 type Clock struct{}
 
-// Now is libcurfew's wall clock, which is the real one unless it is frozen.
-func Now() time.Time {
+// Wall is libcurfew's wall clock, which is the real one unless it is frozen.
+func Wall() time.Time {
 	now := C.curfew_clock_wall()
 	return time.Unix(int64(now.tv_sec), int64(now.tv_nsec))
 }

@@ -14,10 +14,10 @@ func TestATimerIsNeverEarlyAndCannotBlock(t *testing.T) {
 	slept := make(chan error, 1)
 	timer := must(curfew.AfterFunc(curfew.Forever, func() { slept <- curfew.Sleep(background, long) }))
 	start := time.Now()
-	want(t, timer.Reset(short), true)
+	want(t, timer.Move(short), true)
 	wantError(t, receive(t, slept), syscall.EDEADLK)
 	want(t, time.Since(start) >= short, true)
-	want(t, timer.Reset(short) || timer.Stop(), false)
+	want(t, timer.Move(short) || timer.Stop(), false)
 	_, err := curfew.Every(0, func() {})
 	wantError(t, err, syscall.EINVAL)
 }
@@ -26,7 +26,7 @@ func TestAnAdvanceRunsTimersInOrderAndAThawNamesTheRest(t *testing.T) {
 	midnight := time.Date(2030, 1, 2, 0, 0, 0, 0, time.UTC)
 	clock := must(curfew.Freeze(curfew.ClockOptions{Wall: midnight}))
 	var times []time.Duration
-	note := func() { times = append(times, curfew.Now().Sub(midnight)) }
+	note := func() { times = append(times, curfew.Wall().Sub(midnight)) }
 	defer must(curfew.Every(time.Hour, note)).Stop()
 	must(curfew.AfterFunc(90*time.Minute, note))
 	want(t, must(curfew.AfterFunc(time.Minute, note)).Stop(), true)
@@ -59,12 +59,12 @@ func TestAContextFollowsTheFrozenClockAndNotTheRealOne(t *testing.T) {
 }
 
 func TestHoursOfBackOffAreSimulated(t *testing.T) {
-	policy := must(curfew.Retry{Delay: time.Hour, Backoff: curfew.Exponential}.Around(nil))
+	policy := must(curfew.Retry{Delay: time.Hour, Backoff: curfew.BackoffExponential}.Around(nil))
 	var times []time.Duration
 	want(t, curfew.Simulate(curfew.ClockOptions{}, func() {
-		start := curfew.Now()
+		start := curfew.Wall()
 		curfew.Call(background, policy, func(ctx context.Context) (int, error) {
-			times = append(times, curfew.Now().Sub(start))
+			times = append(times, curfew.Wall().Sub(start))
 			if curfew.Attempt(ctx) == 3 {
 				return 0, curfew.RetryAfter(errBusy, 10*time.Hour)
 			}

@@ -98,7 +98,7 @@ func TestATokenStopsAContextAndNotTheOtherWayRound(t *testing.T) {
 	defer cancel()
 	child, cancelChild := context.WithCancel(ctx)
 	defer cancelChild()
-	want(t, token.Reset(short), true)
+	want(t, token.Move(short), true)
 	receive(t, child.Done())
 	want(t, child.Err(), context.DeadlineExceeded)
 	want(t, token.Cancel(), false)
@@ -174,7 +174,7 @@ func TestDoKeepsBothErrorsAndALateSuccess(t *testing.T) {
 	want(t, curfew.Do(within(t, long), func() error { return foreign }), foreign)
 	for _, returned := range []error{foreign, nil} {
 		err := curfew.Do(background, func() error {
-			curfew.Current().Reset(0)
+			curfew.Current().Move(0)
 			return returned
 		})
 		wantError(t, err, returned)

@@ -104,7 +104,7 @@ func TrailOf(ctx context.Context) (Trail, bool) {
 func newTrail(raw *C.curfew_trail) Trail { return Trail{textIn(raw.origin[:]), int(raw.depth)} }
 
 // Parse reads a value, and returns the time left. An empty value is [Forever]. The sender is
-// trusted here: a server wants [Limits.Admit].
+// trusted here: a server wants [AdmitOptions.Admit].
 func (h Header) Parse(value string) (time.Duration, Trail, error) {
 	read := C.go_header_parse(C.curfew_header(h), first([]byte(value)), C.size_t(len(value)))
 	switch read.code {
@@ -131,13 +131,13 @@ func (h Header) Format(ctx context.Context) (string, error) {
 	return C.GoStringN(&buffer[0], max(length, 0)), failure("format header", length)
 }
 
-// Limits are a server's limits on the deadlines that requests ask for. Zero is no limit.
-type Limits struct {
-	Default            time.Duration // for a request with no readable header
-	Max                time.Duration // no request gets more, whatever it says
-	MaxDepth           int           // a request that has made more hops is refused; see Origin
-	UnlimitedAsDefault bool          // a request that asks for no limit gets Default
-	Origin             string        // for a request that names none. With no deadline either, hops aren't counted
+// AdmitOptions are a server's limits on the deadlines that requests ask for. Zero is no limit.
+type AdmitOptions struct {
+	DefaultBudget time.Duration // for a request with no readable header
+	MaxBudget     time.Duration // no request gets more, whatever it says
+	MaxDepth      int           // a request that has made more hops is refused; see Origin
+	InfAsDefault  bool          // a request that asks for no limit gets DefaultBudget
+	Origin        string        // for a request that names none. With no deadline either, hops aren't counted
 }
 
 // A Refusal is the response to a request that isn't to be served.
@@ -152,8 +152,8 @@ func (r *Refusal) Error() string { return "curfew: request refused: " + r.Outcom
 // Admit decides a request's budget from its headers, such as an http.Header or gRPC's metadata.
 // The tightest wins, and an unreadable one counts as absent. The error is a [*Refusal], unless the
 // limits themselves are invalid.
-func (l Limits) Admit(headers map[string][]string) (time.Duration, Trail, error) {
-	if hasNUL(l.Origin) {
+func (o AdmitOptions) Admit(headers map[string][]string) (time.Duration, Trail, error) {
+	if hasNUL(o.Origin) {
 		return 0, Trail{}, failure("admit", C.int(-C.EINVAL))
 	}
 	var pins runtime.Pinner
@@ -172,12 +172,12 @@ func (l Limits) Admit(headers map[string][]string) (time.Duration, Trail, error)
 	}
 	options := C.curfew_admit_opts{
 		size:           C.sizeof_curfew_admit_opts,
-		default_budget: C.int64_t(l.Default),
-		max_budget:     C.int64_t(l.Max),
-		max_depth:      count(l.MaxDepth),
-		origin:         pinnedText(&pins, l.Origin),
+		default_budget: C.int64_t(o.DefaultBudget),
+		max_budget:     C.int64_t(o.MaxBudget),
+		max_depth:      count(o.MaxDepth),
+		origin:         pinnedText(&pins, o.Origin),
 	}
-	if l.UnlimitedAsDefault {
+	if o.InfAsDefault {
 		options.flags = C.CURFEW_ADMIT_INF_AS_DEFAULT
 	}
 	read := C.go_admit(unsafe.SliceData(fields), C.size_t(len(fields)), &options)

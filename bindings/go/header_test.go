@@ -32,19 +32,19 @@ func TestBadValuesAndOriginsAreErrors(t *testing.T) {
 	for _, origin := range []string{"a\r\nb", "a\x00b", strings.Repeat("a", 65), strings.Repeat("a", 500)} {
 		_, err = curfew.HeaderTimex.Format(curfew.WithTrail(background, curfew.Trail{Origin: origin}))
 		wantError(t, err, syscall.EINVAL)
-		_, _, err = curfew.Limits{Origin: origin}.Admit(nil)
+		_, _, err = curfew.AdmitOptions{Origin: origin}.Admit(nil)
 		wantError(t, err, syscall.EINVAL)
 	}
 }
 
 func TestAdmitTakesTheTightestValue(t *testing.T) {
 	freeze(t)
-	budget, trail, err := curfew.Limits{}.Admit(map[string][]string{
+	budget, trail, err := curfew.AdmitOptions{}.Admit(map[string][]string{
 		"grpc-timeout":     {"", "nonsense", "9S", "5S"},
 		"X-Timex-Deadline": {"ms=7000;origin=a;depth=2"},
 	})
 	want(t, err == nil && budget == 5*time.Second && trail == curfew.Trail{Origin: "a", Depth: 2}, true)
-	_, _, err = curfew.Limits{}.Admit(map[string][]string{"Connect-Timeout-Ms": {"0"}})
+	_, _, err = curfew.AdmitOptions{}.Admit(map[string][]string{"Connect-Timeout-Ms": {"0"}})
 	var refusal *curfew.Refusal
 	want(t, errors.As(err, &refusal) && refusal.Status == 503, true)
 }

@@ -87,9 +87,9 @@ func WalkAway(budget time.Duration, inner *Policy) (*Policy, error) {
 type Backoff int32
 
 const (
-	Constant    Backoff = C.CURFEW_BACKOFF_CONSTANT    // Delay
-	Linear      Backoff = C.CURFEW_BACKOFF_LINEAR      // Delay * n
-	Exponential Backoff = C.CURFEW_BACKOFF_EXPONENTIAL // Delay * Multiplier^(n-1)
+	BackoffConstant    Backoff = C.CURFEW_BACKOFF_CONSTANT    // Delay
+	BackoffLinear      Backoff = C.CURFEW_BACKOFF_LINEAR      // Delay * n
+	BackoffExponential Backoff = C.CURFEW_BACKOFF_EXPONENTIAL // Delay * Multiplier^(n-1)
 )
 
 // Retry tries again after a timeout of the inner policy, or an error that isn't [Permanent]. A wait
@@ -150,23 +150,23 @@ func (h Hedge) Around(inner *Policy) (*Policy, error) {
 	})
 }
 
-// TwoPhase gives the function Soft to finish, and Grace to stop. If it is still running then, it is
-// abandoned and run again under the inner policy, which is required, for Hard.
+// TwoPhase gives the function SoftBudget to finish, and Grace to stop. If it is still running then,
+// it is abandoned and run again under the inner policy, which is required, for HardBudget.
 type TwoPhase struct {
-	Soft  time.Duration
-	Grace time.Duration // 500 ms by default, none if negative
-	Hard  time.Duration // 1 s by default
+	SoftBudget time.Duration
+	Grace      time.Duration // 500 ms by default, none if negative
+	HardBudget time.Duration // 1 s by default
 }
 
 // Around makes the policy.
 func (t TwoPhase) Around(inner *Policy) (*Policy, error) {
 	return newPolicy(inner, func(out **C.curfew_policy) C.int {
-		return C.curfew_policy_two_phase(C.int64_t(t.Soft), &C.curfew_two_phase_opts{
+		return C.curfew_policy_two_phase(C.int64_t(t.SoftBudget), &C.curfew_two_phase_opts{
 			size:        C.sizeof_curfew_two_phase_opts,
 			hard:        inner.pointer(),
 			flags:       C.CURFEW_POLICY_IDEMPOTENT,
 			grace:       C.int64_t(t.Grace),
-			hard_budget: C.int64_t(t.Hard),
+			hard_budget: C.int64_t(t.HardBudget),
 		}, out)
 	})
 }

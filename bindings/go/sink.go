@@ -68,9 +68,9 @@ func NewSink(options SinkOptions, fn func(Event)) (*Sink, error) {
 type Format int32
 
 const (
-	Logfmt Format = C.CURFEW_FORMAT_LOGFMT
-	JSON   Format = C.CURFEW_FORMAT_JSON
-	OTLP   Format = C.CURFEW_FORMAT_OTLP // OpenTelemetry spans, as OTLP/JSON
+	FormatLogfmt Format = C.CURFEW_FORMAT_LOGFMT
+	FormatJSON   Format = C.CURFEW_FORMAT_JSON
+	FormatOTLP   Format = C.CURFEW_FORMAT_OTLP // OpenTelemetry spans, as OTLP/JSON
 )
 
 // LogToFile adds a sink that appends a line for each event to a file, which it creates if need be.

@@ -53,7 +53,7 @@ func TestASinkGetsStartsAndCountsThem(t *testing.T) {
 func TestATraceparentAppliesToItsOwnOperationsOnly(t *testing.T) {
 	const trace = "0af7651916cd43dd8448eb211c80319c"
 	path := filepath.Join(t.TempDir(), "spans")
-	sink := must(curfew.LogToFile(path, curfew.OTLP, curfew.SinkOptions{Service: "shop"}))
+	sink := must(curfew.LogToFile(path, curfew.FormatOTLP, curfew.SinkOptions{Service: "shop"}))
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	curfew.Sleep(curfew.WithTraceparent(background, "00-"+trace+"-b7ad6b7169203331-01"), 0)

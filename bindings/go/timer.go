@@ -9,7 +9,7 @@ static inline curfew_timer go_timer_start(curfew_duration after, curfew_duration
 	                               CURFEW_OPTS(curfew_timer_opts, .name = "timer", .period = period));
 }
 
-static inline int go_timer_reset(curfew_timer timer, curfew_duration after) {
+static inline int go_timer_move(curfew_timer timer, curfew_duration after) {
 	return curfew_timer_move(timer, curfew_in(after));
 }
 */
@@ -66,11 +66,11 @@ func (t *Timer) Stop() bool {
 	return code == 0
 }
 
-// Reset changes when the timer next fires. It reports false if the timer has been stopped, or has
+// Move changes when the timer next fires. It reports false if the timer has been stopped, or has
 // begun its last call: unlike a [time.Timer], it can't be started again.
-func (t *Timer) Reset(after time.Duration) bool {
+func (t *Timer) Move(after time.Duration) bool {
 	_, pending := callbacks.Load(t.key)
-	return pending && C.go_timer_reset(t.raw, C.int64_t(after)) == 0
+	return pending && C.go_timer_move(t.raw, C.int64_t(after)) == 0
 }
 
 // Missed is how many ticks a running periodic timer has skipped.

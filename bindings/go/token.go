@@ -14,7 +14,7 @@ static inline curfew_duration go_token_remaining(curfew_token token) {
 	return curfew_token_deadline(token, &deadline) == 0 ? curfew_remaining(deadline) : 0;
 }
 
-static inline int go_token_reset(curfew_token token, curfew_duration duration) {
+static inline int go_token_move(curfew_token token, curfew_duration duration) {
 	return curfew_token_move(token, curfew_in(duration));
 }
 */
@@ -68,7 +68,7 @@ func (t Token) Remaining() time.Duration {
 	return time.Duration(C.go_token_remaining(C.curfew_token(t)))
 }
 
-// Reset moves t's own deadline to timeout from now. It reports false if t has stopped already.
-func (t Token) Reset(timeout time.Duration) bool {
-	return C.go_token_reset(C.curfew_token(t), C.int64_t(timeout)) == 0
+// Move moves t's own deadline to timeout from now. It reports false if t has stopped already.
+func (t Token) Move(timeout time.Duration) bool {
+	return C.go_token_move(C.curfew_token(t), C.int64_t(timeout)) == 0
 }

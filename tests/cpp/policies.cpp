@@ -72,6 +72,19 @@ TEST(retry_asks_about_each_failure) {
   EXPECT(throws<std::system_error>([&] { return policy().retry(idempotent, options); }));
 }
 
+TEST(a_c_function_can_be_called_under_a_policy_with_a_predicate) {
+  curfew::retry_options options;
+  options.delay = -1s;
+  options.retryable = [](const curfew::failure &failed) { return failed.error.number() == EIO; };
+  const curfew_work_fn fail = [](void *details, curfew_attempt *attempt) {
+    attempt->value = details;
+    return attempt->number == 1 ? -EIO : -EACCES;
+  };
+  std::uintptr_t details[] = {0, 1};
+  EXPECT(curfew_call(policy().retry(idempotent, options).native_handle(), CURFEW_FOREVER, fail,
+                     details, nullptr, nullptr) == -EACCES);
+}
+
 TEST(a_hedge_takes_the_first_answer) {
   const auto answer =
       curfew::call(policy().hedged(idempotent, {2, 0, 5ms}), ample, [](curfew::attempt &attempt) {
@@ -142,7 +155,7 @@ TEST(a_nursery_rethrows_and_cancels_the_rest) {
   tasks.start([] { curfew::sleep_for(ample).value(); });
   tasks.start([] { throw std::range_error("task"); });
   curfew::group_report counts{};
-  EXPECT(throws<std::range_error>([&] { return tasks.join(&counts); }));
+  EXPECT(throws<std::range_error>([&] { return tasks.close(&counts); }));
   EXPECT(counts.failed == 1 && counts.stopped + counts.dropped == 1);
   EXPECT(throws<std::system_error>([&] { tasks.start([] {}); }));
 }
@@ -151,7 +164,7 @@ TEST(a_nursery_obeys_its_scope_and_outlives_its_tasks) {
   EXPECT(times_out([] {
     curfew::nursery tasks;
     tasks.start([] { return curfew::sleep_for(ample); });
-    return tasks.join();
+    return tasks.close();
   }));
   const auto shared = std::make_shared<int>();
   {
@@ -163,7 +176,31 @@ TEST(a_nursery_obeys_its_scope_and_outlives_its_tasks) {
   EXPECT(shared.use_count() == 1);
   curfew::nursery tasks;
   tasks.start([] { return curfew::result<>(curfew::error(EACCES, "open")); });
-  EXPECT(tasks.join().error().message() == "open: Permission denied");
+  EXPECT(tasks.close().error().message() == "open: Permission denied");
+}
+
+TEST(parallel_gives_every_result_in_order) {
+  using number = curfew::result<std::unique_ptr<int>>;
+  std::vector<std::function<number()>> tasks{[] { return std::make_unique<int>(1); },
+                                             [] { return curfew::error(EACCES); },
+                                             [] {
+                                               curfew::sleep_for(curfew::forever).value();
+                                               return std::make_unique<int>(3);
+                                             },
+                                             [] { return std::make_unique<int>(4); }};
+  const curfew::virtual_clock time({true});
+  curfew::group_report counts{};
+  {
+    const curfew::scope hour(1h);
+    const std::vector<number> made = curfew::parallel(tasks, {"", {}, 1}, &counts);
+    EXPECT(**made[0] == 1 && made[1].error().number() == EACCES);
+    EXPECT(made[2].timed_out() && made[3].timed_out());
+    EXPECT(counts.failed == 1 && counts.stopped == 1 && counts.dropped == 1);
+  }
+  const curfew::group_options until_failure{"", {}, 1, curfew::on_error::cancel_all};
+  EXPECT(curfew::parallel(tasks, until_failure)[2].cancelled());
+  tasks[0] = []() -> number { throw std::range_error("task"); };
+  EXPECT(throws<std::range_error>([&] { return curfew::parallel(tasks, until_failure); }, "task"));
 }
 
 TEST(a_spawned_task_owns_its_captures) {

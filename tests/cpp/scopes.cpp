@@ -68,7 +68,7 @@ TEST(timeout_reports_what_ran_out) {
 
 TEST(a_value_from_a_stopped_scope_is_kept) {
   const auto best = curfew::timeout(ample, [] {
-    curfew::current_scope().cancel();
+    curfew::current().cancel();
     return 41;
   });
   EXPECT(best.cancelled() && best.partial() == 41 && best.value_or(0) == 0);
@@ -77,7 +77,7 @@ TEST(a_value_from_a_stopped_scope_is_kept) {
 
 TEST(a_finished_result_beats_a_cancel) {
   EXPECT(*curfew::timeout(ample, [] {
-    curfew::current_scope().cancel();
+    curfew::current().cancel();
     return curfew::result<int>(1);
   }) == 1);
 }
@@ -131,14 +131,14 @@ TEST(a_token_stops_its_children_and_then_goes_stale) {
   {
     curfew::token first;
     const curfew::token parent = std::move(first);
-    curfew::token child(ample, {"child", {parent, curfew::current_scope()}});
+    curfew::token child(ample, {"child", {parent, curfew::current()}});
     kept = parent;
     const curfew::deadline sooner = curfew::in(30s);
-    EXPECT(child.reschedule(sooner) && child.expiry() == sooner);
+    EXPECT(child.move_to(sooner) && child.deadline() == sooner);
     std::thread other([kept] { kept.cancel(curfew::reason::user); });
     const auto slept = curfew::timeout(ample, [] { return curfew::sleep_for(ample); }, {"", child});
     other.join();
-    EXPECT(slept.cancelled() && child.stop_reason() == curfew::reason::user);
+    EXPECT(slept.cancelled() && child.reason() == curfew::reason::user);
     pollfd ready{child.fd(), POLLIN, 0};
     EXPECT(*curfew::poll(&ready, 1, ample) == 1);
     EXPECT(!kept.cancel() && child.release().cancelled());
@@ -160,7 +160,7 @@ TEST(observers_may_throw_and_destroy_themselves) {
     own.reset();
     seen = why;
   });
-  EXPECT(token.cancel() && seen == curfew::reason::requested && Escapes::count == 1);
+  EXPECT(token.cancel() && seen == curfew::reason::explicit_ && Escapes::count == 1);
 }
 
 #if __cplusplus >= 202002L

@@ -64,7 +64,7 @@ TEST(a_connection_is_made_by_name_and_accepted) {
          getsockname(listener.get(), generic, &length) == 0);
   EXPECT(times_out([&] { return curfew::accept(listener.get()); }));
   const std::string port = std::to_string(ntohs(address.sin_port));
-  EXPECT((*curfew::resolve("127.0.0.1", port))->ai_family == AF_INET);
+  EXPECT((*curfew::getaddrinfo("127.0.0.1", port))->ai_family == AF_INET);
   EXPECT(*curfew::write_all(curfew::connect("127.0.0.1", port)->get(), "hello") == 5);
   EXPECT(*curfew::read_to_end(curfew::accept(listener.get())->get()) == "hello");
   EXPECT(curfew::connect({"127.0.0.1\0x", 11}, port).error().number() == EINVAL);
@@ -167,9 +167,10 @@ TEST(a_process_ends_with_its_owner) {
 
 TEST(an_exception_stays_in_a_forked_child) {
   const Escapes quiet;
-  EXPECT(curfew::run_forked([](int fd) { return curfew::write_all(fd, "42") ? 0 : 1; })->reply() ==
-         "42");
-  EXPECT(curfew::run_forked([](int) -> int { throw 1; })->exit_code() == 255);
+  EXPECT(curfew::run_function([](int fd) {
+           return curfew::write_all(fd, "42") ? 0 : 1;
+         })->reply() == "42");
+  EXPECT(curfew::run_function([](int) -> int { throw 1; })->exit_code() == 255);
 }
 
 TEST(a_deadline_goes_through_headers) {

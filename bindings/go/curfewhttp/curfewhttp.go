@@ -16,7 +16,7 @@ import (
 // with 503, and never reaches the handler.
 //
 // It panics if the limits are invalid, as [http.Handle] does for a bad pattern.
-func Middleware(limits curfew.Limits) func(http.Handler) http.Handler {
+func Middleware(limits curfew.AdmitOptions) func(http.Handler) http.Handler {
 	var refusal *curfew.Refusal
 	if _, _, err := limits.Admit(nil); err != nil && !errors.As(err, &refusal) {
 		panic(fmt.Errorf("curfewhttp: limits can't be negative, and Origin is up to 64 of A-Z a-z 0-9 _ . -: %w", err))

@@ -18,7 +18,7 @@ import (
 
 var client = &http.Client{Transport: &curfewhttp.Transport{Base: &http.Transport{}}}
 
-func serve(t *testing.T, limits curfew.Limits, handler http.HandlerFunc) string {
+func serve(t *testing.T, limits curfew.AdmitOptions, handler http.HandlerFunc) string {
 	server := httptest.NewServer(curfewhttp.Middleware(limits)(handler))
 	t.Cleanup(server.Close)
 	return server.URL
@@ -49,10 +49,10 @@ func wantPrefix(t *testing.T, got, want string) {
 func TestADeadlineShrinksAlongAChain(t *testing.T) {
 	clock, _ := curfew.Freeze(curfew.ClockOptions{})
 	defer clock.Thaw()
-	last := serve(t, curfew.Limits{}, func(w http.ResponseWriter, r *http.Request) {
+	last := serve(t, curfew.AdmitOptions{}, func(w http.ResponseWriter, r *http.Request) {
 		fmt.Fprint(w, r.Header.Values("X-TIMEx-Deadline"))
 	})
-	limits := curfew.Limits{Default: time.Minute, Max: time.Hour, Origin: "gateway"}
+	limits := curfew.AdmitOptions{DefaultBudget: time.Minute, MaxBudget: time.Hour, Origin: "gateway"}
 	gateway := serve(t, limits, func(w http.ResponseWriter, r *http.Request) {
 		clock.Advance(time.Second)
 		fmt.Fprint(w, get(r.Context(), last, r.Header.Get("X-TIMEx-Deadline")))
@@ -68,7 +68,7 @@ func TestADeadlineShrinksAlongAChain(t *testing.T) {
 }
 
 func TestTheHandlersContextExpiresAndNeverEarly(t *testing.T) {
-	url := serve(t, curfew.Limits{}, func(w http.ResponseWriter, r *http.Request) {
+	url := serve(t, curfew.AdmitOptions{}, func(w http.ResponseWriter, r *http.Request) {
 		<-r.Context().Done()
 		fmt.Fprint(w, r.Context().Err())
 	})
@@ -82,7 +82,7 @@ func TestTheHandlersContextExpiresAndNeverEarly(t *testing.T) {
 func TestAClientThatHangsUpStopsABlockedOperation(t *testing.T) {
 	ctx, hangUp := context.WithCancel(context.Background())
 	slept := make(chan error, 1)
-	url := serve(t, curfew.Limits{}, func(_ http.ResponseWriter, r *http.Request) {
+	url := serve(t, curfew.AdmitOptions{}, func(_ http.ResponseWriter, r *http.Request) {
 		hangUp()
 		slept <- curfew.Sleep(r.Context(), time.Minute)
 	})
@@ -94,7 +94,7 @@ func TestAClientThatHangsUpStopsABlockedOperation(t *testing.T) {
 
 func TestExpiredAndLoopingRequestsAreRefused(t *testing.T) {
 	var hops atomic.Int32
-	url := serve(t, curfew.Limits{MaxDepth: 3, Origin: "edge"}, func(w http.ResponseWriter, r *http.Request) {
+	url := serve(t, curfew.AdmitOptions{MaxDepth: 3, Origin: "edge"}, func(w http.ResponseWriter, r *http.Request) {
 		if hops.Add(1) < 10 { // a bound that doesn't rest on what is being tested
 			fmt.Fprint(w, get(r.Context(), "http://"+r.Host, ""))
 		}
@@ -136,5 +136,5 @@ func TestTheTransportKeepsTheRoundTripperContract(t *testing.T) {
 
 func TestBadLimitsAreRefusedAtOnce(t *testing.T) {
 	defer func() { wantPrefix(t, fmt.Sprint(recover()), "curfewhttp: limits") }()
-	curfewhttp.Middleware(curfew.Limits{Origin: "two words"})
+	curfewhttp.Middleware(curfew.AdmitOptions{Origin: "two words"})
 }

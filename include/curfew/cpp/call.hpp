@@ -31,7 +31,7 @@ public:
   void retry_after(interval wait) noexcept { raw_->retry_after = wait.ns(); }
   // Under the closeable strategy, has the socket shut down when the work is stopped.
   result<> watch_socket(int fd) noexcept {
-    return detail::error_of(curfew_attempt_socket(raw_, fd), "watch_socket");
+    return detail::error_of(curfew_attempt_watch_socket(raw_, fd), "watch_socket");
   }
 
 private:
@@ -86,9 +86,9 @@ template <class T> result<T> unpack(const curfew_result &raw) {
   }
 }
 
-template <class Fn> auto run_attempt(const Fn &fn, attempt &current) {
+template <class Fn> auto run_attempt(const Fn &fn, attempt &this_one) {
   if constexpr (std::is_invocable_v<const Fn &, attempt &>) {
-    return evaluate(fn, current);
+    return evaluate(fn, this_one);
   } else {
     static_assert(std::is_invocable_v<const Fn &>,
                   "attempts share the function, so it can't be mutable");
@@ -106,8 +106,8 @@ template <class Fn> struct job {
 
   int fill(product_of<result_type> &out, curfew_attempt *raw, bool forked) const {
     try {
-      attempt current(raw);
-      out.made.emplace(run_attempt(fn, current));
+      attempt this_one(raw);
+      out.made.emplace(run_attempt(fn, this_one));
       out.problem.error = out.made->error();
       return forked && out.made->ok() ? pack(*out.made, out.bytes) : -out.problem.error.number();
     } catch (const stopped &stop) {
@@ -136,6 +136,7 @@ template <class Fn> struct job {
         raw->length = out->bytes.copy(static_cast<char *>(raw->value), out->bytes.size());
       } else {
         raw->value = &out.release()->head;
+        raw->length = product::mark;
       }
       return code;
     } catch (const std::bad_alloc &) {

@@ -18,7 +18,7 @@ inline namespace v1 {
 enum class reason : int {
   none = CURFEW_REASON_NONE,
   timeout = CURFEW_REASON_TIMEOUT,
-  requested = CURFEW_REASON_EXPLICIT,
+  explicit_ = CURFEW_REASON_EXPLICIT,
   sibling_failed = CURFEW_REASON_SIBLING_FAILED,
   nursery_exited = CURFEW_REASON_NURSERY_EXITED,
   resource_exhausted = CURFEW_REASON_RESOURCE_EXHAUSTED,

@@ -6,10 +6,13 @@
 #include <curfew/group.h>
 
 #include <exception>
+#include <iterator>
 #include <list>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <utility>
+#include <vector>
 
 namespace curfew {
 inline namespace v1 {
@@ -21,25 +24,39 @@ enum class on_error {
   collect = CURFEW_ON_ERROR_COLLECT
 };
 
-struct nursery_options {
+struct group_options {
   const char *name = nullptr;
   token_ref parent{};
-  std::uint32_t limit = 0; // the most tasks that run at once
-  curfew::on_error on_error = curfew::on_error::cancel_all;
+  std::uint32_t limit = 0;     // the most tasks that run at once
+  curfew::on_error on_error{}; // cancel_all for a nursery, and collect for parallel()
 };
 
 using group_report = curfew_group_report;
 
+namespace detail {
+
+inline curfew_group_opts to_c(const group_options &options) noexcept {
+  auto raw = sized<curfew_group_opts>();
+  raw.name = options.name;
+  raw.parent = options.parent.native_handle();
+  raw.limit = options.limit;
+  raw.on_error = static_cast<int>(options.on_error);
+  return raw;
+}
+
+// For what a group returns that is no task's own failure.
+inline error group_error(int code, const char *what) noexcept {
+  return is_stop_code(code) ? error::stop(-code, what) : error(-code, what);
+}
+
+} // namespace detail
+
 // Its tasks obey the scope that it was made in, and have ended by the time it is destroyed, so they
-// may use whatever was declared before it. Without a join(), the destructor cancels them first.
+// may use whatever was declared before it. Without a close(), the destructor cancels them first.
 class nursery {
 public:
-  explicit nursery(const nursery_options &options = {}) {
-    auto raw = detail::sized<curfew_group_opts>();
-    raw.name = options.name;
-    raw.parent = options.parent.native_handle();
-    raw.limit = options.limit;
-    raw.on_error = static_cast<int>(options.on_error);
+  explicit nursery(const group_options &options = {}) {
+    const curfew_group_opts raw = detail::to_c(options);
     detail::require(curfew_nursery_open(&raw, &handle_), "nursery");
     token_ = token_ref(curfew_nursery_token(handle_));
   }
@@ -51,7 +68,7 @@ public:
     }
     curfew_cancel(token_.native_handle(), CURFEW_REASON_NURSERY_EXITED);
     group_report counts{};
-    close(counts);
+    finish(counts);
     if (handle_ != nullptr) {
       std::terminate(); // as for a joinable std::thread: the tasks would outlive what they use
     }
@@ -60,12 +77,12 @@ public:
     }
   }
 
-  // Adds fn(), which returns void or result<>. False if it was dropped, which join() reports.
+  // Adds fn(), which returns void or result<>. False if it was dropped, which close() reports.
   template <class Fn> bool start(Fn fn) {
     static_assert(std::is_same_v<detail::result_for<Fn &>, result<>>,
                   "a task returns void or result<>: have it store its value");
     if (handle_ == nullptr) {
-      error(EINVAL, "the nursery has been joined").raise();
+      error(EINVAL, "the nursery has been closed").raise();
     }
     task_list added;
     added.push_back({this, {}, std::make_unique<detail::callback_of<Fn>>(std::move(fn))});
@@ -87,14 +104,14 @@ public:
 
   // Waits for every task. Throws the first exception; otherwise returns the first failure, or the
   // stop that ended or dropped a task.
-  result<> join(group_report *out = nullptr) {
+  result<> close(group_report *out = nullptr) {
     if (handle_ == nullptr) {
-      return error(EINVAL, "the nursery has been joined");
+      return error(EINVAL, "the nursery has been closed");
     }
     group_report counts{};
-    const int code = close(counts);
+    const int code = finish(counts);
     if (handle_ != nullptr) {
-      return error(-code, "join");
+      return error(-code, "nursery_close");
     }
     if (out != nullptr) {
       *out = counts;
@@ -105,7 +122,7 @@ public:
     if (counts.failed != 0 && failure_) {
       return failure_;
     }
-    return detail::is_stop_code(code) ? error::stop(-code, "join") : error(-code, "join");
+    return detail::group_error(code, "nursery_close");
   }
 
 private:
@@ -147,7 +164,7 @@ private:
     }
   }
 
-  int close(group_report &counts) noexcept {
+  int finish(group_report &counts) noexcept {
     counts.size = sizeof counts;
     counts.first_failed = INT64_MIN; // stays so only if the nursery stays open
     const int code = curfew_nursery_close(handle_, &counts);
@@ -165,6 +182,69 @@ private:
   error failure_;
   std::exception_ptr exception_;
 };
+
+namespace detail {
+
+template <class Fn> struct parallel_task {
+  Fn *fn;
+  std::optional<result_for<Fn &>> made{};
+  std::exception_ptr thrown{};
+
+  static int run(void *arg) noexcept {
+    parallel_task &self = *static_cast<parallel_task *>(arg);
+    try {
+      return -self.made.emplace(evaluate(*self.fn)).error().number();
+    } catch (const stopped &stop) {
+      return -self.made.emplace(stop.error()).error().number();
+    } catch (...) {
+      self.thrown = std::current_exception();
+      return -ENOTRECOVERABLE;
+    }
+  }
+};
+
+} // namespace detail
+
+// Runs a container of functions, which return T or result<T>, under the caller's scope. Gives what
+// each returned, the stop that it threw, or why it never started, in order. Any other exception is
+// thrown again once all have ended; of several, the earliest in the container.
+template <class Tasks>
+auto parallel(Tasks &&tasks, const group_options &options = {}, group_report *out = nullptr) {
+  using function = std::remove_reference_t<decltype(*std::begin(tasks))>;
+  using task = detail::parallel_task<function>;
+  std::vector<task> states;
+  states.reserve(std::size(tasks));
+  for (function &fn : tasks) {
+    states.push_back({std::addressof(fn)});
+  }
+  std::vector<curfew_task> raw_tasks;
+  raw_tasks.reserve(states.size());
+  for (task &state : states) {
+    raw_tasks.push_back({task::run, &state});
+  }
+  std::vector<int> codes(states.size());
+  std::vector<detail::result_for<function &>> results;
+  results.reserve(states.size());
+
+  const curfew_group_opts raw = detail::to_c(options);
+  auto counts = detail::sized<group_report>();
+  curfew_parallel(raw_tasks.data(), raw_tasks.size(), &raw, codes.data(), &counts);
+  if (out != nullptr) {
+    *out = counts;
+  }
+  for (std::size_t i = 0; i < states.size(); i++) {
+    task &state = states[i];
+    if (state.thrown) {
+      std::rethrow_exception(state.thrown);
+    }
+    if (state.made) {
+      results.push_back(std::move(*state.made));
+    } else {
+      results.emplace_back(detail::group_error(codes[i], "parallel"));
+    }
+  }
+  return results;
+}
 
 struct spawner_options {
   const char *name = nullptr;

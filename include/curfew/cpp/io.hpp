@@ -152,9 +152,9 @@ inline result<unique_fd> connect(const std::string &host, const std::string &por
 
 using addresses = std::unique_ptr<addrinfo, detail::free_addresses>;
 
-// getaddrinfo. An empty host or service is left out.
-inline result<addresses> resolve(const std::string &host, const std::string &service,
-                                 const addrinfo *hints = nullptr) {
+// An empty host or service is left out.
+inline result<addresses> getaddrinfo(const std::string &host, const std::string &service,
+                                     const addrinfo *hints = nullptr) {
   if (detail::has_nul(host) || detail::has_nul(service)) {
     return error(EINVAL, "a host or service holds a NUL byte");
   }

@@ -104,6 +104,10 @@ struct product {
   product &operator=(const product &) = delete;
   virtual ~product() = default;
 
+  // The length that goes with `head`. It tells one from the value of a C function, which may be
+  // called under the same policy.
+  static constexpr std::size_t mark = SIZE_MAX;
+
   // Null for bytes.
   static product *behind(void *value) noexcept {
     return value != nullptr && *static_cast<const char *>(value) == 0
@@ -250,8 +254,8 @@ private:
     failure failed;
     if (raw->outcome != CURFEW_OUTCOME_ERROR) {
       failed.error = error::stop(ETIMEDOUT, "");
-    } else if (const detail::product *made = detail::product::behind(raw->value)) {
-      failed = made->problem;
+    } else if (raw->value != nullptr && raw->length == detail::product::mark) {
+      failed = detail::product::behind(raw->value)->problem;
     } else {
       failed.error = error(-raw->code);
     }

@@ -140,7 +140,8 @@ inline result<process_result> run(const std::vector<std::string> &argv,
 }
 
 // The same for fn(reply_fd), in a forked child. It returns the exit code; an exception gives 255.
-template <class Fn> result<process_result> run_forked(Fn fn, const process_options &options = {}) {
+template <class Fn>
+result<process_result> run_function(Fn fn, const process_options &options = {}) {
   const detail::command command({}, options);
   if (command.problem()) {
     return command.problem();

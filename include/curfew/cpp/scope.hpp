@@ -70,7 +70,7 @@ public:
 };
 
 // The calling thread's innermost scope; empty if it has none.
-inline token_ref current_scope() noexcept { return token_ref(curfew_current()); }
+inline token_ref current() noexcept { return token_ref(curfew_current()); }
 inline deadline current_deadline() noexcept { return detail::from_c(curfew_current_deadline()); }
 
 // Three forms of curfew_check, each cheap enough for an inner loop.

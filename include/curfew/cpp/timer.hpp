@@ -75,7 +75,7 @@ public:
   // No further call begins. True if one was still to come, and none is running.
   bool stop() noexcept { return curfew_timer_stop(handle_) == 0; }
   // Changes when it next fires. False if it is too late.
-  bool reschedule(limit when) noexcept { return curfew_timer_move(handle_, when.at()) == 0; }
+  bool move_to(limit when) noexcept { return curfew_timer_move(handle_, when.at()) == 0; }
   // The ticks that a periodic timer has skipped. Throws std::system_error once it has stopped.
   std::int64_t missed() const { return detail::require(curfew_timer_missed(handle_), "missed"); }
   curfew_timer native_handle() const noexcept { return handle_; }

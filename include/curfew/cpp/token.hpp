@@ -23,16 +23,16 @@ public:
   constexpr curfew_token native_handle() const noexcept { return handle_; }
 
   // True for the one caller that decides the outcome; false if it had stopped or ended.
-  bool cancel(reason why = reason::requested) const {
+  bool cancel(curfew::reason why = curfew::reason::explicit_) const {
     return handle_ != 0 && took_effect(curfew_cancel(handle_, static_cast<int>(why)), "cancel");
   }
   // The same, for signal handlers.
-  bool cancel_from_signal(reason why = reason::requested) const noexcept {
+  bool cancel_from_signal(curfew::reason why = curfew::reason::explicit_) const noexcept {
     return curfew_cancel_from_signal(handle_, static_cast<int>(why)) == 0;
   }
   // Moves its own deadline. False if it had stopped or ended.
-  bool reschedule(limit when) const {
-    return handle_ != 0 && took_effect(curfew_token_move(handle_, when.at()), "reschedule");
+  bool move_to(limit when) const {
+    return handle_ != 0 && took_effect(curfew_token_move(handle_, when.at()), "move_to");
   }
 
   // Ok while it is live, then a stop; ESTALE once it has ended.
@@ -43,12 +43,12 @@ public:
   bool stop_requested() const noexcept { return detail::is_stop_code(curfew_token_check(handle_)); }
 
   // These throw std::system_error once it has ended.
-  reason stop_reason() const {
-    return static_cast<reason>(detail::require(curfew_token_reason(handle_), "stop_reason"));
+  curfew::reason reason() const {
+    return static_cast<curfew::reason>(detail::require(curfew_token_reason(handle_), "reason"));
   }
-  deadline expiry() const {
+  curfew::deadline deadline() const {
     curfew_deadline at{};
-    detail::require(curfew_token_deadline(handle_, &at), "expiry");
+    detail::require(curfew_token_deadline(handle_, &at), "deadline");
     return detail::from_c(at);
   }
   // Readable once it stops. The fd is the token's own.

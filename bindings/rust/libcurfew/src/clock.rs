@@ -134,7 +134,7 @@ impl Frozen {
     }
 
     /// When the next timer or wait falls due.
-    pub fn next_due(&self) -> Option<Deadline> {
+    pub fn next(&self) -> Option<Deadline> {
         // SAFETY: `out` is valid for the call.
         Deadline::filled_by(|out| unsafe { sys::curfew_clock_next(out) }).ok()
     }

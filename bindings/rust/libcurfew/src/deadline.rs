@@ -93,7 +93,7 @@ impl Deadline {
     }
 
     /// Whether the clock has reached it.
-    pub fn has_passed(self) -> bool {
+    pub fn is_expired(self) -> bool {
         self.remaining().is_zero()
     }
 

@@ -1,12 +1,12 @@
 //! Carrying a deadline to the next service in an HTTP or gRPC header, with any HTTP library.
 //!
 //! ```
-//! use libcurfew::headers::{Admission, Header};
+//! use libcurfew::headers::{AdmitOptions, Header};
 //! use libcurfew::{Deadline, Scope};
 //! use std::time::Duration;
 //!
 //! let request = [("accept", "*/*"), ("grpc-timeout", "5M")];
-//! let admitted = Admission::new().max_budget(Duration::from_secs(30)).admit(request)?;
+//! let admitted = AdmitOptions::new().max_budget(Duration::from_secs(30)).admit(request)?;
 //! let _scope = Scope::enter_at(admitted.deadline)?;
 //!
 //! let value = Header::Timex.format(Deadline::current(), &admitted.trail)?.unwrap();
@@ -69,7 +69,7 @@ impl Header {
         unsafe { static_text(sys::curfew_header_name(self as i32)) }
     }
 
-    /// Reads a value; `None` if it is empty. The sender is trusted: a server wants [`Admission`].
+    /// Reads a value; `None` if it is empty. The sender is trusted: a server wants [`AdmitOptions`].
     pub fn parse(self, value: impl AsRef<[u8]>) -> Result<Option<Carried>, Unreadable> {
         let value = value.as_ref();
         let (data, length) = (value.as_ptr().cast(), value.len());
@@ -195,7 +195,7 @@ impl std::error::Error for Refusal {}
 /// A server's limits on the deadlines that requests ask for. By default there are none.
 #[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct Admission {
+pub struct AdmitOptions {
     default_budget: i64,
     max_budget: i64,
     max_depth: i32,
@@ -203,36 +203,39 @@ pub struct Admission {
     origin: Option<CString>,
 }
 
-impl Admission {
+impl AdmitOptions {
     /// No limits.
-    pub fn new() -> Admission {
-        Admission::default()
+    pub fn new() -> AdmitOptions {
+        AdmitOptions::default()
     }
 
     /// For a request with no readable header.
     pub fn default_budget(self, budget: Duration) -> Self {
-        Admission { default_budget: to_positive_ns(budget), ..self }
+        AdmitOptions { default_budget: to_positive_ns(budget), ..self }
     }
 
     /// No request gets more, whatever it says.
     pub fn max_budget(self, budget: Duration) -> Self {
-        Admission { max_budget: to_positive_ns(budget), ..self }
+        AdmitOptions { max_budget: to_positive_ns(budget), ..self }
     }
 
     /// A request that has made more hops is refused; 0 allows any number.
     pub fn max_depth(self, hops: u8) -> Self {
-        Admission { max_depth: hops.into(), ..self }
+        AdmitOptions { max_depth: hops.into(), ..self }
     }
 
     /// A request that asks for no limit gets the default budget.
-    pub fn unlimited_as_default(self) -> Self {
-        Admission { flags: sys::CURFEW_ADMIT_INF_AS_DEFAULT as u32, ..self }
+    pub fn inf_as_default(self) -> Self {
+        AdmitOptions { flags: sys::CURFEW_ADMIT_INF_AS_DEFAULT as u32, ..self }
     }
 
     /// The origin of a request that names none. It fails with `EINVAL` unless it is a valid one.
     pub fn origin(self, origin: &str) -> Result<Self> {
         Header::Timex.format(Deadline::NEVER, &Trail { origin: origin.to_owned(), depth: 0 })?;
-        Ok(Admission { origin: CString::new(origin).ok().filter(|_| !origin.is_empty()), ..self })
+        Ok(AdmitOptions {
+            origin: CString::new(origin).ok().filter(|_| !origin.is_empty()),
+            ..self
+        })
     }
 
     /// Decides a request's deadline from its headers, as names and values. The tightest wins, and
@@ -244,7 +247,7 @@ impl Admission {
         let known: Vec<_> =
             headers.into_iter().filter(|(name, _)| Header::named(name).is_some()).collect();
         let fields: Vec<_> = known.iter().map(|(n, v)| field(n.as_ref(), v.as_ref())).collect();
-        let Admission { default_budget, max_budget, max_depth, flags, ref origin } = *self;
+        let AdmitOptions { default_budget, max_budget, max_depth, flags, ref origin } = *self;
         let origin = origin.as_ref().map_or(ptr::null(), |origin| origin.as_ptr());
         let options =
             sized!(curfew_admit_opts { default_budget, max_budget, max_depth, flags, origin });

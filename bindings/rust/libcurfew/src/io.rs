@@ -46,7 +46,7 @@ impl<T: AsFd> Scoped<T> {
     }
 
     /// As [`Read::read_exact`], but a failure tells how much of `buffer` is filled.
-    pub fn fill(&self, buffer: &mut [u8]) -> Result<(), Incomplete> {
+    pub fn read_exact_counted(&self, buffer: &mut [u8]) -> Result<(), Incomplete> {
         let (data, length) = (buffer.as_mut_ptr().cast(), buffer.len());
         let mut got = 0;
         // SAFETY: the buffer and the count are valid for the call.
@@ -60,7 +60,7 @@ impl<T: AsFd> Scoped<T> {
     }
 
     /// As [`Write::write_all`], but a failure tells how much was written.
-    pub fn drain(&self, bytes: &[u8]) -> Result<(), Incomplete> {
+    pub fn write_all_counted(&self, bytes: &[u8]) -> Result<(), Incomplete> {
         let mut written = 0;
         // SAFETY: the bytes and the count are valid for the call.
         let code = unsafe {

@@ -51,7 +51,7 @@ pub use libcurfew_sys as sys;
 pub use observer::Observer;
 pub use report::{Limit, Reason, Report};
 pub use scope::{check, current, shield, sleep, sleep_until, timeout, Scope, ScopeBuilder};
-pub use token::{Handle, Token, TokenBuilder};
+pub use token::{Token, TokenBuilder, TokenRef};
 #[cfg(feature = "tokio")]
 pub use with_tokio::spawn_blocking;
 

@@ -31,7 +31,7 @@ pub fn accept<S: From<OwnedFd> + AsFd>(listener: impl AsFd) -> io::Result<Scoped
 }
 
 /// Looks a name up, and returns on time even if the resolver doesn't.
-pub fn resolve(host: &str, port: u16) -> io::Result<Vec<SocketAddr>> {
+pub fn getaddrinfo(host: &str, port: u16) -> io::Result<Vec<SocketAddr>> {
     let (c_host, c_port) = (c_string(host)?, c_string(port.to_string())?);
     let (mut list, mut gai_error) = (ptr::null_mut(), 0);
     // SAFETY: zero is "any" in every hint. The pointers are valid for the call, gai_strerror's

@@ -1,6 +1,6 @@
 use crate::error::checked;
 use crate::ffi::{contain, copy_text, lock, sized};
-use crate::{sys, Handle, Reason, Result};
+use crate::{sys, Reason, Result, TokenRef};
 use std::ffi::c_void;
 use std::fmt;
 use std::sync::{Arc, Mutex};
@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 type Callback = Box<dyn FnOnce(Reason) + Send>;
 
 struct Pending {
-    token: Handle,
+    token: TokenRef,
     callback: Mutex<Option<Callback>>,
 }
 
@@ -20,7 +20,7 @@ pub struct Observer {
     _pending: Arc<Pending>,
 }
 
-impl Handle {
+impl TokenRef {
     /// Has `callback` run once if this stops: on the cancelling thread, or after a timeout on the
     /// library's, where it must not block. If it has stopped already, that happens in this call.
     ///

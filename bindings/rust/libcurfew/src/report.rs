@@ -1,5 +1,5 @@
 use crate::deadline::from_ns;
-use crate::{ffi, sys, Error, Handle, Result};
+use crate::{ffi, sys, Error, Result, TokenRef};
 use std::fmt;
 use std::time::Duration;
 
@@ -7,7 +7,7 @@ use std::time::Duration;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Reason {
-    /// A limit ran out. It can't be given to [`Handle::cancel_for`].
+    /// A limit ran out. It can't be given to [`TokenRef::cancel_for`].
     Timeout,
     /// Somebody cancelled it.
     Explicit,
@@ -96,8 +96,8 @@ impl Limit {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
-    /// What is described. If it is your scope's handle, the stop was yours.
-    pub token: Handle,
+    /// What is described. If it is your own scope, the stop was yours.
+    pub token: TokenRef,
     /// Its name, or empty.
     pub name: String,
     /// Why it stopped, if it did.
@@ -124,7 +124,7 @@ impl Report {
     /// The library has filled `raw` in.
     pub(crate) unsafe fn from_raw(raw: &sys::curfew_report) -> Report {
         Report {
-            token: Handle::from_raw(raw.token),
+            token: TokenRef::from_raw(raw.token),
             name: ffi::text_in(&raw.name).into_owned(),
             reason: Reason::from_raw(raw.reason),
             limit: Limit::from_raw(raw.limit),

@@ -1,7 +1,7 @@
 use crate::deadline::{to_ns, to_option_ns};
 use crate::error::{checked, done};
 use crate::ffi::{sized, Name};
-use crate::{sys, Deadline, Error, Handle, Report, Result};
+use crate::{sys, Deadline, Error, Report, Result, TokenRef};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
@@ -24,7 +24,7 @@ use std::time::Duration;
 /// # Ok::<(), Error>(())
 /// ```
 ///
-/// It stays on its thread; send its [`handle`](Scope::handle) instead.
+/// It stays on its thread; send its [`token_ref`](Scope::token_ref) instead.
 ///
 /// ```compile_fail,E0277
 /// let scope = libcurfew::Scope::enter(libcurfew::FOREVER).unwrap();
@@ -65,10 +65,10 @@ impl Scope {
         checked(raw).map(|raw| Scope { raw, on_this_thread: PhantomData })
     }
 
-    /// A handle with which any thread can cancel, watch or obey this scope.
+    /// A reference with which any thread can cancel, watch or obey this scope.
     #[inline]
-    pub fn handle(&self) -> Handle {
-        Handle::from_raw(self.raw)
+    pub fn token_ref(&self) -> TokenRef {
+        TokenRef::from_raw(self.raw)
     }
 
     /// Ends the scope. It is an error if the scope was cancelled or found expired. Work that
@@ -138,7 +138,7 @@ impl ScopeBuilder {
     }
 
     /// A token, or a scope of any thread, to obey as well.
-    pub fn parent(self, parent: impl Into<Handle>) -> Self {
+    pub fn parent(self, parent: impl Into<TokenRef>) -> Self {
         ScopeBuilder { parent: parent.into().as_raw(), ..self }
     }
 
@@ -240,10 +240,10 @@ fn check_slowly() -> i32 {
 }
 
 /// The calling thread's innermost scope, whether Rust or C opened it.
-pub fn current() -> Option<Handle> {
+pub fn current() -> Option<TokenRef> {
     // SAFETY: it takes no arguments.
     let raw = unsafe { sys::curfew_current() };
-    (raw != 0).then(|| Handle::from_raw(raw))
+    (raw != 0).then(|| TokenRef::from_raw(raw))
 }
 
 /// Sleeps, unless the scope stops first.

@@ -60,7 +60,7 @@ impl Timer {
     }
 
     /// Changes when it next fires. False if it is too late for that.
-    pub fn reset(&self, at: impl Into<Deadline>) -> bool {
+    pub fn move_to(&self, at: impl Into<Deadline>) -> bool {
         // SAFETY: a stale handle is harmless.
         unsafe { sys::curfew_timer_move(self.raw, at.into().as_raw()) == 0 }
     }
@@ -117,7 +117,7 @@ impl fmt::Debug for Timer {
 pub struct TimerBuilder<'a> {
     name: Name,
     slack: i64,
-    on: Option<&'a TimerLoop>,
+    on: Option<&'a Loop>,
 }
 
 impl TimerBuilder<'_> {
@@ -132,7 +132,7 @@ impl TimerBuilder<'_> {
     }
 
     /// Has `timers` run the callback, in place of the library's thread.
-    pub fn on(self, timers: &TimerLoop) -> TimerBuilder<'_> {
+    pub fn on(self, timers: &Loop) -> TimerBuilder<'_> {
         TimerBuilder { name: self.name, slack: self.slack, on: Some(timers) }
     }
 
@@ -169,22 +169,22 @@ impl TimerBuilder<'_> {
     }
 }
 
-/// A set of timers that your own event loop drives: call [`dispatch`](TimerLoop::dispatch) when
+/// A set of timers that your own event loop drives: call [`dispatch`](Loop::dispatch) when
 /// its fd is readable. Dropping it stops them.
 #[derive(Debug)]
-pub struct TimerLoop(*mut sys::curfew_loop);
+pub struct Loop(*mut sys::curfew_loop);
 
 // SAFETY: any thread may use a loop, and its callbacks are Send.
-unsafe impl Send for TimerLoop {}
+unsafe impl Send for Loop {}
 // SAFETY: likewise; a second dispatch at once is refused.
-unsafe impl Sync for TimerLoop {}
+unsafe impl Sync for Loop {}
 
-impl TimerLoop {
+impl Loop {
     /// Makes a loop, which starts no thread.
-    pub fn new() -> Result<TimerLoop> {
+    pub fn new() -> Result<Loop> {
         let mut raw = ptr::null_mut();
         // SAFETY: the pointer is valid for the call.
-        done(unsafe { sys::curfew_loop_new(&mut raw) }).map(|()| TimerLoop(raw))
+        done(unsafe { sys::curfew_loop_new(&mut raw) }).map(|()| Loop(raw))
     }
 
     /// Runs the callbacks that are due, without waiting, and returns how many there were.
@@ -194,14 +194,14 @@ impl TimerLoop {
     }
 }
 
-impl AsFd for TimerLoop {
+impl AsFd for Loop {
     fn as_fd(&self) -> BorrowedFd<'_> {
         // SAFETY: the fd is open for as long as the loop is alive.
         unsafe { BorrowedFd::borrow_raw(sys::curfew_loop_fd(self.0)) }
     }
 }
 
-impl Drop for TimerLoop {
+impl Drop for Loop {
     fn drop(&mut self) {
         // SAFETY: it isn't used again. One that a frozen clock is dispatching is refused, and leaks.
         unsafe { sys::curfew_loop_free(self.0) };

@@ -9,12 +9,12 @@ use std::sync::Arc;
 /// Names a scope or token without owning it. Any thread may use it; once the scope or token has
 /// ended, every method fails with `ESTALE`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Handle(sys::curfew_token);
+pub struct TokenRef(sys::curfew_token);
 
-impl Handle {
+impl TokenRef {
     /// Wraps a `curfew_token` from C. Any number is harmless.
-    pub const fn from_raw(raw: sys::curfew_token) -> Handle {
-        Handle(raw)
+    pub const fn from_raw(raw: sys::curfew_token) -> TokenRef {
+        TokenRef(raw)
     }
 
     /// The `curfew_token` for C.
@@ -28,7 +28,7 @@ impl Handle {
         self.cancel_for(Reason::Explicit) == Ok(true)
     }
 
-    /// As [`cancel`](Handle::cancel), but with a reason, and failing if it has ended.
+    /// As [`cancel`](TokenRef::cancel), but with a reason, and failing if it has ended.
     pub fn cancel_for(self, reason: Reason) -> Result<bool> {
         // SAFETY: the library checks both numbers.
         in_time(unsafe { sys::curfew_cancel(self.0, reason.as_raw()) })
@@ -54,7 +54,7 @@ impl Handle {
     }
 
     /// Moves its own deadline, earlier or later. False if it has stopped already.
-    pub fn set_deadline(self, deadline: impl Into<Deadline>) -> Result<bool> {
+    pub fn move_to(self, deadline: impl Into<Deadline>) -> Result<bool> {
         // SAFETY: the library checks the handle.
         in_time(unsafe { sys::curfew_token_move(self.0, deadline.into().as_raw()) })
     }
@@ -78,7 +78,7 @@ pub(crate) fn in_time(result: i32) -> Result<bool> {
     }
 }
 
-/// A deadline and a one-way "stopped" flag that threads share. It has [`Handle`]'s methods. Clones
+/// A deadline and a one-way "stopped" flag that threads share. It has [`TokenRef`]'s methods. Clones
 /// are the same token, which ends, without being cancelled, when the last is dropped.
 ///
 /// ```
@@ -98,7 +98,7 @@ pub(crate) fn in_time(result: i32) -> Result<bool> {
 pub struct Token(Arc<Owner>);
 
 #[derive(Debug)]
-struct Owner(Handle);
+struct Owner(TokenRef);
 
 impl Drop for Owner {
     fn drop(&mut self) {
@@ -125,11 +125,11 @@ impl Token {
     }
 
     fn adopt(raw: sys::curfew_token) -> Result<Token> {
-        checked(raw).map(|raw| Token(Arc::new(Owner(Handle(raw)))))
+        checked(raw).map(|raw| Token(Arc::new(Owner(TokenRef(raw)))))
     }
 
-    /// Its handle, which doesn't keep it alive.
-    pub fn handle(&self) -> Handle {
+    /// A reference, which doesn't keep it alive.
+    pub fn token_ref(&self) -> TokenRef {
         self.0 .0
     }
 
@@ -143,22 +143,22 @@ impl Token {
 }
 
 impl Deref for Token {
-    type Target = Handle;
+    type Target = TokenRef;
 
-    fn deref(&self) -> &Handle {
+    fn deref(&self) -> &TokenRef {
         &self.0 .0
     }
 }
 
-impl From<&Token> for Handle {
-    fn from(token: &Token) -> Handle {
-        token.handle()
+impl From<&Token> for TokenRef {
+    fn from(token: &Token) -> TokenRef {
+        token.token_ref()
     }
 }
 
-impl From<&Scope> for Handle {
-    fn from(scope: &Scope) -> Handle {
-        scope.handle()
+impl From<&Scope> for TokenRef {
+    fn from(scope: &Scope) -> TokenRef {
+        scope.token_ref()
     }
 }
 
@@ -177,7 +177,7 @@ impl TokenBuilder {
     }
 
     /// Adds a parent. The token stops when any of them does, with the same reason.
-    pub fn parent(mut self, parent: impl Into<Handle>) -> Self {
+    pub fn parent(mut self, parent: impl Into<TokenRef>) -> Self {
         self.parents.push(parent.into().0);
         self
     }

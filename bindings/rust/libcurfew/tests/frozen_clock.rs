@@ -22,7 +22,7 @@ fn an_advance_runs_timers_at_their_own_times_and_a_thaw_lists_the_rest() {
     let token = Token::expiring(2 * HOUR).unwrap();
 
     frozen.advance(2 * HOUR - Duration::from_nanos(1)).unwrap();
-    assert_eq!((token.check(), frozen.next_due()), (Ok(()), Some(start + 2 * HOUR)));
+    assert_eq!((token.check(), frozen.next()), (Ok(()), Some(start + 2 * HOUR)));
     assert!(frozen.advance_to_next().unwrap());
     assert_eq!((token.check(), clock::wall()), (Err(Error::TimedOut), midnight + 2 * HOUR));
     assert_eq!(ticks.try_iter().collect::<Vec<_>>(), [HOUR, 2 * HOUR]);

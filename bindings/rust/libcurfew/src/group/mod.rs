@@ -6,7 +6,7 @@
 //! let mut sum = 0;
 //! let numbers = [1, 2, 3];
 //! group::nursery(|tasks| {
-//!     tasks.spawn(|| {
+//!     tasks.start(|| {
 //!         sum = numbers.iter().sum();
 //!         Ok(())
 //!     });
@@ -16,8 +16,8 @@
 //!
 //! // A failure cancels the other tasks, and is the nursery's result.
 //! let result = group::nursery(|tasks| {
-//!     tasks.spawn(|| libcurfew::sleep(FOREVER));
-//!     tasks.spawn(|| Err(Error::Os(5)));
+//!     tasks.start(|| libcurfew::sleep(FOREVER));
+//!     tasks.start(|| Err(Error::Os(5)));
 //!     Ok(())
 //! });
 //! assert_eq!(result, Err(Error::Os(5)));
@@ -31,19 +31,18 @@ pub use nursery::Nursery;
 pub use spawner::{spawn, Spawner};
 
 use crate::ffi::Name;
-use crate::{sys, Error, Handle, Result};
+use crate::{sys, Error, Result, TokenRef};
 
-/// What a failure does to the other tasks of a nursery.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// What a failure does to the other tasks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(i32)]
 pub enum OnError {
     /// They are cancelled, with [`Reason::SiblingFailed`](crate::Reason::SiblingFailed).
-    #[default]
     CancelAll = sys::CURFEW_ON_ERROR_CANCEL_ALL,
     /// Those that have started carry on, and no more start.
     CancelPending = sys::CURFEW_ON_ERROR_CANCEL_PENDING,
     /// Nothing.
-    Continue = sys::CURFEW_ON_ERROR_COLLECT,
+    Collect = sys::CURFEW_ON_ERROR_COLLECT,
 }
 
 /// The options of a nursery or spawner.
@@ -53,7 +52,7 @@ pub struct Options {
     name: Name,
     parent: i64,
     limit: u32,
-    on_error: OnError,
+    on_error: Option<OnError>,
 }
 
 impl Options {
@@ -68,7 +67,7 @@ impl Options {
     }
 
     /// A token for the tasks to obey.
-    pub fn parent(self, parent: impl Into<Handle>) -> Self {
+    pub fn parent(self, parent: impl Into<TokenRef>) -> Self {
         Options { parent: parent.into().as_raw(), ..self }
     }
 
@@ -77,9 +76,9 @@ impl Options {
         Options { limit: tasks.max(1), ..self }
     }
 
-    /// What a failure in a nursery does.
+    /// What a failure does: by default `CancelAll` in a nursery, and `Collect` in [`parallel`].
     pub fn on_error(self, on_error: OnError) -> Self {
-        Options { on_error, ..self }
+        Options { on_error: Some(on_error), ..self }
     }
 
     /// As [`parallel`].
@@ -88,11 +87,15 @@ impl Options {
         tasks: impl IntoIterator<Item = impl FnOnce() -> Result<T, E> + Send>,
     ) -> Vec<Result<T, E>> {
         let (tasks, mut results): (Vec<_>, Vec<_>) = tasks.into_iter().map(|t| (t, None)).unzip();
+        let collect = self.on_error.unwrap_or(OnError::Collect) == OnError::Collect;
         let verdict: Result<()> = self.nursery(|nursery| {
             for (task, result) in tasks.into_iter().zip(&mut results) {
-                nursery.spawn(move || {
-                    *result = Some(task());
-                    Ok(())
+                nursery.start(move || {
+                    if result.insert(task()).is_ok() || collect {
+                        return Ok(());
+                    }
+                    // The error that those which never start will get.
+                    crate::check().and(Err(Error::Cancelled))
                 });
             }
             Ok(())

@@ -1,7 +1,7 @@
-use super::Options;
+use super::{OnError, Options};
 use crate::error::done;
 use crate::ffi::{contain, lock, sized};
-use crate::{sys, Error, Handle, Reason, Result};
+use crate::{sys, Error, Reason, Result, TokenRef};
 use std::any::Any;
 use std::collections::VecDeque;
 use std::ffi::c_void;
@@ -22,12 +22,12 @@ type Task<'a> = Box<dyn FnOnce() -> i32 + Send + 'a>;
 /// ```compile_fail,E0373
 /// libcurfew::group::nursery(|tasks| {
 ///     let local = 1;
-///     tasks.spawn(|| Ok(assert_eq!(local, 1)));
+///     tasks.start(|| Ok(assert_eq!(local, 1)));
 ///     Ok::<_, libcurfew::Error>(())
 /// });
 /// ```
 pub struct Nursery<'scope, 'env: 'scope, E = Error> {
-    token: Handle,
+    token: TokenRef,
     state: Mutex<State<E>>,
     // Invariant, as in std::thread::Scope.
     scope: PhantomData<&'scope mut &'scope ()>,
@@ -52,8 +52,9 @@ struct Open(*mut sys::curfew_nursery);
 unsafe impl Send for Open {}
 
 impl<'scope, E: Send> Nursery<'scope, '_, E> {
-    /// Adds a task, without waiting. If the nursery has been stopped, the task is dropped.
-    pub fn spawn(&'scope self, task: impl FnOnce() -> Result<(), E> + Send + 'scope) {
+    /// Adds a task, without waiting. If the nursery has been stopped, the task is dropped: at once,
+    /// or if it was waiting its turn, when the nursery ends.
+    pub fn start(&'scope self, task: impl FnOnce() -> Result<(), E> + Send + 'scope) {
         let task: Task<'scope> = Box::new(move || self.run(task));
         // SAFETY: every task has run or been dropped before 'scope ends.
         let task = unsafe { mem::transmute::<Task<'scope>, Task<'static>>(task) };
@@ -66,7 +67,7 @@ impl<'scope, E: Send> Nursery<'scope, '_, E> {
         if state.open.as_ref().map(start) == Some(0) {
             state.queue.push_back(task);
         } else {
-            drop(state); // before the task, whose destructor may spawn
+            drop(state); // before the task, whose destructor may start another
         }
     }
 
@@ -76,8 +77,8 @@ impl<'scope, E: Send> Nursery<'scope, '_, E> {
         lock(&self.state).left_early |= won;
     }
 
-    /// The token that the tasks obey. The body doesn't, unless it [enters](Handle::enter) it.
-    pub fn token(&self) -> Handle {
+    /// The token that the tasks obey. The body doesn't, unless it [enters](TokenRef::enter) it.
+    pub fn token(&self) -> TokenRef {
         self.token
     }
 
@@ -134,7 +135,7 @@ impl Options {
             name: self.name.as_ptr(),
             parent: self.parent,
             limit: self.limit,
-            on_error: self.on_error as i32,
+            on_error: self.on_error.unwrap_or(OnError::CancelAll) as i32,
         });
         let mut raw = ptr::null_mut();
         // SAFETY: the options outlive the calls, and there are no tasks to point to.
@@ -148,7 +149,7 @@ impl Options {
                 ptr::null_mut(),
             ))?;
             done(sys::curfew_nursery_open(&options, &mut raw))?;
-            Handle::from_raw(sys::curfew_nursery_token(raw))
+            TokenRef::from_raw(sys::curfew_nursery_token(raw))
         };
         let state = Mutex::new(State {
             open: Some(Open(raw)),

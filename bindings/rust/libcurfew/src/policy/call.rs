@@ -3,7 +3,7 @@ use super::{Abandonable, Attended, CallError, CallReport, Forked, Policy};
 use crate::deadline::{from_ns, to_ns};
 use crate::ffi::{contain, drop_box, lock, sized, Name};
 use crate::telemetry::Outcome;
-use crate::{sys, Error, Handle, Reason, Result};
+use crate::{sys, Error, Reason, Result, TokenRef};
 use std::any::Any;
 use std::cell::RefCell;
 use std::ffi::c_void;
@@ -81,7 +81,7 @@ impl<'a, M> Call<'a, M> {
     }
 
     /// A token to obey, beside the caller's scope.
-    pub fn parent(self, parent: impl Into<Handle>) -> Self {
+    pub fn parent(self, parent: impl Into<TokenRef>) -> Self {
         Call { parent: parent.into().as_raw(), ..self }
     }
 

@@ -143,7 +143,7 @@ impl Policy<Forked> {
 
 impl<M: Mode> Policy<M> {
     /// Puts one more limit around this policy, such as a total for all of its retries.
-    pub fn within(&self, budget: Duration) -> Result<Policy<M>> {
+    pub fn timeout(&self, budget: Duration) -> Result<Policy<M>> {
         Policy::limiting(budget, sys::CURFEW_COOPERATIVE, self.raw)
     }
 }
@@ -162,10 +162,20 @@ impl<M> Drop for Policy<M> {
     }
 }
 
-/// How many abandoned attempts are still running in this process.
-pub fn abandoned_running() -> u64 {
+/// The attempts that this process has walked away from, hedges that lost included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct AbandonedCounts {
+    /// How many there have been.
+    pub total: u64,
+    /// How many of them haven't ended.
+    pub running: u64,
+}
+
+/// Counts the abandoned attempts.
+pub fn abandoned_counts() -> AbandonedCounts {
     let mut counts = sized!(curfew_abandoned_counts {});
     // SAFETY: the counts have their size.
     unsafe { sys::curfew_abandoned_count(&mut counts) };
-    counts.running
+    AbandonedCounts { total: counts.total, running: counts.running }
 }

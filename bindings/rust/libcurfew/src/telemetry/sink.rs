@@ -13,7 +13,7 @@ use std::ptr;
 use std::time::Duration;
 
 /// How long a dropped sink has to deliver what is queued.
-const TIME_TO_DRAIN: Duration = Duration::from_secs(1);
+const TIME_TO_DRAIN: Duration = Duration::from_secs(5);
 
 /// How a log spells its lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,7 +100,7 @@ impl SinkOptions {
     }
 
     /// The same, to a duplicate of an fd such as standard error's.
-    pub fn log_to(&self, output: impl AsFd, format: Format) -> Result<Sink> {
+    pub fn log_fd(&self, output: impl AsFd, format: Format) -> Result<Sink> {
         let fd = output.as_fd().as_raw_fd();
         // SAFETY: the fd and the options outlive the call.
         self.add(|options| unsafe { sys::curfew_sink_log_fd(fd, format as i32, &options) })
@@ -137,7 +137,7 @@ pub struct Counts {
     pub error: Option<crate::Error>,
 }
 
-/// An installed sink. Dropping it removes it, allowing a second for what is queued.
+/// An installed sink. Dropping it removes it, allowing 5 s for what is queued.
 #[derive(Debug)]
 #[must_use = "the sink is removed when this is dropped; see `keep`"]
 pub struct Sink(sys::curfew_sink);

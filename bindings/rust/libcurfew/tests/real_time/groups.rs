@@ -9,8 +9,8 @@ fn tasks_may_start_tasks_and_all_end_before_the_nursery() {
     let count = AtomicU32::new(0);
     let result = nursery(|tasks| {
         for _ in 0..50 {
-            tasks.spawn(|| {
-                tasks.spawn(|| sleep(SHORT).map(|()| _ = count.fetch_add(1, SeqCst)));
+            tasks.start(|| {
+                tasks.start(|| sleep(SHORT).map(|()| _ = count.fetch_add(1, SeqCst)));
                 Ok(())
             });
         }
@@ -23,7 +23,7 @@ fn tasks_may_start_tasks_and_all_end_before_the_nursery() {
 fn tasks_obey_the_callers_scope() {
     let result = libcurfew::timeout(SHORT, || {
         nursery(|tasks| {
-            tasks.spawn(|| sleep(FOREVER));
+            tasks.start(|| sleep(FOREVER));
             Ok(())
         })
     });
@@ -34,8 +34,8 @@ fn tasks_obey_the_callers_scope() {
 fn a_task_that_never_starts_is_dropped() {
     let (captured, dropped) = witness();
     let result = Options::new().limit(1).on_error(OnError::CancelPending).nursery(|tasks| {
-        tasks.spawn(|| sleep(SHORT).and(Err(Error::Os(1))));
-        tasks.spawn(move || {
+        tasks.start(|| sleep(SHORT).and(Err(Error::Os(1))));
+        tasks.start(move || {
             std::mem::forget(captured);
             Ok(())
         });
@@ -48,7 +48,7 @@ fn a_task_that_never_starts_is_dropped() {
 fn leaving_early_cancels_the_tasks() {
     for answer in [Ok(7), Err(Error::Os(1))] {
         let result = nursery(|tasks| {
-            tasks.spawn(|| sleep(FOREVER));
+            tasks.start(|| sleep(FOREVER));
             answer.inspect(|_| tasks.cancel())
         });
         assert_eq!(result, answer);
@@ -62,14 +62,14 @@ fn a_panic_is_resumed_once_the_tasks_have_ended() {
         let mut slept = Ok(());
         let message = panic_of(|| {
             nursery(|tasks| {
-                tasks.spawn(|| {
+                tasks.start(|| {
                     begin.send(()).unwrap();
                     slept = sleep(FOREVER);
                     Ok::<_, Error>(())
                 });
                 begun.recv().unwrap();
                 assert!(!in_body, "boom");
-                tasks.spawn(|| panic!("boom"));
+                tasks.start(|| panic!("boom"));
                 Ok(())
             })
         });
@@ -88,6 +88,8 @@ fn a_nursery_is_refused_where_it_could_not_wait() {
 fn parallel_keeps_every_result_in_order() {
     let tasks = || (0..3).map(|n| move || if n == 1 { Err(Error::Os(1)) } else { Ok(n) });
     assert_eq!(group::parallel(tasks()), [Ok(0), Err(Error::Os(1)), Ok(2)]);
+    let until_failure = Options::new().limit(1).on_error(OnError::CancelAll);
+    assert_eq!(until_failure.parallel(tasks()), [Ok(0), Err(Error::Os(1)), Err(Error::Cancelled)]);
     let _expired = libcurfew::Scope::enter(Duration::ZERO).unwrap();
     assert_eq!(group::parallel(tasks()), [Err(Error::TimedOut); 3]);
 }

@@ -1,5 +1,5 @@
 use crate::*;
-use libcurfew::headers::{format_remaining, Admission, Header, Trail};
+use libcurfew::headers::{format_remaining, AdmitOptions, Header, Trail};
 use libcurfew::Deadline;
 
 #[test]
@@ -24,13 +24,13 @@ fn bad_values_and_origins_are_errors() {
     for origin in ["a\r\nb", "a\0b", &"a".repeat(65), &"a".repeat(500)] {
         let trail = Trail { origin: origin.into(), depth: 0 };
         assert!(Header::Timex.format(LONG, &trail).is_err());
-        assert!(Admission::new().origin(origin).is_err());
+        assert!(AdmitOptions::new().origin(origin).is_err());
     }
 }
 
 #[test]
 fn admission_applies_the_servers_limits() {
-    let limits = Admission::new().default_budget(LONG).max_depth(2).origin("edge").unwrap();
+    let limits = AdmitOptions::new().default_budget(LONG).max_depth(2).origin("edge").unwrap();
     let plain = limits.admit([("grpc-timeout", "nonsense")]).unwrap();
     assert!(plain.deadline.remaining() <= LONG && plain.header.is_none());
     assert_eq!(plain.trail, Trail { origin: "edge".into(), depth: 0 });

@@ -25,7 +25,7 @@ fn a_read_times_out_and_the_stream_is_still_usable() {
 fn a_cancel_ends_the_retry_loop_of_read_exact() {
     let (ours, _theirs) = UnixStream::pair().unwrap();
     let scope = Scope::enter(LONG).unwrap();
-    let handle = scope.handle();
+    let handle = scope.token_ref();
     let _timer = libcurfew::timer::Timer::once(SHORT, move || assert!(handle.cancel())).unwrap();
     let error = Scoped::new(ours).read_exact(&mut [0]).unwrap_err();
     assert_eq!(Error::from_io(&error), Some(Error::Cancelled));
@@ -36,9 +36,9 @@ fn a_partial_transfer_tells_how_far_it_got() {
     let (ours, theirs) = UnixStream::pair().unwrap();
     let mut bytes = vec![7; 16 << 20];
     let scope = Scope::builder().idle(SHORT).enter(LONG).unwrap();
-    let sent = Scoped::new(ours).drain(&bytes).unwrap_err();
+    let sent = Scoped::new(ours).write_all_counted(&bytes).unwrap_err();
     assert_eq!((sent.error.kind(), scope.leave()), (ErrorKind::TimedOut, Err(Error::TimedOut)));
-    let got = Scoped::new(theirs).fill(&mut bytes).unwrap_err();
+    let got = Scoped::new(theirs).read_exact_counted(&mut bytes).unwrap_err();
     assert_eq!((got.error.kind(), got.done), (ErrorKind::UnexpectedEof, sent.done));
     assert!(sent.done > 0);
 }
@@ -69,7 +69,7 @@ fn connect_and_accept_obey_the_scope() {
 
 #[test]
 fn resolve_gives_socket_addresses() {
-    assert_eq!(net::resolve("127.0.0.2", 258).unwrap(), ["127.0.0.2:258".parse().unwrap()]);
-    assert_eq!(net::resolve("::1", 258).unwrap(), ["[::1]:258".parse().unwrap()]);
-    assert_eq!(net::resolve("127.0.0.1\0x", 1).unwrap_err().kind(), ErrorKind::InvalidInput);
+    assert_eq!(net::getaddrinfo("127.0.0.2", 258).unwrap(), ["127.0.0.2:258".parse().unwrap()]);
+    assert_eq!(net::getaddrinfo("::1", 258).unwrap(), ["[::1]:258".parse().unwrap()]);
+    assert_eq!(net::getaddrinfo("127.0.0.1\0x", 1).unwrap_err().kind(), ErrorKind::InvalidInput);
 }

@@ -69,7 +69,7 @@ fn abandoned_work_keeps_its_captures_and_its_late_value_is_dropped() {
     let token = Token::new().unwrap();
     let (value, dropped) = witness();
     let (release, released) = channel();
-    let (inputs, handle) = (Mutex::new(Some((value, released))), token.handle());
+    let (inputs, handle) = (Mutex::new(Some((value, released))), token.token_ref());
     let result = Policy::walk_away(LONG).unwrap().prepare(LONG).parent(&token).run(move |_| {
         let (value, released) = inputs.lock().unwrap().take().unwrap();
         handle.cancel();
@@ -77,7 +77,7 @@ fn abandoned_work_keeps_its_captures_and_its_late_value_is_dropped() {
     });
     assert!(matches!(result, Err(CallError::Cancelled(_))));
     assert!(dropped.try_recv().is_err());
-    assert!(libcurfew::policy::abandoned_running() > 0);
+    assert!(libcurfew::policy::abandoned_counts().running > 0);
     release.send(()).unwrap();
     assert_eq!(dropped.recv_timeout(LONG), Ok(()));
 }

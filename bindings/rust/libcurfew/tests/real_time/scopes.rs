@@ -24,7 +24,7 @@ fn a_check_before_the_first_scope_does_not_hide_a_later_cancel() {
     assert_eq!(check(), Ok(()));
     let scope = Scope::enter(FOREVER).unwrap();
     assert_eq!(check(), Ok(()));
-    let handle = scope.handle();
+    let handle = scope.token_ref();
     let won = thread::spawn(move || (check(), handle.cancel(), check())).join().unwrap();
     assert_eq!(won, (Ok(()), true, Ok(())));
     assert_eq!(check(), Err(Error::Cancelled));
@@ -37,10 +37,10 @@ fn zero_has_expired_and_huge_is_no_limit() {
     assert_eq!(Deadline::current(), Deadline::NEVER);
     assert_eq!(Deadline::NEVER.remaining(), FOREVER);
     assert_eq!(Deadline::now() + FOREVER, Deadline::NEVER);
-    assert!(Deadline::from_wall(SystemTime::UNIX_EPOCH).unwrap().has_passed());
+    assert!(Deadline::from_wall(SystemTime::UNIX_EPOCH).unwrap().is_expired());
     let _idle = Scope::builder().idle(Duration::ZERO).enter(LONG).unwrap();
     let (ours, _theirs) = std::os::unix::net::UnixStream::pair().unwrap();
-    assert!(libcurfew::io::Scoped::new(ours).fill(&mut [0]).is_err());
+    assert!(libcurfew::io::Scoped::new(ours).read_exact_counted(&mut [0]).is_err());
     assert_eq!(_idle.leave_with_report().unwrap().limit, Some(Limit::Idle));
 }
 
@@ -50,7 +50,7 @@ fn the_report_names_the_outer_scope_that_ran_out() {
     let inner = Scope::enter(LONG).unwrap();
     assert_eq!(sleep(FOREVER), Err(Error::TimedOut));
     let report = inner.leave_with_report().unwrap();
-    assert_eq!((report.token, &report.name), (outer.handle(), &"é".repeat(31)));
+    assert_eq!((report.token, &report.name), (outer.token_ref(), &"é".repeat(31)));
     assert_eq!((report.limit, report.budget), (Some(Limit::Total), SHORT));
     assert_eq!(report.verdict(), Err(Error::TimedOut));
     assert!(report.used >= SHORT);
@@ -59,7 +59,7 @@ fn the_report_names_the_outer_scope_that_ran_out() {
 #[test]
 fn a_shield_hides_a_stop_for_its_grace() {
     let outer = Scope::enter(LONG).unwrap();
-    outer.handle().cancel();
+    outer.token_ref().cancel();
     assert_eq!(libcurfew::shield(LONG, || sleep(SHORT)), Ok(()));
     let shield = Scope::builder().grace(SHORT).enter(LONG).unwrap();
     assert_eq!(sleep(FOREVER), Err(Error::TimedOut));
@@ -87,8 +87,8 @@ fn a_token_lives_as_long_as_a_clone_and_passes_its_reason_on() {
     assert_eq!(parent.cancel_for(Reason::User(300)), Ok(true));
     assert_eq!(parent.cancel_for(Reason::Explicit), Ok(false));
     assert_eq!(child.reason(), Ok(Some(Reason::User(300))));
-    assert_eq!(child.set_deadline(LONG), Ok(false));
-    let handle = child.handle();
+    assert_eq!(child.move_to(LONG), Ok(false));
+    let handle = child.token_ref();
     drop(child);
     assert_eq!(handle.check(), Err(Error::Os(libc::ESTALE)));
 }
@@ -98,7 +98,7 @@ fn a_moved_deadline_makes_the_fd_readable() {
     let token = Token::new().unwrap();
     let fd = libcurfew::io::Scoped::new(token.fd().unwrap());
     assert!(!fd.wait_readable(Duration::ZERO).unwrap());
-    assert_eq!(token.set_deadline(SHORT), Ok(true));
+    assert_eq!(token.move_to(SHORT), Ok(true));
     assert!(fd.wait_readable(LONG).unwrap());
     assert_eq!(token.check(), Err(Error::TimedOut));
 }

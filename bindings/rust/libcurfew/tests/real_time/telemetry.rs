@@ -32,7 +32,7 @@ fn a_callback_gets_starts_and_finishes_survives_a_panic_and_is_released() {
 fn a_log_keeps_text_as_text() {
     let (ours, theirs) = UnixStream::pair().unwrap();
     ours.set_read_timeout(Some(LONG)).unwrap();
-    let _sink = SinkOptions::new().log_to(theirs, Format::Json).unwrap();
+    let _sink = SinkOptions::new().log_fd(theirs, Format::Json).unwrap();
     Event::emit(Kind::USER, "say \"hi\"\n", "", 1).unwrap();
     let mut lines = BufReader::new(ours).lines();
     assert!(lines.any(|line| line.unwrap().contains(r#""say \"hi\"\n""#)));

@@ -1,6 +1,6 @@
 use crate::*;
 use libcurfew::io::Scoped;
-use libcurfew::timer::{Timer, TimerLoop};
+use libcurfew::timer::{Loop, Timer};
 use libcurfew::{Error, FOREVER};
 use std::sync::mpsc::RecvTimeoutError::Disconnected;
 use std::thread;
@@ -13,7 +13,7 @@ fn a_timer_is_never_early_and_cannot_block() {
         sender.send((Instant::now(), libcurfew::sleep(LONG))).unwrap();
     });
     let start = Instant::now();
-    assert!(timer.as_ref().unwrap().reset(SHORT));
+    assert!(timer.as_ref().unwrap().move_to(SHORT));
     let (at, slept) = fired.recv_timeout(LONG).unwrap();
     assert!(at - start >= SHORT);
     assert_eq!(slept, Err(Error::Os(libc::EDEADLK)));
@@ -40,7 +40,7 @@ fn a_periodic_timer_may_drop_itself() {
 
 #[test]
 fn a_callback_may_drop_a_timer_that_is_running_on_another_loop() {
-    let (running_loop, dropping_loop) = (TimerLoop::new().unwrap(), TimerLoop::new().unwrap());
+    let (running_loop, dropping_loop) = (Loop::new().unwrap(), Loop::new().unwrap());
     let ((begin, begun), (finish, finished)) = (channel(), channel());
     let (captured, dropped) = witness();
     let running = Timer::builder().on(&running_loop).every(SHORT, move || {
@@ -48,7 +48,7 @@ fn a_callback_may_drop_a_timer_that_is_running_on_another_loop() {
         finished.recv().unwrap()
     });
     let _dropping = Timer::builder().on(&dropping_loop).once(Duration::ZERO, || drop(running));
-    let run_one = |timers: &TimerLoop| {
+    let run_one = |timers: &Loop| {
         while timers.dispatch() == Ok(0) {
             assert!(Scoped::new(timers).wait_readable(LONG).unwrap());
         }

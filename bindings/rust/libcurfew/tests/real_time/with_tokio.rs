@@ -31,7 +31,7 @@ fn finished_work_beats_a_stop_but_stopped_stays_stopped() {
 fn dropping_the_future_cancels_the_blocking_work_only() {
     let (token, outer) = (Token::new().unwrap(), Token::new().unwrap());
     let (sender, slept) = channel();
-    let give_up = outer.handle();
+    let give_up = outer.token_ref();
     let work = libcurfew::spawn_blocking(&token, move || {
         give_up.cancel();
         sender.send(libcurfew::sleep(FOREVER)).map_err(|_| Error::Os(0))
