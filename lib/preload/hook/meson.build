@@ -1,6 +1,8 @@
 # What every shim is built from. Give it gnu_symbol_visibility: 'inlineshidden' and
 # link_language: 'c'.
-hook_sources = files('next.cpp', 'sanitizer.cpp', 'start.cpp')
+hook_sources = files(
+  'fortified.cpp', 'next.cpp', 'sanitizer.cpp', 'select_range.cpp', 'start.cpp', '../../kernel/fd.cpp',
+)
 
 # A shim defines libc's functions under their own names, so the headers must not rename or wrap them.
 hook_cpp_args = lean_cpp_args + ['-U_FORTIFY_SOURCE', '-U_FILE_OFFSET_BITS']

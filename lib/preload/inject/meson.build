@@ -5,5 +5,5 @@ inject_sources = files(
   'hooks/addrinfo.cpp', 'hooks/connect.cpp', 'hooks/descriptors.cpp', 'hooks/epoll.cpp',
   'hooks/hostent.cpp', 'hooks/poll.cpp', 'hooks/select.cpp', 'hooks/signal.cpp', 'hooks/sleep.cpp',
   'hooks/stdio.cpp', 'hooks/transfer.cpp',
-  '../../kernel/fd.cpp', '../../kernel/thread.cpp',
+  '../../kernel/thread.cpp',
 )

@@ -2,6 +2,7 @@
 // makes the real call with the timeout that it is given. Results are a value or -errno.
 #pragma once
 
+#include "preload/hook/select_range.h"
 #include "preload/warp/timers.h"
 #include "preload/warp/wait.h"
 
@@ -66,7 +67,10 @@ template <class Call> long poll_for(const timespec *length, timespec *left, Call
 using FdSets = std::array<fd_set *, 3>;
 
 // How many bytes of each set the kernel looks at.
-size_t fd_set_size(int count);
+inline size_t fd_set_size(int count) {
+  const auto bits = static_cast<size_t>(std::max(hook::select_range(count), 0));
+  return (bits + NFDBITS - 1) / NFDBITS * sizeof(fd_mask);
+}
 
 // `call(const timespec *)` is a pselect on `sets`, which it empties when it times out.
 template <class Call>

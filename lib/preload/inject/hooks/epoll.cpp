@@ -1,11 +1,11 @@
 // epoll. A socket counts as waited on for as long as an epoll is watching it.
 #include "preload/hook/next.h"
+#include "preload/hook/proc_file.h"
 #include "preload/hook/reentry.h"
 #include "preload/inject/adoption.h"
 #include "preload/inject/faults.h"
 #include "preload/inject/libuv.h"
 #include "preload/inject/poll.h"
-#include "preload/inject/proc_file.h"
 #include "preload/inject/result.h"
 #include "preload/inject/schedule.h"
 #include "preload/inject/wait.h"
@@ -118,9 +118,9 @@ bool is_routine(int epoll, int operation, int fd, const epoll_event *event) {
 // Reports an error on each of the epoll's sockets, as poll does in a stopped scope.
 int show_stop(int epoll, std::span<epoll_event> events) {
   text::Text<48> path;
-  path << "/proc/self/fdinfo/" << static_cast<uint64_t>(epoll);
+  path << "/proc/thread-self/fdinfo/" << static_cast<uint64_t>(epoll);
   size_t count = 0;
-  for_each_line(path.c_str(), [&](const text::Writer &line) {
+  hook::for_each_line(path.c_str(), [&](const text::Writer &line) {
     const auto field = [&](const char *name, int base) {
       const char *at = std::strstr(line.c_str(), name);
       return at != nullptr ? std::strtoull(at + std::strlen(name), nullptr, base) : 0;

@@ -8,8 +8,6 @@
 
 using namespace curfew::preload;
 
-extern "C" [[noreturn]] void __chk_fail();
-
 CURFEW_NEXT(poll);
 CURFEW_NEXT(ppoll);
 
@@ -32,12 +30,6 @@ namespace {
   return !may_be_in_scope();
 }
 
-void check_room(nfds_t count, size_t room) {
-  if (count > room / sizeof(pollfd)) {
-    __chk_fail();
-  }
-}
-
 } // namespace
 
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's are reserved names
@@ -57,17 +49,6 @@ CURFEW_HOOK int ppoll(pollfd *fds, nfds_t count, const timespec *timeout, const 
     return length < 0 ? -EINVAL : governed_poll("ppoll", {fds, count}, length, mask);
   };
   return is_left_alone(fds, count) ? plain() : govern(governed, plain);
-}
-
-CURFEW_HOOK int __poll_chk(pollfd *fds, nfds_t count, int timeout, size_t room) {
-  check_room(count, room);
-  return poll(fds, count, timeout);
-}
-
-CURFEW_HOOK int __ppoll_chk(pollfd *fds, nfds_t count, const timespec *timeout,
-                            const sigset_t *mask, size_t room) {
-  check_room(count, room);
-  return ppoll(fds, count, timeout, mask);
 }
 
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)

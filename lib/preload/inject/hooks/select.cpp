@@ -1,9 +1,8 @@
 // select and pselect, by way of poll.
 #include "preload/hook/next.h"
-#include "preload/hook/reentry.h"
+#include "preload/hook/select_range.h"
 #include "preload/inject/descriptors.h"
 #include "preload/inject/poll.h"
-#include "preload/inject/proc_file.h"
 #include "preload/inject/result.h"
 #include "preload/inject/scope.h"
 #include "time/clock.h"
@@ -17,23 +16,10 @@ CURFEW_NEXT(select);
 namespace curfew::preload {
 namespace {
 
-// Programs pass the limit on fds with sets of the usual size. That works because the kernel looks
-// no further than the process's table of fds.
-[[gnu::cold]] int within_table(int count) {
-  const hook::KeepErrno keep;
-  uint64_t size = FD_SETSIZE;
-  for_each_line("/proc/self/status", [&](const text::Writer &line) {
-    if (std::string_view rest = line.view(); text::take_until(rest, ":") == "FDSize") {
-      size = text::to_number(text::trim(rest)).value_or(size);
-    }
-  });
-  return static_cast<int>(std::min(static_cast<uint64_t>(count), size));
-}
-
 class Sets {
 public:
   Sets(int count, fd_set *in, fd_set *out, fd_set *urgent)
-      : count_(count > FD_SETSIZE ? within_table(count) : count), sets_{in, out, urgent} {}
+      : count_(hook::select_range(count)), sets_{in, out, urgent} {}
 
   [[gnu::always_inline]] bool is_covered() const {
     bool covered = false;

@@ -11,8 +11,6 @@
 
 using namespace curfew::preload;
 
-extern "C" [[noreturn]] void __chk_fail();
-
 CURFEW_NEXT(preadv2);
 CURFEW_NEXT(pwritev2);
 CURFEW_NEXT(read);
@@ -101,12 +99,6 @@ template <class Move> Mover mover_of(const Move &move, size_t size, bool whole) 
   return {
       [](const void *erased, size_t left) { return (*static_cast<const Move *>(erased))(left); },
       &move, size, whole};
-}
-
-void check_room(size_t size, size_t room) {
-  if (size > room) {
-    __chk_fail();
-  }
 }
 
 } // namespace
@@ -259,7 +251,7 @@ CURFEW_HOOK ssize_t splice(int from, loff_t *from_offset, int to, loff_t *to_off
   return on_fd(slot_of(from) == kPlain ? to : from, governed, [=] { return move(size); });
 }
 
-// The names that large-file and fortified builds call.
+// The names that large-file builds call.
 
 CURFEW_HOOK ssize_t preadv64v2(int fd, const iovec *buffers, int count, off_t offset, int flags) {
   return preadv2(fd, buffers, count, offset, flags);
@@ -271,22 +263,6 @@ CURFEW_HOOK ssize_t pwritev64v2(int fd, const iovec *buffers, int count, off_t o
 
 CURFEW_HOOK ssize_t sendfile64(int to, int from, off_t *offset, size_t size) noexcept {
   return sendfile(to, from, offset, size);
-}
-
-CURFEW_HOOK ssize_t __read_chk(int fd, void *buffer, size_t size, size_t room) {
-  check_room(size, room);
-  return read(fd, buffer, size);
-}
-
-CURFEW_HOOK ssize_t __recv_chk(int fd, void *buffer, size_t size, size_t room, int flags) {
-  check_room(size, room);
-  return recv(fd, buffer, size, flags);
-}
-
-CURFEW_HOOK ssize_t __recvfrom_chk(int fd, void *buffer, size_t size, size_t room, int flags,
-                                   sockaddr *from, socklen_t *length) {
-  check_room(size, room);
-  return recvfrom(fd, buffer, size, flags, from, length);
 }
 
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)

@@ -7,7 +7,6 @@
 
 using namespace curfew::warp;
 
-extern "C" [[noreturn]] void __chk_fail();
 #if !__GLIBC_PREREQ(2, 35)
 extern "C" int epoll_pwait2(int, epoll_event *, int, const timespec *, const sigset_t *);
 #endif
@@ -29,21 +28,6 @@ CURFEW_HOOK int ppoll(pollfd *fds, nfds_t nfds, const timespec *timeout, const s
   return to_libc(poll_for(timeout, nullptr, [&](const timespec *real) {
     return from_libc(next_ppoll(fds, nfds, real, ss));
   }));
-}
-
-CURFEW_HOOK int __poll_chk(pollfd *fds, nfds_t nfds, int timeout, size_t size) {
-  if (size / sizeof *fds < nfds) {
-    __chk_fail();
-  }
-  return poll(fds, nfds, timeout);
-}
-
-CURFEW_HOOK int __ppoll_chk(pollfd *fds, nfds_t nfds, const timespec *timeout, const sigset_t *ss,
-                            size_t size) {
-  if (size / sizeof *fds < nfds) {
-    __chk_fail();
-  }
-  return ppoll(fds, nfds, timeout, ss);
 }
 
 CURFEW_HOOK int select(int nfds, fd_set *readfds, fd_set *writefds, fd_set *exceptfds,

@@ -7,8 +7,6 @@
 
 using namespace curfew::warp;
 
-extern "C" [[noreturn]] void __chk_fail();
-
 CURFEW_NEXT(setsockopt);
 CURFEW_NEXT(getsockopt);
 CURFEW_NEXT(connect);
@@ -34,12 +32,6 @@ template <class Next, class... Args>
 ssize_t transfer(int option, int flags, Next next, int fd, Args... args) {
   return to_libc<ssize_t>(
       on_socket(fd, option, flags, [&] { return from_libc(next(fd, args...)); }));
-}
-
-void check_fits(size_t count, size_t room) {
-  if (count > room) {
-    __chk_fail();
-  }
 }
 
 } // namespace
@@ -96,22 +88,6 @@ CURFEW_HOOK ssize_t recvmsg(int fd, msghdr *message, int flags) {
 CURFEW_HOOK int recvmmsg(int fd, mmsghdr *vmessages, unsigned vlen, int flags, timespec *tmo) {
   return static_cast<int>(
       transfer(SO_RCVTIMEO, flags, next_recvmmsg, fd, vmessages, vlen, flags, tmo));
-}
-
-CURFEW_HOOK ssize_t __read_chk(int fd, void *buf, size_t n, size_t room) {
-  check_fits(n, room);
-  return read(fd, buf, n);
-}
-
-CURFEW_HOOK ssize_t __recv_chk(int fd, void *buf, size_t n, size_t room, int flags) {
-  check_fits(n, room);
-  return recv(fd, buf, n, flags);
-}
-
-CURFEW_HOOK ssize_t __recvfrom_chk(int fd, void *buf, size_t n, size_t room, int flags,
-                                   sockaddr *addr, socklen_t *addr_len) {
-  check_fits(n, room);
-  return recvfrom(fd, buf, n, flags, addr, addr_len);
 }
 
 CURFEW_HOOK ssize_t write(int fd, const void *buf, size_t n) {

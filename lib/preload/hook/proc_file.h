@@ -8,7 +8,7 @@
 
 #include <fcntl.h>
 
-namespace curfew::preload {
+namespace curfew::hook {
 
 // Calls `visit` with the start of each line.
 template <class Visit> void for_each_line(const char *path, Visit visit) {
@@ -28,4 +28,4 @@ template <class Visit> void for_each_line(const char *path, Visit visit) {
   }
 }
 
-} // namespace curfew::preload
+} // namespace curfew::hook
