@@ -7,6 +7,7 @@ endif
 subdir('text')
 subdir('hook')
 subdir('launch')
+launch_child_sources = files('launch/child.cpp')
 subdir('rules')
 subdir('inject')
 

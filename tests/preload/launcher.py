@@ -60,6 +60,12 @@ class Running(Case):
             self.assertEqual(inject(options, "/nonexistent").returncode, 127)
             self.assertEqual(inject(options, "/dev/null").returncode, 126)
 
+    def test_an_observed_program_gets_an_inherited_alarm_and_not_its_own_signals(self):
+        source = "import os, signal, sys\nsignal.setitimer(0, 0.5)\nos.execv(sys.argv[1], sys.argv[1:])"
+        result = run(*python(source, INJECT, "--observe", "sleep", "30"))
+        self.assertEqual(result.returncode, -signal.SIGALRM)
+        self.assertEqual(inject("--observe", "sh", "-c", "kill $PPID; sleep 0.1").returncode, 0)
+
     def test_the_program_gets_no_fd_and_keeps_other_preloads(self):
         listing = ["ls", "/proc/self/fd"]
         self.assertEqual(inject("--observe", *listing).stdout, run(*listing).stdout)

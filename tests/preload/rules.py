@@ -52,6 +52,7 @@ class Rules(Case):
             "CR": RULES.replace("\n", "\r"),
             "no final newline": RULES.rstrip(),
             "other case": loud.replace("ms", "MS").replace("write", "Write"),
+            "joined from files with marks": RULES.replace("\n[", "\n\ufeff["),
             "indented": RULES.replace("\n", "\n \t"),
             "blank lines": RULES.replace("\n", "\n\n \n"),
             "comments": RULES.replace("\n", " # why\n; " + "long " * 100 + "\n"),
@@ -79,7 +80,10 @@ class Rules(Case):
             ("[db:99999]", "a port is a number"),
             ('log = "a #1"', "the quote isn't closed"),
             ("[db", "ends with"),
-            ("log = /" + "x" * 300, "longer than"),
+            ("log = /" + "x" * 5000, "longer than 4096"),
+            ("x" * 300 + " = 1", "expected KEY = VALUE"),
+            ("log = /a%00b", "zero byte"),
+            ("[a..b]", "use HOST"),
             ("read = \x1b[2J", r"'\\x1b\[2J'"),
         ]:
             for encoding in ("utf-8", "utf-16"):
@@ -93,6 +97,18 @@ class Rules(Case):
         self.assertIn("larger than", self.refusal("--rules", "/dev/zero"))
         self.assertIn("isn't text", self.refusal("--rules", self.file(b"read = 5s\0\n")))
         self.assertIn("valid UTF-16", self.refusal("--rules", self.file(b"\xff\xfer\0e")))
+
+    def test_a_file_may_be_one_mebibyte_and_no_more(self):
+        largest = b"read = 5s\n".rjust(1 << 20, b"\n")
+        self.assertEqual(self.check("--rules", self.file(largest)), "[default]\nread = 5s\n")
+        self.assertIn("larger than 1 MiB", self.refusal("--rules", self.file(largest + b"\n")))
+
+    def test_what_is_printed_reads_back_as_the_same_rules(self):
+        log = "/" + "a long folder/" * 30 + "'100%25' #1 ;2\x1b\udcff\u00a0 "
+        printed = self.check("--log", log, "--to", "default.", "--read", "1s")
+        self.assertIn("folder/%27100%2525%27 %231 %3b2%1b%ff%c2%a0%20\n", printed)
+        self.assertIn("[default.]\nread = 1s", printed)
+        self.assertEqual(self.check("--rules", self.file(printed)), printed)
 
     def test_flags_override_a_file_wherever_they_stand(self):
         understood = self.check("--read", "9s", "--rules", self.file(RULES), "--connect=1s")

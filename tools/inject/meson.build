@@ -1,14 +1,31 @@
-inih = dependency('inih', required: get_option('preload').disable_auto_if(not preload))
+# A cross-build may have no libraries for its target but libc, and still gets the shims.
+inih = dependency('inih',
+  required: meson.is_cross_build() ? false : get_option('preload').disable_auto_if(not preload))
 inject_enabled = preload and inih.found()
 if not inject_enabled
+  if preload
+    warning('`curfew inject` is left out: it needs inih')
+  endif
   subdir_done()
 endif
 
+rules_file_dep = declare_dependency(
+  include_directories: include_directories('.'),
+  dependencies: inih,
+  link_with: [
+    static_library('curfew-rules-file', 'rules_file.cpp', 'text_file.cpp',
+      include_directories: internal_include,
+      cpp_args: lean_cpp_args,
+      dependencies: inih,
+    ),
+    rules_library,
+  ],
+)
+
 curfew_inject = executable('curfew-inject',
-  'main.cpp', 'options.cpp', 'rules_file.cpp', 'run.cpp', 'text_file.cpp',
-  link_with: rules_library,
+  'main.cpp', 'options.cpp', 'run.cpp', launch_child_sources,
   cpp_args: lean_cpp_args + ['-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version())],
-  dependencies: [launch_dep, inih],
+  dependencies: [rules_file_dep, launch_dep],
   link_language: 'c',
   install: true,
   install_dir: subcommand_dir,

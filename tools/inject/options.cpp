@@ -1,7 +1,8 @@
 #include "options.h"
 
-#include "messages.h"
+#include "preload/launch/messages.h"
 #include "rules_file.h"
+#include "text_file.h"
 
 #include <getopt.h>
 
@@ -45,6 +46,8 @@ Example: curfew inject --connect 2s --read 5s --to db:5432 --read 1m -- ./report
 
 namespace {
 
+using Problem = text::Text<1024>;
+
 // An option marked kSetting is a key of the same name.
 enum : int { kSetting = 256, kRules, kCheck, kStrict, kVersion };
 
@@ -73,8 +76,8 @@ template <class Take> bool for_each_option(int argc, char **argv, Take take) {
       return true;
     }
     if (code == '?' || code == ':') {
-      complain(code == '?' ? "unknown option '" : "no value for '", text::Shown{word},
-               "': see curfew inject --help");
+      launch::complain(code == '?' ? "unknown option '" : "no value for '", text::Shown{word},
+                       "': see curfew inject --help");
       return false;
     }
     if (!take(code < 0 ? kSetting : code, table[static_cast<size_t>(index)].name,
@@ -82,6 +85,20 @@ template <class Take> bool for_each_option(int argc, char **argv, Take take) {
       return false;
     }
   }
+}
+
+bool read_rules_file(const char *path, rules::Settings &settings) {
+  TextFile file;
+  if (const char *why = file.load(path)) {
+    launch::complain("can't read the rules in '", text::Shown{path}, "': ", why);
+    return false;
+  }
+  Problem problem;
+  const unsigned bad_line = parse_rules_file(file.text(), settings, problem);
+  if (bad_line != 0) {
+    launch::complain(text::Shown{path}, ":", bad_line, ": ", problem.view());
+  }
+  return bad_line == 0;
 }
 
 bool is_for_a_destination(std::string_view key) {
@@ -93,8 +110,8 @@ bool take_settings(int argc, char **argv, rules::Settings &settings) {
   const char *unused_destination = nullptr;
   const auto destination_was_used = [&] {
     if (unused_destination != nullptr) {
-      complain("no limit follows --to '", text::Shown{unused_destination},
-               "': put --to before the limits that it is for");
+      launch::complain("no limit follows --to '", text::Shown{unused_destination},
+                       "': put --to before the limits that it is for");
     }
     return unused_destination == nullptr;
   };
@@ -104,7 +121,7 @@ bool take_settings(int argc, char **argv, rules::Settings &settings) {
     }
     Problem problem;
     if (!settings.set(key, value, problem)) {
-      complain(problem.view());
+      launch::complain(problem.view());
       return false;
     }
     if (key == "to") {
@@ -136,7 +153,7 @@ bool parse_options(int argc, char **argv, Options &options, rules::Settings &set
   }
   options.command = argv + optind;
   if (options.action == Action::kRun && optind == argc) {
-    complain("no program to run: see curfew inject --help");
+    launch::complain("no program to run: see curfew inject --help");
     return false;
   }
   return true;

@@ -1,8 +1,7 @@
 #include "rules_file.h"
 
-#include "messages.h"
+#include "preload/rules/spelling.h"
 #include "preload/text/slices.h"
-#include "text_file.h"
 
 #include <cstring>
 #include <ini.h>
@@ -10,16 +9,15 @@
 namespace curfew::inject {
 namespace {
 
-// Also removes the no-break spaces that come with text pasted from a web page.
+// Also removes the no-break spaces that come with text pasted from a web page, and the byte-order
+// marks of files that were joined.
 std::string_view trim(std::string_view line) {
-  constexpr std::string_view kNoBreak = "\u00a0";
   for (size_t before = SIZE_MAX; line.size() != before;) {
     before = line.size();
     line = text::trim(line);
-    if (text::starts_with(line, kNoBreak)) {
-      line.remove_prefix(kNoBreak.size());
-    } else if (line.ends_with(kNoBreak)) {
-      line.remove_suffix(kNoBreak.size());
+    for (const std::string_view unseen : {"\u00a0", "\ufeff"}) {
+      line.remove_prefix(text::starts_with(line, unseen) ? unseen.size() : 0);
+      line.remove_suffix(line.ends_with(unseen) ? unseen.size() : 0);
     }
   }
   return line;
@@ -44,19 +42,22 @@ std::string_view without_quotes(std::string_view value) {
 
 // Feeds inih a line at a time, and takes the keys that it finds. Section lines are kept from it,
 // since it cuts them at 49 bytes and at the first `]`, which breaks socket paths and [::1]:80. So
-// is indentation, which it would take for the rest of the value above.
+// is indentation, which it would take for the rest of the value above, and the end of a line that
+// is longer than its buffer.
 class Reader {
 public:
-  Reader(std::string_view text, rules::Settings &settings) : rest_(text), settings_(settings) {}
+  Reader(std::string_view text, rules::Settings &settings, text::Writer &problem)
+      : rest_(text), settings_(settings), problem_(problem) {}
 
-  bool run() {
+  unsigned run() {
     const int bad_line = ini_parse_stream(
         [](char *buffer, int size, void *self) {
           return static_cast<Reader *>(self)->next_line({buffer, static_cast<size_t>(size)});
         },
         this,
         [](void *self, const char * /*section*/, const char *key, const char *value) {
-          static_cast<Reader *>(self)->take(key, value);
+          auto &reader = *static_cast<Reader *>(self);
+          reader.take(key, reader.long_value_.value_or(value));
           return 1;
         },
         this);
@@ -65,11 +66,8 @@ public:
       problem_.clear();
       problem_ << "expected KEY = VALUE, [DESTINATION] or a comment";
     }
-    return problem_.size() == 0;
+    return problem_.size() == 0 ? 0 : line_;
   }
-
-  unsigned line() const { return line_; }
-  std::string_view problem() const { return problem_.view(); }
 
 private:
   char *next_line(std::span<char> buffer) {
@@ -82,11 +80,12 @@ private:
     rest_ = text::after(rest_, text::starts_with(rest_, "\r\n") ? 2 : 1);
 
     const std::string_view line = trim(without_comment(trim(raw)));
-    text::Writer out(buffer);
+    // With room to spare, or inih would take the next line for the rest of this one.
+    text::Writer out(buffer.first(buffer.size() - 1));
     if (!text::starts_with(line, "[")) {
-      if ((out << line << "\n").cut_short()) {
-        problem_ << "the line is longer than " << buffer.size() - 2 << " bytes";
-      }
+      const bool fits = !(out << line).cut_short();
+      long_value_ =
+          fits ? std::nullopt : std::optional(text::after(line, line.find_first_of("=:") + 1));
     } else if (line.back() == ']') {
       take("to", text::after(text::first(line, line.size() - 1), 1));
     } else {
@@ -100,31 +99,25 @@ private:
     if (!value.empty() && is_quote(value.front())) {
       problem_ << "the quote isn't closed: after a space, # and ; start a comment even in quotes";
     } else {
-      settings_.set(trim(key), value, problem_);
+      rules::set_escaped(trim(key), value, settings_, problem_);
     }
   }
 
   std::string_view rest_;
   rules::Settings &settings_;
+  text::Writer &problem_;
   unsigned line_ = 0;
-  Problem problem_;
+  std::optional<std::string_view> long_value_;
 };
 
 } // namespace
 
-bool read_rules_file(const char *path, rules::Settings &settings) {
-  TextFile file;
-  if (const char *why = file.load(path)) {
-    complain("can't read the rules in '", text::Shown{path}, "': ", why);
-    return false;
+unsigned parse_rules_file(std::string_view text, rules::Settings &settings, text::Writer &problem) {
+  const unsigned bad_line = Reader(text, settings, problem).run();
+  if (bad_line == 0) {
+    settings.set("to", "default", problem);
   }
-  Reader reader(file.text(), settings);
-  if (!reader.run()) {
-    complain(text::Shown{path}, ":", reader.line(), ": ", reader.problem());
-    return false;
-  }
-  Problem none;
-  return settings.set("to", "default", none);
+  return bad_line;
 }
 
 } // namespace curfew::inject

@@ -5,7 +5,8 @@
 
 namespace curfew::inject {
 
-// Adds the file's rules to `settings`. On false, it has said which line is wrong and why.
-bool read_rules_file(const char *path, rules::Settings &settings);
+// Adds the rules in `text` to `settings`. Returns 0, or else the number of the line that is wrong,
+// with the reason in `problem`, which starts out empty.
+unsigned parse_rules_file(std::string_view text, rules::Settings &settings, text::Writer &problem);
 
 } // namespace curfew::inject

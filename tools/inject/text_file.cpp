@@ -47,10 +47,14 @@ const char *TextFile::load(const char *path) {
     }
     size += static_cast<size_t>(count);
   }
-  if (size > kLargest) {
+  return decode({bytes_.get(), size});
+}
+
+const char *TextFile::decode(std::string_view bytes) {
+  if (bytes.size() > kLargest) {
     return "it is larger than 1 MiB";
   }
-  text_ = {bytes_.get(), size};
+  text_ = bytes;
   const char *encoding = wide_encoding(text_);
   if (const char *problem = encoding != nullptr ? convert(encoding) : nullptr) {
     return problem;
@@ -71,7 +75,7 @@ const char *TextFile::convert(const char *encoding) {
   if (converter == reinterpret_cast<iconv_t>(-1)) {
     return "this system can't read UTF-16 or UTF-32: save it as UTF-8";
   }
-  char *in = bytes_.get();
+  char *in = const_cast<char *>(text_.data());
   char *out = converted.get();
   size_t in_left = text_.size();
   size_t out_left = capacity;

@@ -9,8 +9,9 @@ namespace curfew::inject {
 
 class TextFile {
 public:
-  // Returns null, or what went wrong.
+  // These return null, or what went wrong. `bytes` must last as long as the text is used.
   const char *load(const char *path);
+  const char *decode(std::string_view bytes);
   // In UTF-8, with no byte-order mark.
   std::string_view text() const { return text_; }
 

@@ -1,8 +1,7 @@
 #include "advance.h"
 
 #include "control.h"
-#include "messages.h"
-#include "preload/launch/program.h"
+#include "preload/launch/messages.h"
 #include "time/duration_text.h"
 #include "tree.h"
 
@@ -20,15 +19,16 @@ Attachment find_clock(const Options &options) {
     const int fd = open_control(options.control);
     Region *region = map_region(fd);
     if (region == nullptr) {
-      complain("no clock is at '", text::Shown{options.control},
-               "': give the path that a running `curfew warp --control PATH` was given");
+      launch::complain("no clock is at '", text::Shown{options.control},
+                       "': give the path that a running `curfew warp --control PATH` was given");
     }
     return {region, fd, true};
   }
   const char *address = std::getenv(kRegionVariable);
   const Attachment found = address != nullptr ? attach(address) : Attachment{};
   if (found.region == nullptr) {
-    complain("there is no clock to advance: run this under `curfew warp`, or give --control PATH");
+    launch::complain(
+        "there is no clock to advance: run this under `curfew warp`, or give --control PATH");
   }
   return found;
 }
@@ -74,28 +74,28 @@ int advance(const Options &options) {
   struct flock turn {};
   turn.l_type = F_WRLCK;
   if (fcntl(clock.fd, F_SETLKW, &turn) != 0) {
-    complain("can't lock the clock: ", std::strerror(errno));
+    launch::complain("can't lock the clock: ", std::strerror(errno));
     return launch::kLauncherFailed;
   }
   if (!ask(*clock.region, options)) {
-    complain("there is no clock to advance: its `curfew warp` has ended");
+    launch::complain("there is no clock to advance: its `curfew warp` has ended");
     return launch::kLauncherFailed;
   }
   const Request &request = clock.region->request;
   if (const pid_t busy = request.busy_thread; busy != 0) {
     const auto &name = request.busy_name;
-    complain("warning: thread ", static_cast<uint64_t>(busy), " ('",
-             text::Shown{{name.data(), strnlen(name.data(), name.size())}},
-             "') was still busy after ", time::DurationText(options.patience).c_str(),
-             ", so the advance went on without it; --patience sets how long to wait");
+    launch::complain("warning: thread ", static_cast<uint64_t>(busy), " ('",
+                     text::Shown{{name.data(), strnlen(name.data(), name.size())}},
+                     "') was still busy after ", time::DurationText(options.patience).c_str(),
+                     ", so the advance went on without it; --patience sets how long to wait");
   }
   switch (request.answer) {
   case Request::Answer::kNoDeadline:
-    complain("nothing is waiting for a deadline: give a duration to advance by");
+    launch::complain("nothing is waiting for a deadline: give a duration to advance by");
     return kNoDeadline;
   case Request::Answer::kTooFar:
-    complain("can't advance by ", time::DurationText(options.amount).c_str(),
-             ": the clock ends 126 years after the machine started");
+    launch::complain("can't advance by ", time::DurationText(options.amount).c_str(),
+                     ": the clock ends 126 years after the machine started");
     return launch::kLauncherFailed;
   default:
     return 0;

@@ -1,7 +1,7 @@
 #include "control.h"
 
 #include "kernel/fd.h"
-#include "messages.h"
+#include "preload/launch/messages.h"
 #include "preload/warp/region.h"
 
 #include <cstring>
@@ -40,8 +40,9 @@ bool ControlLink::make(const char *path, int region_fd) {
   }
   if (symlink(target_.c_str(), path) != 0) {
     const int error = errno;
-    complain("can't make the control path '", text::Shown{path}, "': ",
-             leads_to_region(path) ? "another curfew warp is using it" : std::strerror(error));
+    launch::complain(
+        "can't make the control path '", text::Shown{path},
+        "': ", leads_to_region(path) ? "another curfew warp is using it" : std::strerror(error));
     return false;
   }
   path_ = path;

@@ -1,10 +1,10 @@
 // curfew warp: runs a process tree with libcurfew-warp.so, and drives its clock until it ends.
 #include "advance.h"
-#include "child.h"
 #include "control.h"
 #include "driver.h"
 #include "kernel/fd.h"
-#include "messages.h"
+#include "preload/launch/child.h"
+#include "preload/launch/messages.h"
 #include "preload/launch/program.h"
 #include "reach.h"
 
@@ -12,47 +12,27 @@
 #include <cstring>
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
 
 namespace curfew::warp {
 namespace {
 
-constexpr std::string_view kShim = "libcurfew-warp.so";
-constexpr std::string_view kShimWhenBuilt = "warp/libcurfew-warp.so";
-
-int print(const char *text) {
-  if (std::fputs(text, stdout) < 0 || std::fflush(stdout) != 0) {
-    complain("can't write to standard output: ", std::strerror(errno));
-    return launch::kLauncherFailed;
-  }
-  return 0;
-}
+constinit Word *doorbell = nullptr;
 
 bool can_run_here() {
   const char *address = std::getenv(kRegionVariable);
   const Region *outer = address != nullptr ? attach(address).region : nullptr;
   if (outer != nullptr && !outer->ended) {
-    complain("already on a virtual clock, and clocks don't nest: run the program directly");
+    launch::complain("already on a virtual clock, and clocks don't nest: run the program directly");
     return false;
   }
   if (!can_list_children()) {
-    complain("can't watch the tree: it needs /proc, and a kernel with CONFIG_PROC_CHILDREN");
+    launch::complain(
+        "can't watch the tree: it needs /proc, and a kernel with CONFIG_PROC_CHILDREN");
     return false;
   }
   return true;
-}
-
-bool preload_shim() {
-  launch::Path shim;
-  if (!launch::find_shim(kShimWhenBuilt, shim) && !launch::find_shim(kShim, shim)) {
-    complain("can't find ", kShim, ": install libcurfew again");
-    return false;
-  }
-  const int error = launch::preload(shim, launch::Place::kLast);
-  if (error != 0) {
-    complain("can't preload '", text::Shown{shim.view()},
-             "': ", error == -EINVAL ? "move it to a path without a colon" : std::strerror(-error));
-  }
-  return error == 0;
 }
 
 // The tree inherits the descriptor, so it is kept clear of the numbers that scripts use.
@@ -101,28 +81,41 @@ bool describe_to_tree(Region &region, int fd) {
          setenv("CURFEW_BACKEND", "timerfd", 1) == 0;
 }
 
+// The program must not inherit these.
+void prepare_to_watch() {
+  prctl(PR_SET_TIMERSLACK, 1000);
+  // Walking the tree holds a descriptor or two for each generation.
+  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    files.rlim_cur = files.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &files);
+  }
+}
+
 // Returns the program's wait status.
 std::optional<int> supervise(const Options &options) {
-  if (!can_run_here() || !preload_shim()) {
+  if (!can_run_here() || !launch::preload("warp/libcurfew-warp.so", launch::Place::kLast)) {
     return std::nullopt;
   }
   const int fd = create_region_file();
   Region *region = map_region(fd);
   if (region == nullptr || !describe_to_tree(*region, fd)) {
-    complain("can't make the clock's shared memory: ", std::strerror(errno));
+    launch::complain("can't make the clock's shared memory: ", std::strerror(errno));
     return std::nullopt;
   }
   check_program(options.command[0]);
   set_clock(region->clock, options);
+  doorbell = &region->doorbell;
+  prctl(PR_SET_CHILD_SUBREAPER, 1);
   ControlLink control;
   if ((options.control != nullptr && !control.make(options.control, fd)) ||
-      !start_child(options.command, region->doorbell)) {
+      !launch::start_child(options.command, [] { ++*doorbell; })) {
     return std::nullopt;
   }
+  prepare_to_watch();
   Driver driver(*region, options.settle);
   for (;;) {
     const uint32_t rung = region->doorbell;
-    if (const std::optional<int> status = reap_children()) {
+    if (const std::optional<int> status = launch::reap_children()) {
       driver.finish();
       return status;
     }
@@ -133,6 +126,8 @@ std::optional<int> supervise(const Options &options) {
 } // namespace
 } // namespace curfew::warp
 
+const char *const curfew::launch::kName = "curfew warp";
+
 int main(int argc, char **argv) {
   using namespace curfew::warp;
   Options options;
@@ -141,13 +136,13 @@ int main(int argc, char **argv) {
   }
   switch (options.action) {
   case Options::Action::kHelp:
-    return print(kHelp);
+    return curfew::launch::print(kHelp);
   case Options::Action::kVersion:
-    return print("curfew warp " CURFEW_BUILD_VERSION "\n");
+    return curfew::launch::print("curfew warp " CURFEW_BUILD_VERSION "\n");
   case Options::Action::kAdvance:
     return advance(options);
   default:
     const std::optional<int> status = supervise(options);
-    return status ? end_as(*status) : curfew::launch::kLauncherFailed;
+    return status ? curfew::launch::end_as(*status) : curfew::launch::kLauncherFailed;
   }
 }

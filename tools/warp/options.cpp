@@ -1,6 +1,6 @@
 #include "options.h"
 
-#include "messages.h"
+#include "preload/launch/messages.h"
 #include "preload/text/slices.h"
 #include "time/duration_text.h"
 #include "time/instant_text.h"
@@ -57,7 +57,7 @@ bool read_duration(std::string_view what, std::string_view given, Duration &dura
     problem = "it can't be negative";
   }
   if (problem != nullptr) {
-    complain("bad duration '", text::Shown{given}, "' for ", what, ": ", problem);
+    launch::complain("bad duration '", text::Shown{given}, "' for ", what, ": ", problem);
     return false;
   }
   duration = parsed.value;
@@ -72,7 +72,7 @@ bool read_start(std::string_view given, Options &options) {
     problem = options.start->tv_sec < 0 ? "Linux's clock starts in 1970" : nullptr;
   }
   if (problem != nullptr) {
-    complain("bad time '", text::Shown{given}, "' for --start: ", problem);
+    launch::complain("bad time '", text::Shown{given}, "' for --start: ", problem);
   }
   return problem == nullptr;
 }
@@ -96,13 +96,13 @@ bool take_option(int code, const char *word, Options &options) {
     options.action = code == 'h' ? Options::Action::kHelp : Options::Action::kVersion;
     return true;
   case ':':
-    complain("'", text::Shown{word}, "' needs a value");
+    launch::complain("'", text::Shown{word}, "' needs a value");
     return false;
   default:
     if (options.action == Options::Action::kAdvance && optopt >= '0' && optopt <= '9') {
-      complain("can't advance by '", text::Shown{word}, "': the clock only goes forward");
+      launch::complain("can't advance by '", text::Shown{word}, "': the clock only goes forward");
     } else {
-      complain("unknown option '", text::Shown{word}, "': see `curfew warp --help`");
+      launch::complain("unknown option '", text::Shown{word}, "': see `curfew warp --help`");
     }
     return false;
   }
@@ -128,8 +128,8 @@ bool parse_options(int argc, char **argv, Options &options) {
     } else if (!advancing || optind == argc) {
       break;
     } else if (std::exchange(has_amount, true)) {
-      complain("advance takes one duration, such as 1h30m; '", text::Shown{argv[optind]},
-               "' is a second one");
+      launch::complain("advance takes one duration, such as 1h30m; '", text::Shown{argv[optind]},
+                       "' is a second one");
       return false;
     } else if (!read_duration("advance", argv[optind++], options.amount)) {
       return false;
@@ -137,7 +137,7 @@ bool parse_options(int argc, char **argv, Options &options) {
   }
   options.command = argv + optind;
   if (options.action == Options::Action::kRun && optind >= argc) {
-    complain("no program to run: see `curfew warp --help`");
+    launch::complain("no program to run: see `curfew warp --help`");
     return false;
   }
   return true;

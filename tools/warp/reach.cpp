@@ -1,6 +1,6 @@
 #include "reach.h"
 
-#include "messages.h"
+#include "preload/launch/messages.h"
 #include "preload/launch/program.h"
 
 #include <cstdlib>
@@ -31,8 +31,9 @@ void check_file(launch::Path &path) {
   char resolved[PATH_MAX];
   if (why != nullptr && realpath(path.c_str(), resolved) != nullptr &&
       programs.first_time(1, resolved)) {
-    complain("warning: '", text::Shown{resolved}, "' ", why,
-             ", so it stays on the real clock, and the virtual one may jump while it waits");
+    launch::complain(
+        "warning: '", text::Shown{resolved}, "' ", why,
+        ", so it stays on the real clock, and the virtual one may jump while it waits");
   }
 }
 

@@ -5,9 +5,6 @@
 
 namespace curfew::launch {
 
-// The exit statuses of a launcher that never got to run the program, as for env and timeout.
-enum : int { kLauncherFailed = 125, kCannotRun = 126, kNotFound = 127 };
-
 // Looks `name` up as execvp would. Returns false if there is no such executable file.
 bool find_program(std::string_view name, Path &found);
 

@@ -1,6 +1,7 @@
 #include "preload/launch/shim.h"
 
 #include "kernel/memory.h"
+#include "preload/launch/messages.h"
 #include "preload/text/slices.h"
 
 #include <cerrno>
@@ -42,8 +43,6 @@ int add_to_list(const char *variable, std::string_view separators, std::string_v
   return setenv(variable, list.c_str(), 1) == 0 ? 0 : -errno;
 }
 
-} // namespace
-
 bool find_shim(std::string_view file_name, Path &found) {
   char self[PATH_MAX];
   const bool located = realpath("/proc/self/exe", self) != nullptr;
@@ -66,7 +65,7 @@ bool find_shim(std::string_view file_name, Path &found) {
   return false;
 }
 
-int preload(const Path &shim, Place place) {
+int add_to_environment(const Path &shim, Place place) {
   const std::string_view file = file_of(shim.view());
   std::string_view entry = shim.view();
   if (entry.find_first_of(kSeparators) != std::string_view::npos) {
@@ -83,6 +82,22 @@ int preload(const Path &shim, Place place) {
   }
   return add_to_list("LD_PRELOAD", kSeparators, entry, place,
                      [&](std::string_view other) { return file_of(other) == file; });
+}
+
+} // namespace
+
+bool preload(std::string_view built_at, Place place) {
+  Path shim;
+  if (!find_shim(built_at, shim) && !find_shim(file_of(built_at), shim)) {
+    complain("can't find ", file_of(built_at), ": install libcurfew again");
+    return false;
+  }
+  const int error = add_to_environment(shim, place);
+  if (error != 0) {
+    complain("can't preload '", text::Shown{shim.view()},
+             "': ", error == -EINVAL ? "move it to a path without a colon" : std::strerror(-error));
+  }
+  return error == 0;
 }
 
 } // namespace curfew::launch

@@ -124,6 +124,9 @@ const char *Destination::parse_host(std::string_view host) {
 const char *Destination::parse_name(std::string_view name) {
   kind_ = Kind::kName;
   name_ = key_of_name(name);
+  if (name.find("..") != std::string_view::npos) {
+    return kForms;
+  }
   text::Writer out(text_);
   for (const char c : without_final_dot(name)) {
     if (!is_name_character(text::lower(c))) {
@@ -145,7 +148,8 @@ void Destination::print(text::Writer &out) const {
   } else if (kind_ == Kind::kAny) {
     out << (port_ != 0 ? "*" : "default");
   } else {
-    out << text_.data();
+    // The final dot tells a host of this name from every destination.
+    out << text_.data() << (port_ == 0 && text::same_word(text_.data(), "default") ? "." : "");
   }
   if (port_ != 0) {
     out << ":" << port_;

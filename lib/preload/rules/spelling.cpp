@@ -22,6 +22,26 @@ void unescape(std::string_view text, text::Writer &out) {
   }
 }
 
+// A file gives a meaning to more characters than a word does, but keeps inner spaces and UTF-8.
+void escape_for_file(std::string_view value, text::Writer &out) {
+  for (std::string_view rest = value; !rest.empty();) {
+    const size_t length = text::printable_length(rest);
+    const std::string_view character = text::first(rest, std::max<size_t>(length, 1));
+    const bool at_an_end = rest.size() == value.size() || rest.size() == length;
+    const bool plain = length != 0 && !text::contains("%#;'\"", rest.front()) &&
+                       character != "\u00a0" && character != "\ufeff" &&
+                       !(character == " " && at_an_end);
+    if (plain) {
+      out << character;
+    } else {
+      for (const char c : character) {
+        out.put('%').put_hex(static_cast<unsigned char>(c));
+      }
+    }
+    rest.remove_prefix(character.size());
+  }
+}
+
 void print_probability(int64_t parts, text::Writer &out) {
   out << static_cast<uint64_t>(parts / kCertain) << (parts % kCertain != 0 ? "." : "");
   for (int64_t unit = kCertain / 10; unit != 0 && (parts %= unit * 10) != 0; unit /= 10) {
@@ -73,6 +93,18 @@ template <class Emit> void spell(const Settings &settings, Emit emit) {
 
 } // namespace
 
+bool set_escaped(std::string_view key, std::string_view escaped, Settings &settings,
+                 text::Writer &problem) {
+  Value value;
+  unescape(escaped, value);
+  if (value.cut_short() || text::contains(value.view(), '\0')) {
+    problem << "the value of '" << text::Shown{text::first(key, 80)} << "' "
+            << (value.cut_short() ? "is longer than 4096 bytes" : "has a zero byte");
+    return false;
+  }
+  return settings.set(key, value.view(), problem);
+}
+
 bool parse_words(std::string_view words, Settings &settings, text::Writer &problem) {
   while (!words.empty()) {
     std::string_view word = text::take_until(words, text::kSpaces);
@@ -80,9 +112,7 @@ bool parse_words(std::string_view words, Settings &settings, text::Writer &probl
       continue;
     }
     const std::string_view key = text::take_until(word, "=");
-    Value value;
-    unescape(word, value);
-    if (!settings.set(key, value.view(), problem)) {
+    if (!set_escaped(key, word, settings, problem)) {
       return false;
     }
   }
@@ -108,10 +138,12 @@ void print_words(const Settings &settings, text::Writer &out) {
 void print_file(const Settings &settings, text::Writer &out) {
   spell(settings, [&](std::string_view key, std::string_view value) {
     if (key == "to") {
-      out << (out.size() != 0 ? "\n[" : "[") << text::Shown{value} << "]\n";
+      out << (out.size() != 0 ? "\n[" : "[");
     } else {
-      out << key << " = " << text::Shown{value} << "\n";
+      out << key << " = ";
     }
+    escape_for_file(value, out);
+    out << (key == "to" ? "]\n" : "\n");
   });
 }
 

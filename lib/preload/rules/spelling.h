@@ -7,7 +7,11 @@ namespace curfew::rules {
 
 inline constexpr const char *kVariable = "CURFEW_INJECT";
 
-// Reads KEY=VALUE words. In a value, %XX stands for a byte. On false, `problem` has the message.
+// Settings::set for a value in which %XX stands for a byte, as it does in both forms.
+bool set_escaped(std::string_view key, std::string_view escaped, Settings &settings,
+                 text::Writer &problem);
+
+// Reads KEY=VALUE words. On false, `problem` has the message.
 bool parse_words(std::string_view words, Settings &settings, text::Writer &problem);
 
 void print_words(const Settings &settings, text::Writer &out);

@@ -3,9 +3,7 @@
 #include <algorithm>
 
 namespace curfew::text {
-namespace {
 
-// The length of the printable character at the front of `text`, or 0 if there is none.
 size_t printable_length(std::string_view text) {
   const auto byte = [&](size_t i) { return static_cast<unsigned char>(text[i]); };
   if (byte(0) < 0x80) {
@@ -24,8 +22,6 @@ size_t printable_length(std::string_view text) {
   const bool overlong = (byte(0) == 0xe0 && byte(1) < 0xa0) || (byte(0) == 0xf0 && byte(1) < 0x90);
   return c1_control || overlong ? 0 : length;
 }
-
-} // namespace
 
 Writer &Writer::operator<<(std::string_view text) {
   const size_t count = std::min(text.size(), buffer_.size() - 1 - size_);

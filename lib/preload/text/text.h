@@ -13,6 +13,10 @@ struct Shown {
   std::string_view text;
 };
 
+// The length of the printable character at the front of `text`, which isn't empty; 0 if it has
+// none.
+size_t printable_length(std::string_view text);
+
 class Writer {
 public:
   explicit Writer(std::span<char> buffer) : buffer_(buffer) { buffer_[0] = '\0'; }

@@ -1,71 +1,75 @@
-#include "child.h"
+#include "preload/launch/child.h"
 
 #include "kernel/fd.h"
-#include "messages.h"
-#include "preload/launch/program.h"
+#include "preload/launch/messages.h"
 
+#include <atomic>
 #include <csignal>
-#include <cstring>
 #include <fcntl.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 #include <sys/wait.h>
+#include <unistd.h>
 
-namespace curfew::warp {
+namespace curfew::launch {
 namespace {
 
 constexpr int kForwarded[] = {SIGHUP,  SIGINT,  SIGQUIT, SIGTERM,
                               SIGUSR1, SIGUSR2, SIGALRM, SIGWINCH};
 
 constinit std::atomic<pid_t> child{0};
-constinit Word *bell = nullptr;
+void (*child_ended)() = nullptr;
 
 void on_signal(int signal, siginfo_t *info, void * /*context*/) {
-  if (signal == SIGCHLD) {
-    ++*bell;
-    return;
-  }
+  const int callers_errno = errno;
   // The terminal signals the whole group, so the program has had those already. A hang-up, though,
   // goes to a session's leader alone, and an inherited alarm to this process.
   const bool sent_to_group = info->si_code == SI_KERNEL && signal != SIGALRM &&
-                             !(signal == SIGHUP && raw(SYS_getsid, 0) == raw(SYS_getpid));
-  if (!sent_to_group && child > 0) {
-    raw(SYS_kill, child.load(), signal);
+                             !(signal == SIGHUP && getsid(0) == getpid());
+  // What the program sent is for its parent, or for a group that it is in itself.
+  const pid_t program = child;
+  if (signal == SIGCHLD && child_ended != nullptr) {
+    child_ended();
+  } else if (signal != SIGCHLD && !sent_to_group && program > 0 && info->si_pid != program) {
+    kill(program, signal);
   }
-}
-
-[[noreturn]] void become(char **command, pid_t launcher) {
-  // Without the launcher, a held clock would never move again.
-  prctl(PR_SET_PDEATHSIG, SIGKILL);
-  if (getppid() != launcher) {
-    _exit(launch::kLauncherFailed);
-  }
-  execvp(command[0], command);
-  const int error = errno;
-  complain("can't run '", text::Shown{command[0]}, "': ", std::strerror(error));
-  _exit(error == ENOENT ? launch::kNotFound : launch::kCannotRun);
+  errno = callers_errno;
 }
 
 // What follows is for the launcher alone, so it comes after the fork.
-void become_supervisor() {
+void step_aside() {
   // The other end of a pipe must see it close when the program closes it.
-  const kernel::UniqueFd null(open("/dev/null", O_RDWR | O_CLOEXEC));
+  kernel::UniqueFd null(open("/dev/null", O_RDWR | O_CLOEXEC));
   dup2(null.get(), STDIN_FILENO);
   dup2(null.get(), STDOUT_FILENO);
+  if (null.get() <= STDERR_FILENO) {
+    null.release(); // it stands in for a stream that was closed
+  }
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGTTOU, SIG_IGN);
-  prctl(PR_SET_TIMERSLACK, 1000);
-  // Walking the tree holds a descriptor or two for each generation.
-  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
-    files.rlim_cur = files.rlim_max;
-    setrlimit(RLIMIT_NOFILE, &files);
+}
+
+std::optional<int> reap(int flags) {
+  int status = 0;
+  for (pid_t ended = 0; (ended = waitpid(-1, &status, flags | __WALL)) > 0;) {
+    if (ended == child) {
+      child = 0;
+      return status;
+    }
   }
+  return std::nullopt;
 }
 
 } // namespace
 
-bool start_child(char **command, Word &doorbell) {
-  bell = &doorbell;
+int become(char **command) {
+  execvp(command[0], command);
+  const int error = errno;
+  complain("can't run '", text::Shown{command[0]}, "': ", std::strerror(error));
+  return error == ENOENT ? kNotFound : kCannotRun;
+}
+
+bool start_child(char **command, void (*on_child)()) {
+  child_ended = on_child;
   sigset_t handled;
   sigset_t inherited_mask;
   sigemptyset(&handled);
@@ -80,13 +84,13 @@ bool start_child(char **command, Word &doorbell) {
   action.sa_flags = SA_SIGINFO | SA_RESTART;
   sigaction(SIGCHLD, &action, &inherited_action);
 
-  prctl(PR_SET_CHILD_SUBREAPER, 1);
   const pid_t launcher = getpid();
   child = fork();
   if (child == 0) {
     sigaction(SIGCHLD, &inherited_action, nullptr);
     sigprocmask(SIG_SETMASK, &inherited_mask, nullptr);
-    become(command, launcher);
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    _exit(getppid() == launcher ? become(command) : kLauncherFailed);
   }
   if (child < 0) {
     complain("can't start a process: ", std::strerror(errno));
@@ -96,20 +100,13 @@ bool start_child(char **command, Word &doorbell) {
     sigaction(signal, &action, nullptr);
   }
   sigprocmask(SIG_UNBLOCK, &handled, nullptr);
-  become_supervisor();
+  step_aside();
   return true;
 }
 
-std::optional<int> reap_children() {
-  int status = 0;
-  for (pid_t ended = 0; (ended = waitpid(-1, &status, WNOHANG | __WALL)) > 0;) {
-    if (ended == child) {
-      child = 0;
-      return status;
-    }
-  }
-  return std::nullopt;
-}
+std::optional<int> reap_children() { return reap(WNOHANG); }
+
+int await_child() { return reap(0).value_or(W_EXITCODE(kLauncherFailed, 0)); }
 
 int end_as(int wait_status) {
   if (!WIFSIGNALED(wait_status)) {
@@ -118,8 +115,12 @@ int end_as(int wait_status) {
   const int signal = WTERMSIG(wait_status);
   prctl(PR_SET_DUMPABLE, 0);
   std::signal(signal, SIG_DFL);
+  sigset_t only;
+  sigemptyset(&only);
+  sigaddset(&only, signal);
+  sigprocmask(SIG_UNBLOCK, &only, nullptr);
   raise(signal);
   return 128 + signal;
 }
 
-} // namespace curfew::warp
+} // namespace curfew::launch
