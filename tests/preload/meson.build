@@ -25,6 +25,13 @@ if is_variable('plain_calls_example')
   test('ambient example', plain_calls_example, env: ambient_env, suite: 'preload')
 endif
 
+# Sanitizers replace the same functions, and make calls of their own.
+if not sanitized
+  shim_injector = static_library('shim-injector', 'injector.c', dependencies: test_support_dep)
+  test('inject faults', executable('test-inject-faults', 'faults.c', link_with: shim_injector,
+    dependencies: [preload_test_dep, libcurfew_ambient_dep, hook_deps]), suite: 'preload', timeout: 300)
+endif
+
 python = find_program('python3', required: false)
 if not inject_enabled or not python.found()
   subdir_done()

@@ -1,9 +1,11 @@
 /* The limits and the faults, for a program that waits in poll, select or epoll. */
 #include "preload/calls.h"
 #include "preload/links.h"
+#include "support/isolation.h"
 #include "support/threads.h"
 
 #include <sys/epoll.h>
+#include <sys/resource.h>
 #include <sys/select.h>
 #include <sys/syscall.h>
 
@@ -96,6 +98,32 @@ TEST(every_wait_keeps_its_own_timeout_and_sees_data) {
     assert_int_equal(read(link.client, buffer, 2), 1);
   }
   close_link(link);
+}
+
+static void select_a_high_fd_with_none_to_spare(void) {
+  enum { HIGH = FD_SETSIZE + 100, BITS = 64 };
+  const struct link link = open_link(ROOMY);
+  uint64_t in[HIGH / BITS + 1] = {0};
+  struct rlimit files;
+  getrlimit(RLIMIT_NOFILE, &files);
+  files.rlim_cur = HIGH + 1;
+  if (SANITIZED || setrlimit(RLIMIT_NOFILE, &files) != 0) {
+    _exit(EXIT_SKIP);
+  }
+  peer_send(link.client, "x");
+  REQUIRE(dup2(link.peer, HIGH) == HIGH);
+  files.rlim_cur = 64;
+  REQUIRE(setrlimit(RLIMIT_NOFILE, &files) == 0);
+  while (dup(STDERR_FILENO) >= 0) {
+  }
+  in[link.client / BITS] |= UINT64_C(1) << link.client % BITS;
+  in[HIGH / BITS] |= UINT64_C(1) << HIGH % BITS;
+  REQUIRE(select(HIGH + 2, (fd_set *)in, NULL, NULL, &(struct timeval){10, 0}) == 1);
+  REQUIRE(in[link.client / BITS] == 0 && in[HIGH / BITS] != 0);
+}
+
+TEST(select_sees_a_high_fd_with_none_to_spare) {
+  run_in_child(select_a_high_fd_with_none_to_spare);
 }
 
 TEST(select_keeps_its_manners) {
@@ -330,6 +358,7 @@ int main(__attribute__((unused)) int argc, char **argv) {
       cmocka_unit_test(every_wait_to_write_is_woken),
       cmocka_unit_test(an_expiry_polls_as_the_kernels_own_timeout_does),
       cmocka_unit_test(every_wait_keeps_its_own_timeout_and_sees_data),
+      cmocka_unit_test(select_sees_a_high_fd_with_none_to_spare),
       cmocka_unit_test(select_keeps_its_manners),
       cmocka_unit_test(data_that_waits_unread_is_not_a_timeout),
       cmocka_unit_test(a_socket_that_epoll_no_longer_watches_does_not_expire),

@@ -153,6 +153,19 @@ class Process(WarpTest):
         process.terminate()
         self.assertEqual(process.wait(PATIENCE), 9)
 
+    def test_a_tree_that_cannot_be_seen_whole_gets_no_jump(self):
+        # Walking this many generations takes more descriptors than the launcher can have.
+        (self.folder / "nest").write_text('[ $1 = 0 ] && sleep 0.3 || sh nest $(($1 - 1)); :')
+        script = "sleep 1h & sh nest 30; kill $!; date +%H"
+        launcher = ("prlimit", "--nofile=20", WARP)
+        result = self.warp("--start", "00:00", "sh", "-c", script, launcher=launcher)
+        self.assertEqual(result.stdout, "00\n")
+        self.assertEqual(result.stderr.count("can't see the whole tree"), 1)
+
+    def test_a_wait_that_cannot_be_signalled_is_named_and_ends(self):
+        result = self.warp("prlimit", "--sigpending=0", "sleep", "0.5")
+        self.assertEqual(result.stderr.count("can't signal 'sleep'"), 1)
+
     def test_an_orphan_is_still_part_of_the_tree(self):
         script = "(setsid sh -c 'sleep 1h; date +%R' &) | cat"
         self.assertEqual(self.warp("--start", "00:00", "sh", "-c", script).stdout, "01:00\n")

@@ -12,6 +12,13 @@ foreach name : ['host', 'sync', 'timers', 'waits']
   test('warp ' + name, curfew_warp, args: [program], depends: warp_shim, suite: 'warp', timeout: 120)
 endforeach
 
+if not sanitized
+  test('warp faults', curfew_warp,
+    args: executable('test-warp-faults', 'faults.c', link_with: shim_injector,
+      dependencies: [test_support_dep, cc.find_library('rt', required: false)]),
+    depends: warp_shim, suite: 'warp', timeout: 300)
+endif
+
 warp_python = find_program('python3', required: false)
 if not warp_python.found()
   subdir_done()

@@ -68,7 +68,7 @@ Driver::Look Driver::look() {
   }
   const Survey first(Survey::Pass::kFirst);
   last_busy_ = first.busy;
-  if (first.busy) {
+  if (!first.all_blocked) {
     return {};
   }
   // Between the passes, so that what these find still holds if the second agrees with the first.
@@ -80,7 +80,7 @@ Driver::Look Driver::look() {
   const int64_t between = real_now();
   const Survey second(Survey::Pass::kConfirming);
   last_busy_ = second.busy;
-  if (second.busy || second.digest != first.digest) {
+  if (!second.all_blocked || second.digest != first.digest) {
     return {};
   }
   if (std::exchange(idle_digest_, second.digest) != second.digest) {

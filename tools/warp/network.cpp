@@ -1,6 +1,7 @@
 #include "network.h"
 
 #include "kernel/fd.h"
+#include "preload/launch/messages.h"
 #include "tree.h"
 
 #include <cstring>
@@ -9,6 +10,7 @@
 #include <linux/sock_diag.h>
 #include <linux/tcp.h>
 #include <netinet/in.h>
+#include <utility>
 
 namespace curfew::warp {
 namespace {
@@ -82,6 +84,11 @@ template <class Visit> void for_each_socket(int diagnostics, uint8_t family, Vis
 bool tcp_data_is_on_its_way(Region &region) {
   const kernel::UniqueFd diagnostics(
       socket(AF_NETLINK, SOCK_DGRAM | SOCK_CLOEXEC, NETLINK_SOCK_DIAG));
+  if (static constinit bool warned = false; !diagnostics && !std::exchange(warned, true)) {
+    launch::complain("warning: can't watch TCP, so the clock may jump while data is on its way; "
+                     "--settle 250ms prevents that: ",
+                     std::strerror(errno));
+  }
   Inodes found;
   const auto visit = [&](uint32_t inode, const tcp_info &info) {
     note_traffic(region, inode, info);

@@ -1,7 +1,7 @@
 #include "tree.h"
 
 #include "kernel/fd.h"
-#include "preload/text/text.h"
+#include "preload/launch/messages.h"
 #include "preload/warp/directory.h"
 #include "preload/warp/slot.h"
 #include "reach.h"
@@ -21,10 +21,24 @@ kernel::UniqueFd open_file(ThreadId id, std::string_view file) {
   return kernel::UniqueFd(open(path.c_str(), O_RDONLY | O_CLOEXEC));
 }
 
-// The text lasts until the next call. It is empty if the file can't be read.
+// Whether a failure to read /proc hides something, as it does unless the thread has gone.
+bool hides_something(int error) {
+  static constinit bool warned = false;
+  const bool hides = error != 0 && error != ENOENT && error != ESRCH;
+  if (hides && !std::exchange(warned, true)) {
+    launch::complain("warning: can't see the whole tree in /proc, and the clock won't jump while "
+                     "that lasts: ",
+                     std::strerror(error));
+  }
+  return hides;
+}
+
+// The text lasts until the next call. If the file can't be read, it is empty and errno is set.
 const char *read_file(ThreadId id, std::string_view file) {
   static std::array<char, size_t{1024} * 1024> buffer; // a status file lists up to 65,536 groups
-  const ssize_t size = read(open_file(id, file).get(), buffer.data(), buffer.size() - 1);
+  errno = 0;
+  const kernel::UniqueFd fd = open_file(id, file);
+  const ssize_t size = fd ? read(fd.get(), buffer.data(), buffer.size() - 1) : 0;
   buffer[static_cast<size_t>(std::max<ssize_t>(size, 0))] = '\0';
   return buffer.data();
 }
@@ -35,11 +49,16 @@ bool has_left_processor(ThreadId id) {
   return !text::starts_with(read_file(id, "syscall"), "running");
 }
 
-template <class Visit> void for_each_child(ThreadId id, Visit visit) {
+// Returns 0 or an errno.
+template <class Visit> int for_each_child(ThreadId id, Visit visit) {
   const kernel::UniqueFd list = open_file(id, "children");
+  if (!list) {
+    return errno;
+  }
   char chunk[512];
   pid_t child = 0;
-  for (ssize_t size = 0; (size = read(list.get(), chunk, sizeof chunk)) > 0;) {
+  ssize_t size = 0;
+  while ((size = read(list.get(), chunk, sizeof chunk)) > 0) {
     for (const char c : std::span(chunk, static_cast<size_t>(size))) {
       if (c != ' ') {
         child = child * 10 + (c - '0');
@@ -48,26 +67,29 @@ template <class Visit> void for_each_child(ThreadId id, Visit visit) {
       }
     }
   }
+  return size < 0 ? errno : 0;
 }
 
-// Calls `visit(ThreadId)` for every thread below `parent`, until it returns false.
+// Calls `visit(ThreadId)` for every thread below `parent`, until it returns false. Returns whether
+// it got through them all.
 template <class Visit> bool walk_below(ThreadId parent, Visit &visit) {
   bool going = true;
   const auto descend = [&](ThreadId id) { going = going && visit(id) && walk_below(id, visit); };
-  for_each_child(parent, [&](pid_t child) {
+  const int error = for_each_child(parent, [&](pid_t child) {
     descend({child, child});
     if (!going) {
       return;
     }
     ProcPath threads;
     threads << "/proc/" << static_cast<uint64_t>(child) << "/task";
-    for_each_number(threads.c_str(), [&](pid_t thread) {
+    const int listed = for_each_number(threads.c_str(), [&](pid_t thread) {
       if (thread != child) {
         descend({child, thread});
       }
     });
+    going = going && !hides_something(-listed);
   });
-  return going;
+  return going && !hides_something(error);
 }
 
 // The launcher is a subreaper, so orphans stay below it.
@@ -94,6 +116,8 @@ ThreadStatus status_of(ThreadId id) {
         number("\nvoluntary_ctxt_switches:", 10) + number("\nnonvoluntary_ctxt_switches:", 10);
     const uint64_t handled = number("\nSigCgt:", 16) & ~number("\nSigBlk:", 16);
     status.takes_kicks = (handled >> (kKickSignal - 1) & 1) != 0;
+  } else if (hides_something(errno)) {
+    status.state = '?';
   }
   return status;
 }
@@ -151,7 +175,7 @@ Survey::Survey(Pass pass) {
     mix(status.switches);
     return true;
   };
-  walk_below(launcher(), is_blocked);
+  all_blocked = walk_below(launcher(), is_blocked);
 }
 
 } // namespace curfew::warp

@@ -16,6 +16,8 @@ struct ThreadId {
 
 struct ThreadStatus {
   bool is_dead() const { return state == 'Z' || state == 'X'; }
+  // False if /proc couldn't be read. Such a thread is neither dead nor blocked.
+  bool is_known() const { return state != '?'; }
   // Disk waits and a tracer's stops end by themselves, so they count as work.
   bool is_blocked() const { return state == 'S' || state == 'T' || is_dead(); }
 
@@ -34,7 +36,7 @@ bool is_descendant(pid_t process);
 // Whether a descendant has one of these sockets, given by inode, open.
 bool tree_holds_socket(std::span<const uint32_t> inodes);
 
-// One pass over the tree, which stops at the first thread that is busy.
+// One pass over the tree, which stops at the first thread that is busy or can't be seen.
 //
 // A pass takes time, so it alone proves nothing: a thread may wake one that was already passed and
 // then block. But if a second pass gives the same digest, then no thread ran between its two
@@ -44,7 +46,8 @@ struct Survey {
 
   explicit Survey(Pass pass);
 
-  std::optional<ThreadId> busy;
+  bool all_blocked = false;
+  std::optional<ThreadId> busy; // if that is why not
   uint64_t digest = 0;
 };
 

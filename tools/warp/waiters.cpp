@@ -1,6 +1,9 @@
 #include "waiters.h"
 
+#include "preload/launch/messages.h"
 #include "tree.h"
+
+#include <utility>
 
 namespace curfew::warp {
 namespace {
@@ -15,10 +18,19 @@ ThreadId owner_of(const Slot &slot) { return {slot.process, slot.thread}; }
 // The signal would kill a process that has no handler, and a dead waiter's ids may have been
 // reused.
 void kick(Slot &slot, uint32_t state, Phase outcome) {
-  if (slot.uses_bell || (status_of(owner_of(slot)).takes_kicks && is_descendant(slot.process))) {
-    slot.kick(state, outcome);
-  } else {
+  const ThreadStatus owner = slot.uses_bell ? ThreadStatus{} : status_of(owner_of(slot));
+  if (!owner.is_known()) {
+    return;
+  }
+  if (!slot.uses_bell && !(owner.takes_kicks && is_descendant(slot.process))) {
     slot.pass_over(state);
+    return;
+  }
+  static constinit bool warned = false;
+  const int error = slot.kick(state, outcome);
+  if (error != 0 && error != -ESRCH && !std::exchange(warned, true)) {
+    launch::complain("warning: can't signal '", text::Shown{owner.name.data()},
+                     "', so its waits take real time: ", std::strerror(-error));
   }
 }
 

@@ -8,7 +8,7 @@
 namespace curfew::hook {
 namespace {
 
-bool is_open(int fd) { return kernel::sys(SYS_fcntl, fd, F_GETFD) != -EBADF; }
+bool is_open(int fd) { return kernel::sys(SYS_fcntl, fd, F_GETFD) >= 0; }
 
 } // namespace
 

@@ -1,6 +1,7 @@
 #include "preload/inject/adoption.h"
 
 #include "preload/hook/reentry.h"
+#include "preload/inject/log.h"
 #include "preload/inject/names.h"
 #include "preload/inject/observation.h"
 #include "preload/inject/socket.h"
@@ -12,17 +13,28 @@ namespace {
 using rules::Address;
 
 // Returns a record for a stream socket that isn't listening, with no terms yet if it is new.
-Connection *examine(int fd) {
+Adopted examine(int fd) {
   const Identity identity = identify_socket(fd);
-  const bool stream = identity.inode != 0 && socket_option(fd, SO_TYPE) == SOCK_STREAM;
-  const int family = stream ? socket_option(fd, SO_DOMAIN) : AF_UNSPEC;
-  if ((family != AF_INET && family != AF_INET6 && family != AF_UNIX) ||
-      socket_option(fd, SO_ACCEPTCONN) != 0) {
+  const int type = identity.inode != 0 ? socket_option(fd, SO_TYPE) : 0;
+  const int family = type == SOCK_STREAM ? socket_option(fd, SO_DOMAIN) : AF_UNSPEC;
+  const bool covered = family == AF_INET || family == AF_INET6 || family == AF_UNIX;
+  const int listening = covered ? socket_option(fd, SO_ACCEPTCONN) : 0;
+  // A socket's file that was opened with O_PATH gives EBADF.
+  if (const int error = std::min({identity.error, type, family, listening});
+      error < 0 && error != -EBADF) {
+    return kernel::Error{error};
+  }
+  if (!covered || listening != 0) {
     mark(fd, kPlain);
     return nullptr;
   }
   Connection *shared = identity.stamp.present ? share_connection(fd, identity.inode) : nullptr;
-  return shared != nullptr ? shared : add_connection(fd, identity.inode, family != AF_UNIX);
+  Connection *record =
+      shared != nullptr ? shared : add_connection(fd, identity.inode, family != AF_UNIX);
+  if (record == nullptr && slot_of(fd) == kUnknown) {
+    return kernel::Error{-ENOMEM};
+  }
+  return record;
 }
 
 // `to` is the address that the client connected to, whichever end this is.
@@ -51,7 +63,7 @@ Connection *apply_rules(int fd, Connection &connection, const Address &to, const
 
 } // namespace
 
-Connection *adopt(int fd) {
+Adopted adopt(int fd) {
   const hook::KeepErrno keep;
   if (!started()) {
     return nullptr;
@@ -60,24 +72,39 @@ Connection *adopt(int fd) {
     std::atomic_ref(slots[fd]).store(kPlain);
     return nullptr;
   }
-  Connection *connection = owns_memory() ? examine(fd) : nullptr;
-  return connection != nullptr ? adopt_if_connected(fd, *connection) : nullptr;
+  Adopted adopted = owns_memory() ? examine(fd) : nullptr;
+  if (*adopted != nullptr) {
+    adopted = adopt_if_connected(fd, **adopted);
+  }
+  if (!adopted) {
+    renew(fd);
+  }
+  return adopted;
 }
 
 bool still_refers(int fd, const Connection &connection) {
-  const bool same = identify_socket(fd).inode == connection.inode;
+  const bool same = identify_socket(fd).may_be(connection.inode);
   if (!same && known_connection(fd) == &connection) {
     renew(fd);
   }
   return same;
 }
 
-Connection *adopt_if_connected(int fd, Connection &connection) {
+Adopted adopt_if_connected(int fd, Connection &connection) {
   if (connection.phase.load() != Phase::kFresh) {
     return &connection;
   }
-  Stamp stamp = identify_socket(fd).stamp;
-  const Address peer = peer_address(fd);
+  Identity identity = identify_socket(fd);
+  Stamp &stamp = identity.stamp;
+  auto found = peer_address(fd);
+  if (identity.inode == 0 && identity.error == 0) {
+    renew(fd); // it was closed out of the shim's sight
+    return nullptr;
+  }
+  if (const int error = std::min(identity.error, found.error())) {
+    return kernel::Error{error};
+  }
+  const Address &peer = *found;
   if (stamp.expired) {
     connection.phase.store(Phase::kExpired);
     return &connection;
@@ -90,26 +117,30 @@ Connection *adopt_if_connected(int fd, Connection &connection) {
     stamp.name = name_of(peer);
     stamp.accepted = peer.is_unnamed();
   }
-  const Address to = stamp.accepted ? own_address(fd) : peer;
-  if (to.is_unnamed()) {
+  auto to = stamp.accepted ? own_address(fd) : peer;
+  if (!to) {
+    return kernel::Error{to.error()};
+  }
+  if (to->is_unnamed()) {
     mark(fd, kPlain); // a socketpair
     return nullptr;
   }
   const bool connecting = connection.tcp && !stamp.accepted && tcp_traffic(fd, {}).bytes == 0;
-  return apply_rules(fd, connection, to, stamp, connecting ? Phase::kConnecting : Phase::kOpen);
+  return apply_rules(fd, connection, *to, stamp, connecting ? Phase::kConnecting : Phase::kOpen);
 }
 
-Connection *adopt_connecting(int fd, const Address &to, Deadline now) {
+Adopted adopt_connecting(int fd, const Address &to, Deadline now) {
   if (!tracks_sockets() || static_cast<uint32_t>(fd) >= kMostFds || !owns_memory()) {
     return nullptr;
   }
   Connection *connection = known_connection(fd);
   if (connection == nullptr || !still_refers(fd, *connection)) {
     renew(fd);
-    connection = examine(fd);
-  }
-  if (connection == nullptr) {
-    return nullptr;
+    Adopted examined = examine(fd);
+    if (*examined == nullptr) {
+      return examined;
+    }
+    connection = *examined;
   }
   const Phase phase = connection->phase.load();
   if (phase == Phase::kExpired && connection->reported) {
@@ -127,9 +158,15 @@ void adopt_accepted(int fd) {
   if (!tracks_sockets() || slot_of(fd) != kUnknown || !owns_memory()) {
     return;
   }
-  if (Connection *connection = examine(fd)) {
-    apply_rules(fd, *connection, own_address(fd),
-                {.born = time::now(), .made_here = true, .accepted = true}, Phase::kOpen);
+  Adopted examined = examine(fd);
+  auto own = *examined != nullptr ? own_address(fd) : Address{};
+  if (const int error = std::min(examined.error(), own.error())) {
+    // Failing would lose the client.
+    renew(fd);
+    warn("an accepted connection may get the wrong limits, or none", error);
+  } else if (*examined != nullptr) {
+    apply_rules(fd, **examined, *own, {.born = time::now(), .made_here = true, .accepted = true},
+                Phase::kOpen);
   }
 }
 

@@ -1,14 +1,19 @@
 // Deciding which sockets the rules cover, and on what terms.
 #pragma once
 
+#include "kernel/result.h"
 #include "preload/inject/descriptors.h"
 
 namespace curfew::preload {
 
-[[gnu::cold]] Connection *adopt(int fd);
+// A record, or null for an fd that is left alone. After an error the hooked call should fail, since
+// it would wait with no limit; the next one tries again.
+using Adopted = kernel::Result<Connection *>;
+
+[[gnu::cold]] Adopted adopt(int fd);
 
 // The record of a socket that the rules cover, or that has yet to connect. Otherwise null.
-inline Connection *connection_of(int fd) {
+inline Adopted connection_of(int fd) {
   return slot_of(fd) == kUnknown ? adopt(fd) : known_connection(fd);
 }
 
@@ -17,10 +22,10 @@ inline Connection *connection_of(int fd) {
 bool still_refers(int fd, const Connection &connection);
 
 // For a fresh record, whose socket may have connected by some other call. Null if it is uncovered.
-Connection *adopt_if_connected(int fd, Connection &connection);
+Adopted adopt_if_connected(int fd, Connection &connection);
 
 // For a socket that is about to connect to `to`. A connect under way keeps its clock.
-Connection *adopt_connecting(int fd, const rules::Address &to, Deadline now);
+Adopted adopt_connecting(int fd, const rules::Address &to, Deadline now);
 
 void adopt_accepted(int fd);
 

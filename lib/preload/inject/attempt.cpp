@@ -3,6 +3,7 @@
 #include "kernel/syscall.h"
 #include "preload/hook/next.h"
 #include "preload/inject/expiry.h"
+#include "preload/inject/log.h"
 #include "preload/inject/socket.h"
 
 #include <cstring>
@@ -92,18 +93,21 @@ ssize_t attempt_on_pipe(const Request &request, const msghdr &message, size_t mo
   const bool reading = request.way == kIn;
   const ssize_t result = kernel::sys(reading ? SYS_preadv2 : SYS_pwritev2, request.fd,
                                      buffers.data(), buffers.size(), -1L, 0, RWF_NOWAIT);
-  if (result != -EOPNOTSUPP && result != -ENOSYS && result != -EINVAL) {
+  if (result != -EOPNOTSUPP && result != -ENOSYS && result != -EINVAL && result != -EPERM) {
     return result;
   }
   // Named pipes, and all pipes before Linux 6.4. One that polls as writable has room for PIPE_BUF.
-  const bool blocking = is_blocking(request.fd);
-  if (blocking && !is_ready(request.fd, events_for(request.way))) {
+  auto blocking = is_blocking(request.fd);
+  if (!blocking) {
+    return blocking.error();
+  }
+  if (*blocking && !is_ready(request.fd, events_for(request.way))) {
     return -EAGAIN;
   }
   if (reading) {
     return or_errno(next_readv(request.fd, buffers.data(), static_cast<int>(buffers.size())));
   }
-  if (blocking && static_cast<size_t>(size_of(message)) - moved > PIPE_BUF) {
+  if (*blocking && static_cast<size_t>(size_of(message)) - moved > PIPE_BUF) {
     spare = {buffers.front().iov_base, std::min<size_t>(buffers.front().iov_len, PIPE_BUF)};
     buffers = {&spare, 1};
   }
@@ -112,21 +116,25 @@ ssize_t attempt_on_pipe(const Request &request, const msghdr &message, size_t mo
 
 ssize_t attempt_move(const Request &request, const Mover &mover, size_t moved) {
   const auto move = [&] { return or_errno(mover.move(mover.context, mover.size - moved)); };
-  if (!is_blocking(request.fd)) {
-    return move();
+  if (auto blocking = is_blocking(request.fd); !*blocking) {
+    return blocking ? move() : blocking.error();
   }
   if (!is_ready(request.fd, events_for(request.way))) {
     return -EAGAIN;
   }
   // O_NONBLOCK would also reach a thread that is using the other direction.
   const int option = request.way == kIn ? SO_RCVTIMEO : SO_SNDTIMEO;
-  const Duration own = socket_timeout(request.fd, option);
+  auto own = socket_timeout(request.fd, option);
   const auto set = [&](timeval limit) {
-    kernel::sys(SYS_setsockopt, request.fd, SOL_SOCKET, option, &limit, sizeof limit);
+    return kernel::sys_int(SYS_setsockopt, request.fd, SOL_SOCKET, option, &limit, sizeof limit);
   };
-  set(time::to_timeval(1));
+  if (const int error = own ? set(time::to_timeval(1)) : own.error()) {
+    return error;
+  }
   const ssize_t result = move();
-  set(own == kForever ? timeval{} : time::to_timeval(own));
+  if (const int error = set(*own == kForever ? timeval{} : time::to_timeval(*own))) {
+    warn("a socket's own timeout can't be put back", error);
+  }
   return result;
 }
 

@@ -25,7 +25,6 @@ void read_rules() {
   if (words == nullptr) {
     return;
   }
-  note_standard_error();
   LogLine problem;
   problem << rules::kVariable << " is ignored: ";
   if (!rules::parse_words(words, settings, problem)) {
@@ -60,6 +59,9 @@ void after_fork_in_child() {
 void set_up() {
   process = getpid();
   config.shortest = kForever;
+  if (has_scopes() || secure_getenv(rules::kVariable) != nullptr) {
+    note_standard_error();
+  }
   read_rules();
   config.wraps_signals = config.tracks_sockets || has_scopes();
   if (config.wraps_signals) {
@@ -71,7 +73,9 @@ void set_up() {
 [[gnu::constructor]] void on_load() {
   hook::find_every_next();
   if (started()) {
-    pthread_atfork(nullptr, nullptr, after_fork_in_child);
+    if (const int error = pthread_atfork(nullptr, nullptr, after_fork_in_child)) {
+      warn("the limits can't apply to forked children", -error);
+    }
     prepare_scopes();
   }
 }

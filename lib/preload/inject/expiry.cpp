@@ -148,14 +148,14 @@ void expire(Connection &connection, int fd, const Caller &caller, rules::Limit l
   const kernel::UniqueFd copy(std::max(kernel::sys_int(SYS_fcntl, fd, F_DUPFD_CLOEXEC, 3), -1));
   const int socket = copy ? copy.get() : fd;
   Identity identity = identify_socket(socket);
-  if (identity.inode != connection.inode ||
+  if (!identity.may_be(connection.inode) ||
       connection.phase.exchange(Phase::kExpired) == Phase::kExpired || identity.stamp.expired) {
     return;
   }
-  rules::Address address = caller.peer != nullptr ? *caller.peer : peer_address(socket);
+  rules::Address address = caller.peer != nullptr ? *caller.peer : *peer_address(socket);
   PeerText peer;
   if (address.is_unnamed()) {
-    address = own_address(socket);
+    address = *own_address(socket);
     peer << "a client of ";
   }
   describe_peer(address, connection.name, peer);
@@ -168,13 +168,15 @@ void expire(Connection &connection, int fd, const Caller &caller, rules::Limit l
           .waited = fault ? 0 : now.since(connection.start_of(limit))});
   identity.stamp.expired = true;
   stamp_socket(socket, identity.inode, identity.stamp);
-  abort_socket(socket, connection.tcp);
+  if (const int error = abort_socket(socket, connection.tcp)) {
+    warn("the socket can't be shut down, so a poll on it may not wake", error);
+  }
 }
 
 bool settle_connect(Connection &connection, int fd, Deadline now) {
   if (connection.phase.load() == Phase::kConnecting && connection.connect_held_until.get() <= now &&
       (connection.tcp ? is_ready(fd, POLLOUT)
-                      : peer_address(fd).kind != rules::Address::Kind::kOther)) {
+                      : peer_address(fd)->kind != rules::Address::Kind::kOther)) {
     connection.connected(now);
   }
   return connection.phase.load() != Phase::kConnecting;

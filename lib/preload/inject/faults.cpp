@@ -2,6 +2,7 @@
 
 #include "kernel/syscall.h"
 #include "preload/inject/expiry.h"
+#include "preload/inject/log.h"
 #include "preload/inject/schedule.h"
 #include "preload/inject/socket.h"
 #include "time/clock.h"
@@ -50,8 +51,8 @@ int admit_transfer(Connection &connection, int fd, Direction way, const char *ca
     }
   }
   if (connection.delay[kind] != 0 && side.held_until.get() == kNever) {
-    if (way == kIn && !is_ready(fd, events_for(way))) {
-      return -EAGAIN;
+    if (auto ready = way == kIn ? readiness(fd, events_for(way)) : true; !*ready) {
+      return ready ? -EAGAIN : ready.error();
     }
     side.held_until = std::min(now + connection.delay[kind], Deadline{kNever.ns - 1});
     hide_delayed_events(connection, now);
@@ -66,8 +67,11 @@ void hide_delayed_events(Connection &connection, Deadline now) {
   if (registration.epoll != Side::kNoEpoll && hidden != registration.hidden) {
     registration.hidden = hidden;
     epoll_event event{.events = registration.events & ~hidden, .data = {.u64 = registration.data}};
-    kernel::sys(SYS_epoll_ctl, registration.epoll.get(), EPOLL_CTL_MOD, connection.fd.get(),
-                &event);
+    const int error = kernel::sys_int(SYS_epoll_ctl, registration.epoll.get(), EPOLL_CTL_MOD,
+                                      connection.fd.get(), &event);
+    if (error != 0 && error != -ENOENT && error != -EBADF) {
+      warn("an epoll may miss a socket that is delayed", error);
+    }
   }
 }
 

@@ -12,7 +12,8 @@ uint64_t fault_seed();
 // kind the process has drawn for before.
 bool draw_failure(rules::Limit call, int64_t probability);
 
-// To be asked before a transfer. Returns 0, -EAGAIN while it is delayed, or -ETIMEDOUT.
+// To be asked before a transfer. Returns 0, -EAGAIN while it is delayed, -ETIMEDOUT, or the
+// error of a system call.
 //
 // A delay starts when the socket is ready. Until it ends the socket seems not to be, to the poll
 // family too, so that the program's own timeouts run and its other sockets carry on.

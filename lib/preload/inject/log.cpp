@@ -49,9 +49,7 @@ bool write_line(int fd, std::string_view line) {
 // Stands for the file that fd 2 is; 0 if it is closed.
 uint64_t standard_error_now() {
   struct stat status {};
-  return kernel::sys(SYS_fstat, STDERR_FILENO, &status) == 0
-             ? (status.st_dev << 40 ^ status.st_ino) + 1
-             : 0;
+  return status_of(STDERR_FILENO, status) == 0 ? (status.st_dev << 40 ^ status.st_ino) + 1 : 0;
 }
 
 constinit Relaxed<uint64_t> standard_error;
@@ -88,6 +86,16 @@ void write_log(std::string_view line) {
 LogLine::LogLine() {
   *this << "curfew: " << text::Shown{program_invocation_short_name} << "["
         << static_cast<uint64_t>(getpid()) << "]: ";
+}
+
+void warn(std::string_view consequence, int error) {
+  constexpr uint32_t kMostWarnings = 8;
+  static constinit kernel::Atomic<uint32_t> warnings{0};
+  if (warnings.load() < kMostWarnings && warnings.fetch_add(1) < kMostWarnings) {
+    LogLine line;
+    line << "warning: " << consequence << " (errno " << static_cast<uint64_t>(-error) << ")";
+    line.send();
+  }
 }
 
 void report(const Expiry &expiry) {

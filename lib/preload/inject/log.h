@@ -18,6 +18,10 @@ public:
   void send() const { write_log(view()); }
 };
 
+// Says that a limit is lost because of `error`, which is negative, where no call can return it.
+// After the first few it says nothing.
+void warn(std::string_view consequence, int error);
+
 struct Expiry {
   const char *call;
   std::string_view peer;

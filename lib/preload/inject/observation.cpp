@@ -64,6 +64,9 @@ bool start_observing() {
     waits = map_table(-1);
     printer = getpid();
   }
+  if (waits == nullptr) {
+    warn("nothing can be observed", -errno);
+  }
   return waits != nullptr;
 }
 

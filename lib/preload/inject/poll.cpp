@@ -18,7 +18,7 @@ bool is_own_epoll(int fd) { return slot_of(fd) == kEpoll || slot_of(fd) == kIdle
 // Calls `visit` for each direction in which a covered socket is polled.
 template <class Visit> void for_each_wait(std::span<const pollfd> fds, Visit visit) {
   for (const pollfd &fd : fds) {
-    if (Connection *connection = connection_of(fd.fd)) {
+    if (Connection *connection = known_connection(fd.fd)) {
       for (const Direction way : kDirections) {
         if (wanted(fd)[way]) {
           visit(*connection, way);
@@ -103,7 +103,10 @@ PollArray::~PollArray() {
   }
 }
 
-bool is_covered_in_poll(int fd) { return connection_of(fd) != nullptr || is_own_epoll(fd); }
+bool is_covered_in_poll(int fd) {
+  Adopted adopted = connection_of(fd);
+  return !adopted || *adopted != nullptr || is_own_epoll(fd);
+}
 
 bool can_show_stop(int fd) { return identify_socket(fd).inode != 0 && !is_socket_pair(fd); }
 
@@ -112,6 +115,11 @@ int governed_poll(const char *call, std::span<pollfd> fds, Duration timeout, con
   const std::span<pollfd> polled = array.span();
   if (polled.empty()) {
     return -ENOMEM;
+  }
+  for (const pollfd &fd : fds) {
+    if (const int error = connection_of(fd.fd).error()) {
+      return error;
+    }
   }
   Scope scope;
   Wait wait(scope, mask);

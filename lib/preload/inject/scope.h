@@ -39,7 +39,7 @@ public:
   int stopped() const { return token_ != 0 ? check() : 0; }
   // The same, but 0 if it stopped only after `end`: limits take effect in their own order.
   int stopped_by(Deadline end) const { return deadline() <= end ? stopped() : 0; }
-  // When to look at the scope again, for a wait that no bell will wake.
+  // When to look at the scope again: at its deadline, and after `slice` at the latest.
   Deadline next_look(Deadline now, Duration slice) const;
 
   // An fd that is readable once the scope has stopped, or -1. It lasts only as long as this call,

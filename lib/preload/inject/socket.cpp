@@ -8,7 +8,6 @@
 #include <netinet/in.h>
 #include <poll.h>
 #include <sys/ioctl.h>
-#include <sys/stat.h>
 
 namespace curfew::preload {
 namespace {
@@ -20,20 +19,34 @@ enum : long { kMadeHere = 1, kAccepted = 2, kExpired = 4, kFlags = 15 };
 
 long to_owner(uint64_t inode) { return static_cast<long>(inode % time::kSecond); }
 
-rules::Address address_from(long call, int fd) {
+kernel::Result<rules::Address> to_address(int error, const void *raw, socklen_t length) {
+  if (error != 0 && error != -ENOTCONN) {
+    return kernel::Error{error};
+  }
+  return rules::Address::from(error == 0 ? static_cast<const sockaddr *>(raw) : nullptr, length);
+}
+
+kernel::Result<rules::Address> address_from(long call, int fd) {
   sockaddr_storage raw{};
   socklen_t length = sizeof raw;
-  return kernel::sys(call, fd, &raw, &length) == 0
-             ? rules::Address::from(reinterpret_cast<sockaddr *>(&raw), length)
-             : rules::Address{};
+  const int error = kernel::sys_int(call, fd, &raw, &length);
+  return to_address(error, &raw, length);
 }
 
 } // namespace
 
+int status_of(int fd, struct stat &status) {
+  const int error = kernel::sys_int(SYS_fstat, fd, &status);
+  // A sandbox may allow only the form that its libc uses.
+  return error == 0 || error == -EBADF
+             ? error
+             : kernel::sys_int(SYS_newfstatat, fd, "", &status, AT_EMPTY_PATH);
+}
+
 Identity identify_socket(int fd) {
   struct stat status {};
-  if (kernel::sys(SYS_fstat, fd, &status) != 0 || !S_ISSOCK(status.st_mode)) {
-    return {};
+  if (const int error = status_of(fd, status); error != 0 || !S_ISSOCK(status.st_mode)) {
+    return {.inode = 0, .stamp = {}, .error = error != -EBADF ? error : 0};
   }
   const long flags = status.st_atim.tv_nsec;
   if ((flags & ~kFlags) != kMark || status.st_mtim.tv_nsec != to_owner(status.st_ino)) {
@@ -63,40 +76,56 @@ int socket_option(int fd, int name) {
   return error != 0 ? error : value;
 }
 
-Duration socket_timeout(int fd, int name) {
+kernel::Result<Duration> socket_timeout(int fd, int name) {
   timeval value{};
   socklen_t size = sizeof value;
-  kernel::sys(SYS_getsockopt, fd, SOL_SOCKET, name, &value, &size);
+  const int error = kernel::sys_int(SYS_getsockopt, fd, SOL_SOCKET, name, &value, &size);
+  if (error != 0 && error != -ENOTSOCK) {
+    return kernel::Error{error};
+  }
   const Duration length = time::saturating_add(
       time::saturating_multiply(value.tv_sec, time::kSecond), value.tv_usec * time::kMicrosecond);
   return length != 0 ? length : kForever;
 }
 
-rules::Address peer_address(int fd) {
+kernel::Result<rules::Address> peer_address(int fd) {
   const int family = socket_option(fd, SO_DOMAIN);
+  if (family < 0) {
+    return kernel::Error{family};
+  }
   if (family != AF_INET && family != AF_INET6) {
     return address_from(SYS_getpeername, fd);
   }
   // Unlike getpeername this answers during a connect, but only to the exact length.
   sockaddr_in6 raw{};
   socklen_t length = family == AF_INET ? sizeof(sockaddr_in) : sizeof(sockaddr_in6);
-  return kernel::sys(SYS_getsockopt, fd, SOL_SOCKET, SO_PEERNAME, &raw, &length) == 0
-             ? rules::Address::from(reinterpret_cast<sockaddr *>(&raw), length)
-             : rules::Address{};
+  const int error = kernel::sys_int(SYS_getsockopt, fd, SOL_SOCKET, SO_PEERNAME, &raw, &length);
+  return to_address(error, &raw, length);
 }
 
-rules::Address own_address(int fd) { return address_from(SYS_getsockname, fd); }
+kernel::Result<rules::Address> own_address(int fd) { return address_from(SYS_getsockname, fd); }
 
 bool is_socket_pair(int fd) {
-  return own_address(fd).is_unnamed() && peer_address(fd).is_unnamed();
+  return own_address(fd)->is_unnamed() && peer_address(fd)->is_unnamed();
 }
 
-bool is_blocking(int fd) { return (kernel::sys(SYS_fcntl, fd, F_GETFL) & O_NONBLOCK) == 0; }
+kernel::Result<bool> is_blocking(int fd) {
+  const int flags = kernel::sys_int(SYS_fcntl, fd, F_GETFL);
+  if (flags < 0) {
+    return kernel::Error{flags};
+  }
+  return (flags & O_NONBLOCK) == 0;
+}
 
-bool is_ready(int fd, short events) {
+kernel::Result<bool> readiness(int fd, short events) {
   pollfd polled{.fd = fd, .events = events, .revents = 0};
   timespec no_wait{};
-  while (kernel::sys(SYS_ppoll, &polled, 1, &no_wait, nullptr, 0) == -EINTR) {
+  int ready = -EINTR;
+  while (ready == -EINTR) {
+    ready = kernel::sys_int(SYS_ppoll, &polled, 1, &no_wait, nullptr, 0);
+  }
+  if (ready < 0) {
+    return kernel::Error{ready};
   }
   return polled.revents != 0;
 }
@@ -120,20 +149,22 @@ uint64_t unix_backlog(int fd) {
   return queued < socket_option(fd, SO_SNDBUF) ? static_cast<uint64_t>(queued) : 0;
 }
 
-void abort_socket(int fd, bool tcp) {
-  if (tcp) {
-    // The peer gets a reset, and a reader that the shim doesn't reach gets an error, not a clean
-    // end of file. The shutdown then fails, but still makes the socket readable.
-    reset_socket(fd);
-  } else if (peer_address(fd).kind == rules::Address::Kind::kOther) {
-    return;
+int abort_socket(int fd, bool tcp) {
+  const auto shut_down = [=] { return kernel::sys_int(SYS_shutdown, fd, int{SHUT_RDWR}); };
+  if (!tcp) {
+    auto peer = peer_address(fd);
+    return peer && peer->kind == rules::Address::Kind::kOther ? 0 : shut_down();
   }
-  kernel::sys(SYS_shutdown, fd, int{SHUT_RDWR});
+  // The peer gets a reset, and a reader that the shim doesn't reach gets an error, not a clean end
+  // of file. The shutdown then fails, but still makes the socket readable.
+  const bool was_reset = reset_socket(fd) == 0;
+  const int error = shut_down();
+  return was_reset || error == -ENOTCONN ? 0 : error;
 }
 
-void reset_socket(int fd) {
+int reset_socket(int fd) {
   const sockaddr nowhere{.sa_family = AF_UNSPEC, .sa_data = {}};
-  kernel::sys(SYS_connect, fd, &nowhere, sizeof nowhere);
+  return kernel::sys_int(SYS_connect, fd, &nowhere, sizeof nowhere);
 }
 
 } // namespace curfew::preload

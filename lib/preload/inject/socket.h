@@ -1,7 +1,10 @@
 // What the kernel knows about a socket. Direct system calls only, so no hook sees them.
 #pragma once
 
+#include "kernel/result.h"
 #include "preload/inject/config.h"
+
+#include <sys/stat.h>
 
 namespace curfew::preload {
 
@@ -19,26 +22,34 @@ struct Stamp {
 struct Identity {
   uint64_t inode = 0; // 0 for anything but a socket
   Stamp stamp;
+  int error = 0; // negative if the kernel wouldn't say
+
+  // False only if it is known to be something else.
+  bool may_be(uint64_t socket) const { return error != 0 || inode == socket; }
 };
+
+// fstat. Returns 0 or -errno.
+int status_of(int fd, struct stat &status);
 
 Identity identify_socket(int fd);
 void stamp_socket(int fd, uint64_t inode, const Stamp &stamp);
 
 // A SOL_SOCKET option that is an int, or -errno.
 int socket_option(int fd, int name);
-// SO_RCVTIMEO or SO_SNDTIMEO; kForever if it isn't set.
-Duration socket_timeout(int fd, int name);
+// SO_RCVTIMEO or SO_SNDTIMEO; kForever if it isn't set, or `fd` isn't a socket.
+kernel::Result<Duration> socket_timeout(int fd, int name);
 
 // The peer is known from the start of a TCP connect. Of kind kOther where there is none.
-rules::Address peer_address(int fd);
-rules::Address own_address(int fd);
+kernel::Result<rules::Address> peer_address(int fd);
+kernel::Result<rules::Address> own_address(int fd);
 
 // Whether it is half of a socketpair, which programs use as they do pipes.
 bool is_socket_pair(int fd);
 
-bool is_blocking(int fd);
+kernel::Result<bool> is_blocking(int fd);
 // Whether poll reports any of `events`, an error or a hang-up.
-bool is_ready(int fd, short events);
+kernel::Result<bool> readiness(int fd, short events);
+inline bool is_ready(int fd, short events) { return *readiness(fd, events); }
 
 // When bytes last moved on a TCP connection, by any thread or process, to within kTick.
 struct Traffic {
@@ -53,9 +64,10 @@ Traffic tcp_traffic(int fd, Deadline now);
 // The bytes that the peer of a Unix socket has yet to read, or 0 if that fills the buffer.
 uint64_t unix_backlog(int fd);
 
-// Ends the connection as the kernel's own timeout would, waking whoever waits on it.
-void abort_socket(int fd, bool tcp);
-// Lets an aborted TCP socket connect again.
-void reset_socket(int fd);
+// Ends the connection as the kernel's own timeout would, waking whoever waits on it. Returns 0
+// or -errno.
+int abort_socket(int fd, bool tcp);
+// Lets an aborted TCP socket connect again. Returns 0 or -errno.
+int reset_socket(int fd);
 
 } // namespace curfew::preload

@@ -1,6 +1,5 @@
 #include "preload/inject/transfer.h"
 
-#include "kernel/syscall.h"
 #include "preload/hook/next.h"
 #include "preload/inject/adoption.h"
 #include "preload/inject/attempt.h"
@@ -26,28 +25,32 @@ public:
   explicit Transfer(const Request &request)
       : call_(request.call), fd_(request.fd), way_(request.way), flags_(request.flags) {}
 
-  // Whether a rule or the scope concerns it.
-  [[gnu::always_inline]] bool is_governed(bool pipes_too) {
+  // Returns 0 if a rule or the scope concerns it, otherwise kUntouched or -errno.
+  [[gnu::always_inline]] int classify(bool pipes_too) {
     constexpr int kNeverWait = MSG_OOB | MSG_ERRQUEUE;
     if ((flags_ & (way_ == kIn ? kNeverWait : int{MSG_FASTOPEN})) != 0) {
-      return false;
+      return kUntouched;
     }
-    connection_ = connection_of(fd_);
-    if (connection_ != nullptr && connection_->phase.load() == Phase::kFresh) {
-      connection_ = adopt_if_connected(fd_, *connection_);
+    Adopted adopted = connection_of(fd_);
+    if (*adopted != nullptr && (*adopted)->phase.load() == Phase::kFresh) {
+      adopted = adopt_if_connected(fd_, **adopted);
     }
+    connection_ = *adopted;
     if (connection_ != nullptr) {
       // An expiry in another thread must not raise SIGPIPE in this one.
       owes_sigpipe_ = way_ == kOut && (flags_ & MSG_NOSIGNAL) == 0;
       flags_ |= way_ == kOut ? MSG_NOSIGNAL : 0;
-      return true;
+      return 0;
+    }
+    if (!adopted || !scope_) {
+      return adopted ? kUntouched : adopted.error();
     }
     struct stat status {};
-    if (!scope_ || kernel::sys(SYS_fstat, fd_, &status) != 0) {
-      return false;
+    if (const int error = status_of(fd_, status)) {
+      return error;
     }
     is_pipe_ = pipes_too && S_ISFIFO(status.st_mode);
-    return is_pipe_ || S_ISSOCK(status.st_mode);
+    return is_pipe_ || S_ISSOCK(status.st_mode) ? 0 : kUntouched;
   }
 
   // For the attempts, which never block.
@@ -68,7 +71,11 @@ public:
     if (try_once(attempt, result)) {
       return result;
     }
-    if (!blocks()) {
+    auto blocking = blocks();
+    if (!blocking) {
+      return outcome(blocking.error());
+    }
+    if (!*blocking) {
       return result > 0 ? found_full(result) : found_not_ready(result);
     }
     return wait_and_retry(attempt, result);
@@ -95,8 +102,7 @@ private:
 
   template <class Attempt>
   [[gnu::noinline]] ssize_t wait_and_retry(const Attempt &attempt, ssize_t result) {
-    BlockingWait wait(scope_, connection_, fd_, way_, {call_},
-                      socket_timeout(fd_, way_ == kIn ? SO_RCVTIMEO : SO_SNDTIMEO));
+    BlockingWait wait(scope_, connection_, fd_, way_, {call_});
     for (int wakes = 0;; wakes = result > 0 ? 0 : wakes + 1) {
       // A short peek leaves the socket readable, so only its closing can be polled for.
       const bool short_peek = result > 0 && is_peek();
@@ -117,7 +123,9 @@ private:
   }
 
   bool is_peek() const { return way_ == kIn && (flags_ & MSG_PEEK) != 0; }
-  bool blocks() const { return (flags_ & MSG_DONTWAIT) == 0 && is_blocking(fd_); }
+  kernel::Result<bool> blocks() const {
+    return (flags_ & MSG_DONTWAIT) == 0 ? is_blocking(fd_) : false;
+  }
   // Bytes that have moved are always reported. The error comes again on the next call.
   ssize_t outcome(ssize_t error) const {
     return moved_ != 0 ? static_cast<ssize_t>(moved_) : error;
@@ -128,7 +136,7 @@ private:
     const bool local = is_pipe_ ||
                        (way_ == kOut && (fd_ == STDOUT_FILENO || fd_ == STDERR_FILENO)) ||
                        (connection_ == nullptr && is_socket_pair(fd_));
-    return local && (way_ == kOut || !blocks());
+    return local && (way_ == kOut || !*blocks());
   }
 
   ssize_t refuse(int stopped) const {
@@ -232,7 +240,10 @@ bool wants_whole(const Request &request) {
 
 ssize_t transfer(const Request &request, msghdr &message) {
   Transfer transfer(request);
-  const ssize_t size = transfer.is_governed(!request.sockets_only) ? size_of(message) : -1;
+  if (const int result = transfer.classify(!request.sockets_only)) {
+    return result;
+  }
+  const ssize_t size = size_of(message);
   if (size <= 0) {
     return kUntouched;
   }
@@ -249,8 +260,9 @@ ssize_t transfer(const Request &request, msghdr &message) {
 
 ssize_t transfer(const Request &request, const void *buffer, size_t size) {
   Transfer transfer(request);
-  if (size == 0 || size > SSIZE_MAX || !transfer.is_governed(!request.sockets_only)) {
-    return kUntouched;
+  if (const int result =
+          size == 0 || size > SSIZE_MAX ? kUntouched : transfer.classify(!request.sockets_only)) {
+    return result;
   }
   iovec only_buffer{.iov_base = const_cast<void *>(buffer), .iov_len = size};
   return transfer.run(
@@ -271,8 +283,8 @@ ssize_t transfer(const Request &request, const void *buffer, size_t size) {
 ssize_t transfer(const Request &request, const Mover &mover) {
   // These calls raise their own SIGPIPE.
   Transfer transfer({request.call, request.fd, request.way, request.flags | MSG_NOSIGNAL});
-  if (mover.size == 0 || !transfer.is_governed(false)) {
-    return kUntouched;
+  if (const int result = mover.size == 0 ? kUntouched : transfer.classify(false)) {
+    return result;
   }
   return transfer.run(mover.size, mover.whole,
                       [&](size_t moved) { return attempt_move(request, mover, moved); });

@@ -2,6 +2,7 @@
 
 #include "preload/hook/next.h"
 #include "preload/inject/descriptors.h"
+#include "preload/inject/socket.h"
 #include "time/clock.h"
 
 CURFEW_NEXT(ppoll);
@@ -29,9 +30,9 @@ int Wait::sleep(std::span<pollfd> fds, Deadline now, Deadline until) {
   bell = {.fd = -1, .events = POLLIN, .revents = 0};
   if (scope_ && until > now) {
     bell.fd = first ? -1 : scope_.bell();
-    if (bell.fd < 0) {
-      until = std::min(until, scope_.next_look(now, first ? kBeforeBell : kBlindSlice));
-    }
+    // The deadline is kept here too, so that it doesn't depend on the library's thread.
+    const Duration slice = bell.fd >= 0 ? kForever : first ? kBeforeBell : kBlindSlice;
+    until = std::min(until, scope_.next_look(now, slice));
   }
   const timespec limit = until > now ? time::to_timespec(until.since(now)) : timespec{};
   int ready = next_ppoll(fds.data(), fds.size() - (bell.fd < 0 ? 1 : 0),
@@ -61,10 +62,14 @@ Deadline wake_for(const Connection &connection, Wants wants, Deadline next, Dead
 }
 
 BlockingWait::BlockingWait(Scope &scope, Connection *connection, int fd, Direction way,
-                           const Caller &caller, Duration own_limit)
+                           const Caller &caller)
     : scope_(scope), wait_(scope), connection_(connection),
       inode_(connection != nullptr ? connection->inode.get() : 0), fd_(fd), way_(way),
-      caller_(caller), give_up_(time::after(own_limit)) {}
+      caller_(caller) {
+  auto own_limit = socket_timeout(fd, way == kIn ? SO_RCVTIMEO : SO_SNDTIMEO);
+  give_up_ = time::after(*own_limit);
+  error_ = own_limit.error();
+}
 
 int BlockingWait::pause() {
   pause_ = std::clamp(2 * pause_, kShortestPause, kLongestPause);
@@ -72,6 +77,9 @@ int BlockingWait::pause() {
 }
 
 int BlockingWait::wait(short events, Deadline retry_at) {
+  if (error_ != 0) {
+    return error_;
+  }
   Deadline now = time::now();
   if (connection_ != nullptr) {
     connection_->look(way_, now);

@@ -35,12 +35,12 @@ private:
 // The waiting of a blocking call on one fd.
 class BlockingWait {
 public:
-  // `connection` may be null. The call gives up by itself when `own_limit` has passed.
-  BlockingWait(Scope &scope, Connection *connection, int fd, Direction way, const Caller &caller,
-               Duration own_limit);
+  // `connection` may be null. The call gives up by itself at the socket's own timeout.
+  BlockingWait(Scope &scope, Connection *connection, int fd, Direction way, const Caller &caller);
 
   // Returns 0 when the call should be tried again: the fd is ready, or it or the scope has expired.
-  // Otherwise -EAGAIN for the call's own limit, -EINTR, or -EBADF if another thread closed the fd.
+  // Otherwise -EAGAIN for the call's own limit, -EINTR, -EBADF if another thread closed the fd, or
+  // the error of a system call.
   int until_ready() { return wait(events_for(way_), kNever); }
   // For what can't be polled.
   int pause();
@@ -56,6 +56,7 @@ private:
   Direction way_;
   Caller caller_;
   Deadline give_up_;
+  int error_;
   Duration pause_ = 0;
 };
 

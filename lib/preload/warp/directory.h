@@ -9,11 +9,11 @@
 
 namespace curfew::warp {
 
-// Calls `visit(int)` for each entry whose name is a number. Returns false if it can't be listed.
-template <class Visit> bool for_each_number(const char *path, Visit visit) {
+// Calls `visit(int)` for each entry whose name is a number. Returns 0 or -errno.
+template <class Visit> int for_each_number(const char *path, Visit visit) {
   const long folder = raw(SYS_openat, AT_FDCWD, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (folder < 0) {
-    return false;
+    return static_cast<int>(folder);
   }
   alignas(dirent64) char entries[1024] = {};
   long size = 0;
@@ -30,7 +30,7 @@ template <class Visit> bool for_each_number(const char *path, Visit visit) {
     }
   }
   raw(SYS_close, folder);
-  return size == 0;
+  return static_cast<int>(size);
 }
 
 } // namespace curfew::warp

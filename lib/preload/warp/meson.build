@@ -9,7 +9,7 @@ warp_region_sources = files('region.cpp', 'slot.cpp')
 # The shim goes into programs that have no sanitizer's run time, so it is never instrumented.
 warp_shim = shared_library('curfew-warp',
   'environment.cpp', 'shim.cpp', 'signal_timers.cpp', 'socket.cpp', 'timerfd.cpp',
-  'timers.cpp', 'wait.cpp',
+  'timers.cpp', 'wait.cpp', 'warning.cpp',
   'hooks/clock.cpp', 'hooks/exec.cpp', 'hooks/poll.cpp', 'hooks/sleep.cpp', 'hooks/socket.cpp',
   'hooks/sync.cpp', 'hooks/syscall.cpp', 'hooks/terminal.cpp', 'hooks/timer.cpp',
   warp_region_sources, hook_sources, preload_text_sources,

@@ -2,11 +2,11 @@
 
 #include "preload/hook/next.h"
 #include "preload/hook/reentry.h"
-#include "preload/text/text.h"
 #include "preload/warp/environment.h"
 #include "preload/warp/signal_timers.h"
 #include "preload/warp/timerfd.h"
 #include "preload/warp/timers.h"
+#include "preload/warp/warning.h"
 
 #include <csignal>
 #include <cstdlib>
@@ -31,14 +31,16 @@ namespace {
 
 // libc's sigaction refuses the signal. glibc puts its own handler there when the process first
 // starts a thread, and that one serves as well.
-void catch_kicks() {
+bool catch_kicks() {
   struct {
     void (*handler)(int);
     unsigned long flags;
     void (*restorer)();
     uint64_t mask;
   } action{};
-  raw(SYS_rt_sigaction, kKickSignal, nullptr, &action, sizeof action.mask);
+  if (raw(SYS_rt_sigaction, kKickSignal, nullptr, &action, sizeof action.mask) != 0) {
+    return false;
+  }
   if (action.handler == SIG_DFL || action.handler == SIG_IGN) {
     action = {[](int) {}, SA_RESTART | SA_ONSTACK, nullptr, 0};
 #if defined(__x86_64__)
@@ -46,8 +48,9 @@ void catch_kicks() {
     action.flags |= kHasRestorer;
     action.restorer = curfew_warp_sigreturn;
 #endif
-    raw(SYS_rt_sigaction, kKickSignal, &action, nullptr, sizeof action.mask);
+    return raw(SYS_rt_sigaction, kKickSignal, &action, nullptr, sizeof action.mask) == 0;
   }
+  return true;
 }
 
 bool shares_launchers_ids() {
@@ -71,12 +74,10 @@ void set_up() {
   if (address == nullptr || *address == '\0') {
     return;
   }
+  prepare_warnings();
   const Attachment found = attach(address);
   if (found.region == nullptr) {
-    text::Text<256> line;
-    line << "curfew warp: warning: '" << text::Shown{program_invocation_short_name}
-         << "' can't reach the virtual clock, and runs on the real one\n";
-    raw(SYS_write, STDERR_FILENO, line.c_str(), line.size());
+    warn("can't reach the virtual clock, and runs on the real one");
     return;
   }
   if (found.owns_fd) {
@@ -87,7 +88,9 @@ void set_up() {
   if (tree.visible) {
     evict_waits_from_before_exec();
   }
-  catch_kicks();
+  if (!catch_kicks()) {
+    warn("can't be woken after a jump, so its waits take real time");
+  }
   start_timers_afresh();
 }
 
@@ -102,7 +105,9 @@ void after_fork_in_child() {
   hook::find_every_next();
   if (active()) {
     remember_environment();
-    pthread_atfork(share_timerfds, nullptr, after_fork_in_child);
+    if (pthread_atfork(share_timerfds, nullptr, after_fork_in_child) != 0) {
+      warn("can't keep the timers of forked children on the virtual clock");
+    }
     adopt_timerfds();
     adopt_alarm();
   }

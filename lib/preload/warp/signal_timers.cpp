@@ -5,10 +5,14 @@
 namespace curfew::warp {
 namespace {
 
+using namespace std::string_view_literals;
 using Kind = Timer::Kind;
 
 CURFEW_NEXT(timer_settime);
 CURFEW_NEXT(timer_gettime);
+
+// The process, if any, that has had to leave its alarm to the kernel.
+constinit std::atomic<pid_t> has_real_alarm{0};
 
 timespec from_timeval(timeval value) {
   const bool in_range = value.tv_usec >= 0 && value.tv_usec < kSecond / kMicrosecond;
@@ -26,17 +30,19 @@ itimerval describe_alarm(const Timer *alarm) {
   return {.it_interval = rounded_up(value.it_interval), .it_value = rounded_up(value.it_value)};
 }
 
-// libc's two timer functions only translate the handle, and can't fail on a timer in the table.
-void expire_soon(const Timer &timer) {
+// libc's two timer functions only translate the handle. They touch errno only if a sandbox refuses
+// them.
+bool expire_soon(const Timer &timer) {
   const itimerspec past{.it_interval = {}, .it_value = {0, 1}};
   const itimerval soon{.it_interval = {}, .it_value = {0, 1}};
   if (timer.kind == Kind::kAlarm) {
-    raw(SYS_setitimer, ITIMER_REAL, &soon, nullptr);
-  } else if (timer.kind == Kind::kKernelTimer) {
-    raw(SYS_timer_settime, timer.handle, TIMER_ABSTIME, &past, nullptr);
-  } else {
-    next_timer_settime(reinterpret_cast<timer_t>(timer.handle), TIMER_ABSTIME, &past, nullptr);
+    return raw(SYS_setitimer, ITIMER_REAL, &soon, nullptr) == 0;
   }
+  if (timer.kind == Kind::kKernelTimer) {
+    return raw(SYS_timer_settime, timer.handle, TIMER_ABSTIME, &past, nullptr) == 0;
+  }
+  auto *handle = reinterpret_cast<timer_t>(timer.handle);
+  return next_timer_settime(handle, TIMER_ABSTIME, &past, nullptr) == 0;
 }
 
 bool has_expired(const Timer &timer) {
@@ -68,7 +74,9 @@ Instant serve(Timer &timer, Instant now) {
   const bool undelivered = timer.overruns >= 0 && is_pending(timer.signal);
   const int64_t overruns = undelivered ? timer.overruns + due.count : due.count - 1;
   timer.overruns = static_cast<int>(std::min<int64_t>(overruns, INT_MAX));
-  expire_soon(timer);
+  if (!expire_soon(timer)) {
+    warn("has lost the expiry of a timer, which the kernel refused"sv);
+  }
   // The signal comes from an interrupt. Until it has, the tree must not look idle.
   for (const int64_t give_up = real_now() + 100 * kMillisecond;
        !has_expired(timer) && real_now() < give_up;) {
@@ -81,7 +89,12 @@ int arm(Timers &timers, Timer &timer, const itimerspec &value, bool absolute) {
   timer.deadline = deadline_of(value.it_value, timer.clock, absolute);
   timer.interval = timer.deadline == kNever ? 0 : to_duration(value.it_interval);
   timer.overruns = -1; // it has yet to fire
-  return was_armed || timer.deadline != kNever ? timers.changed() : 0;
+  const int error = was_armed || timer.deadline != kNever ? timers.changed() : 0;
+  if (error != 0) {
+    timer.deadline = kNever;
+    timer.interval = 0;
+  }
+  return error;
 }
 
 CarriedAlarm &carried_alarm() {
@@ -100,6 +113,11 @@ template <class Use> std::optional<int> with_timer(PosixTimer id, Use use) {
 
 } // namespace
 
+bool has_virtual_alarm(long which) {
+  return which == ITIMER_REAL && active() && owns_timers() &&
+         (has_real_alarm == 0 || has_real_alarm != raw(SYS_getpid));
+}
+
 int set_alarm(const itimerval *value, itimerval *old) {
   itimerspec wanted{};
   if (value != nullptr) {
@@ -110,14 +128,20 @@ int set_alarm(const itimerval *value, itimerval *old) {
   }
   Timers timers;
   Timer *alarm = timers.find_or_add(Kind::kAlarm, 0);
-  if (alarm == nullptr) {
-    return -ENOMEM;
-  }
-  alarm->serve = serve;
+  const itimerval asked = value != nullptr ? *value : itimerval{};
   if (old != nullptr) {
     *old = describe_alarm(alarm);
   }
-  return arm(timers, *alarm, wanted, false);
+  if (alarm != nullptr) {
+    alarm->serve = serve;
+    if (arm(timers, *alarm, wanted, false) == 0) {
+      return 0;
+    }
+  }
+  // alarm(2) has no way to fail.
+  has_real_alarm = raw_int(SYS_getpid);
+  warn("has no thread or no room for its alarm, which stays on the real clock");
+  return raw_int(SYS_setitimer, ITIMER_REAL, &asked, nullptr);
 }
 
 itimerval get_alarm() { return describe_alarm(Timers().find(Kind::kAlarm, 0)); }
@@ -142,24 +166,26 @@ void hand_alarm_to_kernel() {
     carried_alarm().deadline = alarm->deadline;
     carried_alarm().process = raw_int(SYS_getpid);
     arm(timers, *alarm, {}, false);
-    raw(SYS_setitimer, ITIMER_REAL, &value, nullptr);
+    if (raw(SYS_setitimer, ITIMER_REAL, &value, nullptr) != 0) {
+      warn("can't pass its alarm on to the next program");
+    }
   }
 }
 
 void adopt_alarm() {
-  const itimerval off{};
-  itimerval value{};
-  if (!has_virtual_alarm() || raw(SYS_setitimer, ITIMER_REAL, &off, &value) != 0) {
+  if (!has_virtual_alarm()) {
     return;
   }
   pid_t self = raw_int(SYS_getpid);
   const Instant exact = carried_alarm().deadline;
   const bool carried = carried_alarm().process.compare_exchange_strong(self, 0);
-  if (!timerisset(&value.it_value)) {
-    return;
+  const itimerval off{};
+  itimerval value{};
+  if (raw(SYS_setitimer, ITIMER_REAL, &off, &value) != 0 && carried) {
+    has_real_alarm = raw_int(SYS_getpid);
+    warn("can't take over the alarm that it inherited, which stays on the real clock");
   }
-  if (set_alarm(&value, nullptr) != 0) {
-    raw(SYS_setitimer, ITIMER_REAL, &value, nullptr);
+  if (!timerisset(&value.it_value) || set_alarm(&value, nullptr) != 0 || !has_virtual_alarm()) {
     return;
   }
   // The kernel has counted real time, which a held clock has not.

@@ -10,9 +10,7 @@
 namespace curfew::warp {
 
 // Whether the alarm is the shim's to handle.
-inline bool has_virtual_alarm(long which = ITIMER_REAL) {
-  return which == ITIMER_REAL && active() && owns_timers();
-}
+bool has_virtual_alarm(long which = ITIMER_REAL);
 
 int set_alarm(const itimerval *value, itimerval *old);
 itimerval get_alarm();

@@ -26,20 +26,24 @@ Phase Slot::withdraw() {
   return phase_of(seen);
 }
 
-void Slot::kick(uint32_t seen, Phase outcome) {
+int Slot::kick(uint32_t seen, Phase outcome) {
   uint32_t kicking = in_phase(seen, Phase::kKicking);
   if (!state.compare_exchange_strong(seen, kicking)) {
-    return;
+    return 0;
   }
+  int error = 0;
   if (uses_bell) {
     ring(bell);
   } else {
     std::atomic_ref(timeout.tv_sec).store(0);
     std::atomic_ref(timeout.tv_nsec).store(0);
-    raw(SYS_tgkill, process.load(), thread.load(), kKickSignal);
+    error = raw_int(SYS_tgkill, process.load(), thread.load(), kKickSignal);
   }
-  state.compare_exchange_strong(kicking, in_phase(seen, outcome));
+  // Where the user's queue of signals is full, a later kick may get through.
+  state.compare_exchange_strong(kicking,
+                                in_phase(seen, error == -EAGAIN ? Phase::kKicked : outcome));
   wake_all(state);
+  return error;
 }
 
 } // namespace curfew::warp

@@ -44,7 +44,8 @@ struct alignas(64) Slot {
   void release() { state = in_phase(state, Phase::kFree); }
 
   // The launcher's side. Each does nothing unless the state is still `seen`.
-  void kick(uint32_t seen, Phase outcome);
+  // A kick returns 0, or the error of sending the signal.
+  int kick(uint32_t seen, Phase outcome);
   void evict(uint32_t seen) { state.compare_exchange_strong(seen, in_phase(seen, Phase::kFree)); }
   void pass_over(uint32_t seen) {
     state.compare_exchange_strong(seen, in_phase(seen, Phase::kStuck));

@@ -12,12 +12,16 @@ Duration socket_timeout(int fd, int option, int flags) {
   timeval value{};
   socklen_t size = sizeof value;
   const int never_wait = MSG_DONTWAIT | (option == SO_RCVTIMEO ? MSG_ERRQUEUE | MSG_OOB : 0);
-  if ((flags & never_wait) != 0 ||
-      raw(SYS_getsockopt, fd, SOL_SOCKET, option, &value, &size) != 0) {
+  if ((flags & never_wait) != 0) {
     return 0;
   }
+  const long error = raw(SYS_getsockopt, fd, SOL_SOCKET, option, &value, &size);
   const Duration length = to_duration({value.tv_sec, value.tv_usec * kMicrosecond});
-  return length != 0 && (raw(SYS_fcntl, fd, F_GETFL) & O_NONBLOCK) == 0 ? length : 0;
+  const long mode = length != 0 ? raw(SYS_fcntl, fd, F_GETFL) : error;
+  if (mode < 0 && mode != -ENOTSOCK && mode != -EBADF) {
+    warn("can't examine its sockets, whose timeouts stay on the real clock");
+  }
+  return mode >= 0 && (mode & O_NONBLOCK) == 0 ? length : 0;
 }
 
 void note_socket_option(int level, int option) {

@@ -5,11 +5,14 @@
 
 #include <poll.h>
 #include <sys/ioctl.h>
+#include <sys/resource.h>
 #include <sys/timerfd.h>
 #include <sys/uio.h>
 
 namespace curfew::warp {
 namespace {
+
+using namespace std::string_view_literals;
 
 // From the top: a tag that makes the interval longer than any real one, the clock, the index of the
 // shared timer, and which use of it this is. An even use means that the timerfd isn't armed.
@@ -22,8 +25,11 @@ struct Mark {
 
   static Mark on(int fd) {
     itimerspec value{};
-    const bool fits =
-        raw(SYS_timerfd_gettime, fd, &value) == 0 && value.it_interval.tv_sec < INT64_MAX / kSecond;
+    const long error = raw(SYS_timerfd_gettime, fd, &value);
+    if (error != 0 && error != -EBADF && error != -EINVAL) {
+      warn("can't examine its timerfds, which may not expire on time"sv);
+    }
+    const bool fits = error == 0 && value.it_interval.tv_sec < INT64_MAX / kSecond;
     return {fits ? value.it_interval.tv_sec * kSecond + value.it_interval.tv_nsec : 0};
   }
 
@@ -47,6 +53,20 @@ struct Mark {
 
   int64_t bits;
 };
+
+// It may visit a descriptor twice, and numbers that aren't open.
+template <class Visit> void for_each_fd(Visit visit) {
+  if (for_each_number("/proc/thread-self/fd", visit) == 0) {
+    return;
+  }
+  // There is no /proc, or no descriptor to spare for it.
+  constexpr rlim_t kCeiling = rlim_t{1} << 20;
+  rlimit files{.rlim_cur = kCeiling, .rlim_max = 0};
+  raw(SYS_prlimit64, 0, int{RLIMIT_NOFILE}, nullptr, &files);
+  for (rlim_t fd = 0; fd < std::min(files.rlim_cur, kCeiling); ++fd) {
+    visit(static_cast<int>(fd));
+  }
+}
 
 // Returns a mark that isn't armed if there is no room.
 Mark claim_timer(clockid_t clock) {
@@ -91,8 +111,8 @@ void fire_if_due(int fd, Mark mark, Instant now) {
   const uint64_t count = take_unread(fd, timer) + static_cast<uint64_t>(due.count);
   timer.unread = count;
   // TFD_IOC_SET_TICKS, whose header clashes with libc's. It needs CONFIG_CHECKPOINT_RESTORE.
-  if (raw(SYS_ioctl, fd, _IOW('T', 0, uint64_t), &count) != 0) {
-    mark.put_on(fd, {0, 1});
+  if (raw(SYS_ioctl, fd, _IOW('T', 0, uint64_t), &count) != 0 && mark.put_on(fd, {0, 1}) != 0) {
+    warn("has lost the expiry of a timerfd, which the kernel refused"sv);
   }
   if (due.next == kNever) {
     mark.disarm();
@@ -106,7 +126,7 @@ void follow_or_drop(Timer &held) {
   if (!mark.is_armed()) {
     return;
   }
-  for_each_number("/proc/thread-self/fd", [&](int fd) {
+  for_each_fd([&](int fd) {
     if (Mark::on(fd).bits == mark.bits) {
       held.kind = Timer::Kind::kTimerfd;
       held.handle = fd;
@@ -165,9 +185,13 @@ itimerspec describe(Mark mark) {
 
 int create_timerfd(clockid_t clock, int flags) {
   const int fd = raw_int(SYS_timerfd_create, clock, flags);
-  if (fd >= 0) {
-    region().has_timerfds = true;
-    Mark::of(clock).put_on(fd);
+  if (fd < 0) {
+    return fd;
+  }
+  region().has_timerfds = true;
+  if (const int error = Mark::of(clock).put_on(fd)) {
+    raw(SYS_close, fd);
+    return error;
   }
   return fd;
 }
@@ -194,7 +218,10 @@ int set_timerfd(int fd, int flags, const itimerspec *value, itimerspec *old) {
   } else if (deadline != kNever) {
     return -ENOMEM;
   }
-  mark.put_on(fd);
+  if (const int error = mark.put_on(fd)) {
+    mark.disarm();
+    return error;
+  }
   if (mark.is_armed()) {
     fire_if_due(fd, mark, region().clock.now());
   }
@@ -205,7 +232,12 @@ int set_timerfd(int fd, int flags, const itimerspec *value, itimerspec *old) {
     mark.disarm();
     return -ENOMEM;
   }
-  return was_armed || mark.is_armed() ? timers.changed() : 0;
+  const int error = was_armed || mark.is_armed() ? timers.changed() : 0;
+  if (error != 0 && mark.is_armed()) {
+    mark.disarm();
+    return error;
+  }
+  return 0;
 }
 
 int get_timerfd(int fd, itimerspec *value) {
@@ -232,7 +264,7 @@ void adopt_timerfds() {
     return;
   }
   Timers timers;
-  for_each_number("/proc/thread-self/fd", [&](int fd) {
+  for_each_fd([&](int fd) {
     const Mark mark = Mark::on(fd);
     if (Timer *held = mark.is_armed() ? hold(timers, fd, mark) : nullptr) {
       held->shared = true;

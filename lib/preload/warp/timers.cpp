@@ -124,8 +124,8 @@ Timer *Timers::find_or_add(Timer::Kind kind, long handle) {
 }
 
 int Timers::changed() {
-  has_unserved_timers = false;
   if (table.has_thread) {
+    has_unserved_timers = false;
     ring(bell());
     return 0;
   }
@@ -136,6 +136,7 @@ int Timers::changed() {
   const hook::KeepErrno keep;
   table.has_thread = __clone(run_thread, table.stack.data() + table.stack.size(), kThread, nullptr,
                              nullptr, table.lasting_tls, nullptr) > 0;
+  has_unserved_timers = has_unserved_timers && !table.has_thread;
   return table.has_thread ? 0 : -errno;
 }
 

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "preload/warp/shim.h"
+#include "preload/warp/warning.h"
 
 namespace curfew::warp {
 
@@ -59,8 +60,8 @@ void start_timers_afresh();
 // goes on to exec gets no thread.
 extern constinit std::atomic<bool> has_unserved_timers;
 inline void serve_inherited_timers() {
-  if (has_unserved_timers && owns_timers()) {
-    Timers().changed();
+  if (has_unserved_timers && owns_timers() && Timers().changed() != 0) {
+    warn("can't start a thread, so the timerfds that it inherited may not expire");
   }
 }
 

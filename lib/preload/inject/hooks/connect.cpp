@@ -36,14 +36,19 @@ public:
       return refuse(stopped);
     }
     const Deadline now = time::now();
-    connection_ = adopt_connecting(fd_, to_, now);
+    Adopted adopted = adopt_connecting(fd_, to_, now);
+    if (!adopted) {
+      return adopted.error();
+    }
+    connection_ = *adopted;
     if (connection_ == nullptr && !(scope_ && can_wait())) {
       return kUntouched;
     }
     if (connection_ != nullptr && connection_->faulty) {
       inject_faults(now);
     }
-    return note(is_blocking(fd_) ? until_connected() : attempt(false));
+    auto blocking = is_blocking(fd_);
+    return note(!blocking ? blocking.error() : *blocking ? until_connected() : attempt(false));
   }
 
 private:
@@ -81,14 +86,17 @@ private:
       return result == 0 && !is_unix() && is_delayed() ? -EINPROGRESS : result;
     }
     const int flags = kernel::sys_int(SYS_fcntl, fd_, F_GETFL);
-    kernel::sys(SYS_fcntl, fd_, F_SETFL, flags | O_NONBLOCK);
+    const auto set = [&](int to) { return kernel::sys_int(SYS_fcntl, fd_, F_SETFL, to); };
+    if (const int error = flags < 0 ? flags : set(flags | O_NONBLOCK)) {
+      return error;
+    }
     const int result = or_errno(next_connect(fd_, address_, length_));
-    kernel::sys(SYS_fcntl, fd_, F_SETFL, flags);
-    return result;
+    const int error = set(flags);
+    return error != 0 ? error : result;
   }
 
   int until_connected() {
-    BlockingWait wait(scope_, connection_, fd_, kOut, caller(), socket_timeout(fd_, SO_SNDTIMEO));
+    BlockingWait wait(scope_, connection_, fd_, kOut, caller());
     for (bool connected = false;;) {
       int result = attempt(true);
       result = result == -EISCONN && connected ? 0 : result;
@@ -142,11 +150,16 @@ private:
 // Returns kUntouched once accept can be expected not to block.
 int wait_for_client(int fd) {
   Scope scope;
-  if (!scope || socket_option(fd, SO_ACCEPTCONN) <= 0) {
-    return kUntouched;
+  const int listening = scope ? socket_option(fd, SO_ACCEPTCONN) : 0;
+  if (listening <= 0) {
+    return listening < 0 ? listening : kUntouched;
   }
-  if (is_blocking(fd) && !is_ready(fd, POLLIN)) {
-    BlockingWait wait(scope, nullptr, fd, kIn, {"accept"}, socket_timeout(fd, SO_RCVTIMEO));
+  auto blocking = is_blocking(fd);
+  if (!blocking) {
+    return blocking.error();
+  }
+  if (*blocking && !is_ready(fd, POLLIN)) {
+    BlockingWait wait(scope, nullptr, fd, kIn, {"accept"});
     if (const int error = wait.until_ready()) {
       return error;
     }
@@ -170,7 +183,7 @@ template <class Plain> int accept_with(int fd, Plain plain) {
 // The error that SO_ERROR should give, where the kernel's is `error`.
 int pending_error(int fd, int error) {
   const hook::KeepErrno keep;
-  if (Connection *connection = connection_of(fd)) {
+  if (Connection *connection = *connection_of(fd)) {
     if (error != 0 ? explain_failure(*connection, fd) : report_if_expired(*connection, fd)) {
       return ETIMEDOUT;
     }

@@ -48,7 +48,7 @@ int created(int epoll) {
 
 // `event` is null for a removal.
 [[gnu::always_inline]] inline void note_registration(int epoll, int fd, const epoll_event *event) {
-  Connection *connection = connection_of(fd);
+  Connection *connection = known_connection(fd);
   if (connection == nullptr) {
     if (slot_of(fd) > kPlain) {
       use_epoll(epoll); // it holds another epoll, which may get sockets
@@ -108,6 +108,10 @@ bool is_routine(int epoll, int operation, int fd, const epoll_event *event) {
 }
 
 [[gnu::noinline]] int control_then_note(int epoll, int operation, int fd, epoll_event *event) {
+  if (const int error = operation != EPOLL_CTL_DEL ? connection_of(fd).error() : 0) {
+    errno = -error;
+    return -1;
+  }
   const int result = next_epoll_ctl(epoll, operation, fd, event);
   if (result == 0) {
     note_registration(epoll, fd, operation == EPOLL_CTL_DEL ? nullptr : event);

@@ -5,6 +5,7 @@
 
 #include "preload/hook/next.h"
 #include "preload/hook/reentry.h"
+#include "preload/inject/log.h"
 #include "preload/inject/transfer.h"
 
 #include <cstdio>
@@ -121,6 +122,8 @@ void patch(void *address) {
     replace(table, next__IO_file_write.get(), write_stream);
     replace(table, next__IO_file_close.get(), close_stream);
     pages.protect(PROT_READ);
+  } else {
+    warn("stdio can't be given limits", -errno);
   }
 }
 
