@@ -98,6 +98,10 @@ class Rules(Case):
         self.assertIn("isn't text", self.refusal("--rules", self.file(b"read = 5s\0\n")))
         self.assertIn("valid UTF-16", self.refusal("--rules", self.file(b"\xff\xfer\0e")))
 
+    def test_a_legacy_code_page_is_refused_except_in_a_comment(self):
+        path = self.file("# café\nlog = /tmp/café.log\n".encode("cp1252"))
+        self.assertRegex(self.refusal("--rules", path), "rules.ini:2: .* isn't UTF-8")
+
     def test_a_file_may_be_one_mebibyte_and_no_more(self):
         largest = b"read = 5s\n".rjust(1 << 20, b"\n")
         self.assertEqual(self.check("--rules", self.file(largest)), "[default]\nread = 5s\n")

@@ -33,6 +33,19 @@ std::string_view without_comment(std::string_view line) {
   return line;
 }
 
+// A path in a legacy code page would name some other file.
+bool is_utf8(std::string_view value) {
+  while (!value.empty()) {
+    const bool ascii = static_cast<unsigned char>(value.front()) < 0x80;
+    const size_t length = ascii ? 1 : text::printable_length(value);
+    if (length == 0) {
+      return false;
+    }
+    value.remove_prefix(length);
+  }
+  return true;
+}
+
 bool is_quote(char c) { return c == '"' || c == '\''; }
 
 std::string_view without_quotes(std::string_view value) {
@@ -98,6 +111,9 @@ private:
     value = without_quotes(trim(value));
     if (!value.empty() && is_quote(value.front())) {
       problem_ << "the quote isn't closed: after a space, # and ; start a comment even in quotes";
+    } else if (!is_utf8(value)) {
+      problem_ << "'" << text::Shown{text::first(value, 120)}
+               << "' isn't UTF-8: save the file as UTF-8, or write such a byte as %XX";
     } else {
       rules::set_escaped(trim(key), value, settings_, problem_);
     }
