@@ -61,7 +61,9 @@ class Running(Case):
             self.assertEqual(inject(options, "/dev/null").returncode, 126)
 
     def test_an_observed_program_gets_an_inherited_alarm_and_not_its_own_signals(self):
-        source = "import os, signal, sys\nsignal.setitimer(0, 0.5)\nos.execv(sys.argv[1], sys.argv[1:])"
+        source = (
+            "import os, signal, sys\nsignal.setitimer(0, 0.5)\nos.execv(sys.argv[1], sys.argv[1:])"
+        )
         result = run(*python(source, INJECT, "--observe", "sleep", "30"))
         self.assertEqual(result.returncode, -signal.SIGALRM)
         self.assertEqual(inject("--observe", "sh", "-c", "kill $PPID; sleep 0.1").returncode, 0)

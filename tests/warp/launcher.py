@@ -155,7 +155,7 @@ class Process(WarpTest):
 
     def test_a_tree_that_cannot_be_seen_whole_gets_no_jump(self):
         # Walking this many generations takes more descriptors than the launcher can have.
-        (self.folder / "nest").write_text('[ $1 = 0 ] && sleep 0.3 || sh nest $(($1 - 1)); :')
+        (self.folder / "nest").write_text("[ $1 = 0 ] && sleep 0.3 || sh nest $(($1 - 1)); :")
         script = "sleep 1h & sh nest 30; kill $!; date +%H"
         launcher = ("prlimit", "--nofile=20", WARP)
         result = self.warp("--start", "00:00", "sh", "-c", script, launcher=launcher)
