@@ -83,6 +83,7 @@ class Rules(Case):
             ("log = /" + "x" * 5000, "longer than 4096"),
             ("x" * 300 + " = 1", "expected KEY = VALUE"),
             ("log = /a%00b", "zero byte"),
+            ("read = \u202e5s", r"'\\xe2\\x80\\xae5s'"),
             ("[a..b]", "use HOST"),
             ("read = \x1b[2J", r"'\\x1b\[2J'"),
         ]:
@@ -151,7 +152,8 @@ class Rules(Case):
             with self.subTest(options[:40]):
                 self.assertIn(message, self.refusal(*options.split()))
         self.assertIn("no program to run", run(INJECT, "--read", "1s").stderr)
-        self.assertIn("no value for '--read'", run(INJECT, "--read").stderr)
+        self.assertIn("'--read' needs a value", run(INJECT, "--read").stderr)
+        self.assertRegex(run(INJECT, "-V").stdout, r"^curfew inject \d")
 
 
 if __name__ == "__main__":

@@ -224,6 +224,7 @@ class Messages(WarpTest):
             ((WARP, "true"), "don't nest"),
         ]:
             self.assertIn(expected, self.warp(*words, status=125).stderr)
+        self.assertRegex(self.warp("-V").stdout, r"^curfew warp \d")
 
     def test_the_manual_has_every_option(self):
         manual = Path(os.environ["TEST_MANUAL"]).read_text().replace("\\-", "-")

@@ -36,7 +36,7 @@ Reporting:
   --quiet          don't report expiries
   --strict         refuse a program that the limits can't reach (static, Go, setuid)
   -h, --help       print this text
-  --version        print the version
+  -V, --version    print the version
 
 The exit status is the program's; or 125 for bad options or rules, 126 if the program can't be
 run, and 127 if it isn't found.
@@ -49,14 +49,14 @@ namespace {
 using Problem = text::Text<1024>;
 
 // An option marked kSetting is a key of the same name.
-enum : int { kSetting = 256, kRules, kCheck, kStrict, kVersion };
+enum : int { kSetting = 256, kRules, kCheck, kStrict };
 
 constexpr std::array kKeys = {"connect", "dns",  "read",  "write", "reply", "total",
                               "to",      "fail", "delay", "seed",  "log"};
 constexpr option kOthers[] = {
     {"quiet", no_argument, nullptr, kSetting},     {"observe", no_argument, nullptr, kSetting},
     {"rules", required_argument, nullptr, kRules}, {"check", no_argument, nullptr, kCheck},
-    {"strict", no_argument, nullptr, kStrict},     {"version", no_argument, nullptr, kVersion},
+    {"strict", no_argument, nullptr, kStrict},     {"version", no_argument, nullptr, 'V'},
     {"help", no_argument, nullptr, 'h'},           {}};
 
 // Calls `take(code, name, value)` for each option, until it returns false.
@@ -71,13 +71,13 @@ template <class Take> bool for_each_option(int argc, char **argv, Take take) {
   for (;;) {
     const char *word = argv[std::max(optind, 1)];
     int index = 0;
-    const int code = getopt_long(argc, argv, "+:h", table.data(), &index);
+    const int code = getopt_long(argc, argv, "+:hV", table.data(), &index);
     if (code == -1) {
       return true;
     }
     if (code == '?' || code == ':') {
-      launch::complain(code == '?' ? "unknown option '" : "no value for '", text::Shown{word},
-                       "': see curfew inject --help");
+      launch::complain(code == '?' ? "unknown option '" : "'", text::Shown{word},
+                       code == '?' ? "'" : "' needs a value", ": see 'curfew inject --help'");
       return false;
     }
     if (!take(code < 0 ? kSetting : code, table[static_cast<size_t>(index)].name,
@@ -141,10 +141,10 @@ bool parse_options(int argc, char **argv, Options &options, rules::Settings &set
   using Action = Options::Action;
   const auto take = [&](int code, std::string_view /*name*/, const char *value) {
     options.strict |= code == kStrict;
-    options.action = std::max(options.action, code == kCheck     ? Action::kCheck
-                                              : code == 'h'      ? Action::kHelp
-                                              : code == kVersion ? Action::kVersion
-                                                                 : Action::kRun);
+    options.action = std::max(options.action, code == kCheck ? Action::kCheck
+                                              : code == 'h'  ? Action::kHelp
+                                              : code == 'V'  ? Action::kVersion
+                                                             : Action::kRun);
     return code != kRules || read_rules_file(value, settings);
   };
   // Files come first, so that a flag overrides them wherever it stands.
@@ -153,7 +153,7 @@ bool parse_options(int argc, char **argv, Options &options, rules::Settings &set
   }
   options.command = argv + optind;
   if (options.action == Action::kRun && optind == argc) {
-    launch::complain("no program to run: see curfew inject --help");
+    launch::complain("no program to run: see 'curfew inject --help'");
     return false;
   }
   return true;

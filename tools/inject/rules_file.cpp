@@ -2,6 +2,7 @@
 
 #include "preload/rules/spelling.h"
 #include "preload/text/slices.h"
+#include "telemetry/line.h"
 
 #include <cstring>
 #include <ini.h>
@@ -36,8 +37,8 @@ std::string_view without_comment(std::string_view line) {
 // A path in a legacy code page would name some other file.
 bool is_utf8(std::string_view value) {
   while (!value.empty()) {
-    const bool ascii = static_cast<unsigned char>(value.front()) < 0x80;
-    const size_t length = ascii ? 1 : text::printable_length(value);
+    char32_t character = 0;
+    const size_t length = telemetry::decode_utf8(value, character);
     if (length == 0) {
       return false;
     }

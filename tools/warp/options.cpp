@@ -20,7 +20,7 @@ the tree is blocked. D is a duration such as 250ms, 1.5s or 1h30m.
   --manual         hold the clock still until `curfew warp advance` moves it
   --control PATH   make PATH a link through which `advance` works from outside the tree
   -h, --help       print this text
-  --version        print the version
+  -V, --version    print the version
 
 `advance` moves the clock by D, or else to the next deadline. It wakes the waiters in order, and
 returns when the tree is blocked again.
@@ -36,17 +36,18 @@ Example: curfew warp -- sh -c 'sleep 3600; date'
 
 namespace {
 
-enum : int { kStart = 256, kSettle, kManual, kControl, kPatience, kVersion };
+enum : int { kStart = 256, kSettle, kManual, kControl, kPatience };
 
 constexpr option kRunOptions[] = {{"start", required_argument, nullptr, kStart},
                                   {"settle", required_argument, nullptr, kSettle},
                                   {"manual", no_argument, nullptr, kManual},
                                   {"control", required_argument, nullptr, kControl},
-                                  {"version", no_argument, nullptr, kVersion},
+                                  {"version", no_argument, nullptr, 'V'},
                                   {"help", no_argument, nullptr, 'h'},
                                   {}};
 constexpr option kAdvanceOptions[] = {{"control", required_argument, nullptr, kControl},
                                       {"patience", required_argument, nullptr, kPatience},
+                                      {"version", no_argument, nullptr, 'V'},
                                       {"help", no_argument, nullptr, 'h'},
                                       {}};
 
@@ -91,18 +92,18 @@ bool take_option(int code, const char *word, Options &options) {
   case kControl:
     options.control = optarg;
     return true;
-  case kVersion:
+  case 'V':
   case 'h':
     options.action = code == 'h' ? Options::Action::kHelp : Options::Action::kVersion;
     return true;
   case ':':
-    launch::complain("'", text::Shown{word}, "' needs a value");
+    launch::complain("'", text::Shown{word}, "' needs a value: see 'curfew warp --help'");
     return false;
   default:
     if (options.action == Options::Action::kAdvance && optopt >= '0' && optopt <= '9') {
       launch::complain("can't advance by '", text::Shown{word}, "': the clock only goes forward");
     } else {
-      launch::complain("unknown option '", text::Shown{word}, "': see `curfew warp --help`");
+      launch::complain("unknown option '", text::Shown{word}, "': see 'curfew warp --help'");
     }
     return false;
   }
@@ -120,7 +121,7 @@ bool parse_options(int argc, char **argv, Options &options) {
   while (optind < argc) {
     const char *word = argv[optind];
     const int code =
-        getopt_long(argc, argv, "+:h", advancing ? kAdvanceOptions : kRunOptions, nullptr);
+        getopt_long(argc, argv, "+:hV", advancing ? kAdvanceOptions : kRunOptions, nullptr);
     if (code != -1) {
       if (!take_option(code, word, options)) {
         return false;
@@ -137,7 +138,7 @@ bool parse_options(int argc, char **argv, Options &options) {
   }
   options.command = argv + optind;
   if (options.action == Options::Action::kRun && optind >= argc) {
-    launch::complain("no program to run: see `curfew warp --help`");
+    launch::complain("no program to run: see 'curfew warp --help'");
     return false;
   }
   return true;

@@ -1,1 +1,1 @@
-preload_text_sources = files('text.cpp')
+preload_text_sources = files('text.cpp', '../../telemetry/line.cpp')

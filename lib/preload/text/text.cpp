@@ -1,26 +1,15 @@
 #include "preload/text/text.h"
 
+#include "telemetry/line.h"
+
 #include <algorithm>
 
 namespace curfew::text {
 
 size_t printable_length(std::string_view text) {
-  const auto byte = [&](size_t i) { return static_cast<unsigned char>(text[i]); };
-  if (byte(0) < 0x80) {
-    return byte(0) >= ' ' && byte(0) != 0x7f ? 1 : 0;
-  }
-  const size_t length = byte(0) >= 0xf0 ? 4 : byte(0) >= 0xe0 ? 3 : 2;
-  if (byte(0) < 0xc2 || byte(0) > 0xf4 || length > text.size()) {
-    return 0;
-  }
-  for (size_t i = 1; i < length; ++i) {
-    if ((byte(i) & 0xc0) != 0x80) {
-      return 0;
-    }
-  }
-  const bool c1_control = byte(0) == 0xc2 && byte(1) < 0xa0;
-  const bool overlong = (byte(0) == 0xe0 && byte(1) < 0xa0) || (byte(0) == 0xf0 && byte(1) < 0x90);
-  return c1_control || overlong ? 0 : length;
+  char32_t character = 0;
+  const size_t length = telemetry::decode_utf8(text, character);
+  return telemetry::is_control(character) ? 0 : length;
 }
 
 Writer &Writer::operator<<(std::string_view text) {
