@@ -100,7 +100,8 @@ kernel::Result<rules::Address> peer_address(int fd) {
   sockaddr_in6 raw{};
   socklen_t length = family == AF_INET ? sizeof(sockaddr_in) : sizeof(sockaddr_in6);
   const int error = kernel::sys_int(SYS_getsockopt, fd, SOL_SOCKET, SO_PEERNAME, &raw, &length);
-  return to_address(error, &raw, length);
+  return error == 0 || error == -ENOTCONN ? to_address(error, &raw, length)
+                                          : address_from(SYS_getpeername, fd);
 }
 
 kernel::Result<rules::Address> own_address(int fd) { return address_from(SYS_getsockname, fd); }
