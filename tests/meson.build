@@ -3,6 +3,8 @@ subdir('support')
 # A folder adds to suites, as name: sources. Each becomes a cmocka program that goes through the
 # shared library, and is run in every one of backend_modes.
 suites = {}
+# A test that never waits for real time goes in the Meson suite 'untimed', and isn't run again by
+# tools/soak or under the seccomp filter.
 subdir('time')
 subdir('core')
 subdir('timer')
@@ -33,3 +35,8 @@ foreach name, sources : suites
       args: [mode, program], suite: mode, timeout: 180)
   endforeach
 endforeach
+
+# Every test that hasn't chosen a mode of its own, as a container would run it.
+add_test_setup('seccomp',
+  exe_wrapper: [with_backend.full_path(), 'EPERM'],
+  exclude_suites: ['untimed'] + backend_modes)

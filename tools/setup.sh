@@ -2,6 +2,7 @@
 # Sourced by the scripts in this folder: installs packages and keeps build folders configured.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+unity=(--unity on --unity-size 1000)
 
 say() { printf '%s: %s\n' "${0##*/}" "$*" >&2; }
 
@@ -60,6 +61,24 @@ build() {
   configure "$@"
   [[ -f $root/build/$1/.ninja_log ]] || say "building in build/$1"
   quietly ninja -C "$root/build/$1"
+}
+
+# build_for_tests NAME: the plain build is what users get. The sanitized ones compile each target as
+# one file, which takes a third of the time.
+build_for_tests() {
+  local -A sanitizer=([asan]='address,undefined' [tsan]=thread)
+  local options=(-Dwerror=true -Dtests=enabled)
+  [[ $1 == plain ]] || options+=(-Db_sanitize="${sanitizer[$1]}" "${unity[@]}" -D{c,cpp}_args=-g1)
+  build "$1" "${options[@]}"
+}
+
+# run_tests NAME OPTION...: most tests spend their time waiting, so more run at once than there are
+# processors.
+run_tests() {
+  UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
+    TSAN_OPTIONS=halt_on_error=1:die_after_fork=0:atexit_sleep_ms=0 \
+    meson test -C "$root/build/$1" --no-rebuild --print-errorlogs \
+    --num-processes "$(($(nproc) * 2))" "${@:2}"
 }
 
 # copy_sources FOLDER: copies the tree as it stands, without what has been built in it.

@@ -9,6 +9,8 @@
  * Options and reports. Each starts with `size`, which the caller sets to the sizeof the struct.
  * A zero field means the default. A struct from an older header works; one from a newer header
  * works as long as the fields that this library doesn't know are zero, and gives -E2BIG otherwise.
+ * In a report, such fields become zero. One too short for a value that it must hand over is
+ * refused.
  *
  * Threads. Any thread may call any function unless its comment says otherwise. No function is a
  * pthread cancellation point, and only those that say so may be called from a signal handler.

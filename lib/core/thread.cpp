@@ -2,6 +2,7 @@
 
 #include "core/backend.h"
 #include "core/scope.h"
+#include "kernel/exit_hook.h"
 #include "kernel/fork.h"
 
 #include <pthread.h>
@@ -15,9 +16,6 @@ constinit thread_local Current current{nullptr, nullptr, nullptr, time::kNever, 
 namespace {
 
 constinit SlotTable<Thread> threads;
-pthread_once_t key_once = PTHREAD_ONCE_INIT;
-pthread_key_t exit_key;
-int key_error;
 
 void close_fds(Thread &thread, bool forked) {
   thread.alarm = Alarm();
@@ -39,6 +37,8 @@ void on_thread_exit(void *value) {
   curfew_thread_gate = {&kLowered, &kLowered};
   retire(thread);
 }
+
+constinit kernel::ExitHook thread_exit(on_thread_exit);
 
 // Every bell, timer and ring is still the parent's. The scopes of the threads that didn't come
 // along stay open, since the child may hold their handles.
@@ -93,10 +93,6 @@ int poke_all_threads() {
 }
 
 kernel::Result<Thread *> attach_thread() {
-  pthread_once(&key_once, [] { key_error = -pthread_key_create(&exit_key, on_thread_exit); });
-  if (key_error != 0) {
-    return kernel::Error{key_error};
-  }
   const auto [thread, index] = threads.acquire();
   if (thread == nullptr) {
     return kernel::Error{-ENOMEM};
@@ -107,7 +103,7 @@ kernel::Result<Thread *> attach_thread() {
   thread->in_use = true;
   int error = honour_backend_choice(*thread);
   if (error == 0) {
-    error = -pthread_setspecific(exit_key, thread);
+    error = thread_exit.arm(thread);
   }
   if (error != 0) {
     retire(*thread);

@@ -14,7 +14,7 @@ namespace {
 
 constinit core::Pool pool("curfew-dns", "getaddrinfo", CURFEW_RESOLVER_THREADS);
 
-[[gnu::constructor(kernel::kForkPools)]] void register_fork_handlers() {
+[[gnu::constructor(kernel::kForkPools)]] void register_resolver_fork_handlers() {
   pthread_atfork([] { pool.before_fork(); }, [] { pool.after_fork_in_parent(); },
                  [] { pool.after_fork_in_child(); });
 }

@@ -9,8 +9,6 @@
 namespace curfew::io {
 namespace {
 
-using Kind = kernel::RingOperation::Kind;
-
 // Returns the option's value, or -errno.
 int socket_option(int fd, int name) {
   int value = 0;
@@ -49,7 +47,7 @@ int accept(int fd, sockaddr *address, socklen_t *length, int flags) {
       return plain();
     }
     if (available_ring() != nullptr) {
-      return waiter.run_on_ring({.kind = Kind::kAccept,
+      return waiter.run_on_ring({.kind = kernel::RingOperation::Kind::kAccept,
                                  .fd = fd,
                                  .peer = address,
                                  .peer_length = length,
@@ -83,8 +81,10 @@ int connect(int fd, const sockaddr *address, socklen_t length) {
     const bool on_ring = (flags & O_NONBLOCK) == 0 && !waited && available_ring() != nullptr;
     const int result =
         on_ring
-            ? static_cast<int>(waiter.run_on_ring(
-                  {.kind = Kind::kConnect, .fd = fd, .address = address, .address_length = length}))
+            ? static_cast<int>(waiter.run_on_ring({.kind = kernel::RingOperation::Kind::kConnect,
+                                                   .fd = fd,
+                                                   .address = address,
+                                                   .address_length = length}))
             : start_connecting(fd, flags, address, length);
     waited = true;
     if (result == -EINPROGRESS || result == -EALREADY) {

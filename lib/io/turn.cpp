@@ -13,7 +13,7 @@ namespace {
 constinit kernel::Lock turns_lock;
 constinit kernel::List<Turn, &Turn::hook> turns;
 
-[[gnu::constructor(kernel::kForkLeaves)]] void register_fork_handlers() {
+[[gnu::constructor(kernel::kForkLeaves)]] void register_turn_fork_handlers() {
   pthread_atfork([] { turns_lock.lock(); }, [] { turns_lock.unlock(); },
                  [] {
                    turns = {};

@@ -1,29 +1,18 @@
 #include "timer/stock.h"
 
-#include <pthread.h>
+#include "kernel/exit_hook.h"
 
 namespace curfew::timer {
 
 constinit thread_local Stock stock;
 
-namespace {
-
-pthread_once_t exit_key_once = PTHREAD_ONCE_INIT;
-pthread_key_t exit_key;
-bool has_exit_key;
-
-} // namespace
-
 bool Stock::watch_exit() {
-  if (room_ == 0) {
-    pthread_once(&exit_key_once, [] {
-      const auto on_exit = [](void * /*value*/) {
-        stock.room_ = 0;
-        stock.give_all_back();
-      };
-      has_exit_key = pthread_key_create(&exit_key, on_exit) == 0;
-    });
-    room_ = has_exit_key && pthread_setspecific(exit_key, this) == 0 ? kMostSpares : 0;
+  static constinit kernel::ExitHook thread_exit([](void * /*value*/) {
+    stock.room_ = 0;
+    stock.give_all_back();
+  });
+  if (room_ == 0 && thread_exit.arm(this) == 0) {
+    room_ = kMostSpares;
   }
   return room_ != 0;
 }

@@ -1,6 +1,7 @@
 #include "virtual/roster.h"
 
 #include "core/name.h"
+#include "kernel/exit_hook.h"
 #include "kernel/fork.h"
 #include "kernel/list.h"
 #include "kernel/lock.h"
@@ -37,10 +38,6 @@ bool advancing;
 int expected_threads;
 int expected_workers;
 
-pthread_once_t exit_key_once = PTHREAD_ONCE_INIT;
-pthread_key_t exit_key;
-bool has_exit_key;
-
 void note_change() {
   ++changes;
   changed.notify();
@@ -60,9 +57,11 @@ void on_thread_exit(void * /*value*/) {
   }
 }
 
+constinit kernel::ExitHook thread_exit(on_thread_exit);
+
 // Returns whether the calling thread is new to this freeze.
 bool enrol() {
-  if (!self.listed && has_exit_key && pthread_setspecific(exit_key, &self) == 0) {
+  if (!self.listed && thread_exit.arm(&self) == 0) {
     self.listed = true;
     self.thread = pthread_self();
     self.id = kernel::sys_int(SYS_gettid);
@@ -157,8 +156,6 @@ constinit const core::ClockHooks hooks{block, unblock, expect_worker, worker_cam
                                        something_changed};
 
 void open(bool everyone) {
-  pthread_once(&exit_key_once,
-               [] { has_exit_key = pthread_key_create(&exit_key, on_thread_exit) == 0; });
   const kernel::Guard guard(lock);
   ++session;
   is_open = true;

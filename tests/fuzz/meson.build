@@ -9,7 +9,7 @@ foreach name, more : fuzz_libraries
   test('round trip: ' + name,
     executable('seeded-' + name, link_whole: [seeded, target], link_with: more,
       dependencies: libcurfew_static_dep),
-    args: files('seeds' / name + '.txt'), timeout: 120)
+    args: files('seeds' / name + '.txt'), suite: 'untimed', timeout: 120)
   # For tools/fuzz, which configures a clang build.
   executable('fuzz-' + name, 'libfuzzer.cpp', link_whole: target, link_with: more,
     dependencies: libcurfew_static_dep, link_args: '-fsanitize=fuzzer', build_by_default: false)

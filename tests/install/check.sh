@@ -25,7 +25,7 @@ tar -C libcurfew --strip-components=1 -xf dist/meson-dist/libcurfew-*.tar.gz
 # Without optimisation, nothing that the C++ headers want from libstdc++ can be inlined away.
 step "meson install, from the tarball"
 meson setup plain libcurfew --prefix "$work/prefix" --libdir lib --buildtype plain \
-  -Dauto_features=disabled -Dio_uring=auto
+  -Dauto_features=disabled -Dio_uring=auto "${unity[@]}"
 meson install -C plain --quiet
 export PKG_CONFIG_PATH=$work/prefix/lib/pkgconfig LD_LIBRARY_PATH=$work/prefix/lib
 library=prefix/lib/libcurfew.so.0
@@ -62,7 +62,7 @@ mkdir -p user/subprojects
 cp "$here/app.c" "$here/meson/meson.build" user
 mv libcurfew user/subprojects
 meson setup subproject user --buildtype plain -Dlibcurfew:io_uring=disabled \
-  --force-fallback-for libcurfew
+  --force-fallback-for libcurfew "${unity[@]}"
 ninja -C subproject app
 [[ $(needed subproject/app) == *libcurfew* ]]
 subproject/app

@@ -33,4 +33,4 @@ test('model', executable('test-model',
   link_args: '-Wl,-z,now',
   dependencies: threads,
   override_options: ['optimization=0', 'debug=false'],
-), timeout: 600, priority: 5)
+), suite: 'untimed', timeout: 600, priority: 5)

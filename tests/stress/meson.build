@@ -16,5 +16,6 @@ faults = executable('test-faults', 'faults.c', 'injector.c',
   dependencies: [test_support_only_dep, libcurfew_static_dep],
 )
 foreach mode : ['timerfd'] + (liburing.found() ? ['auto'] : [])
-  test('faults (@0@)'.format(mode), with_backend, args: [mode, faults], timeout: 600)
+  test('faults (@0@)'.format(mode), with_backend, args: [mode, faults], suite: mode,
+    timeout: 600)
 endforeach
