@@ -134,7 +134,9 @@ struct alignas(64) Node {
   // Begins the next life of a cleared slot whose name has been set.
   Handle open(Deadline now, Deadline until) {
     start = now;
-    deadline.store(until, kernel::relaxed); // published by the store below
+    // Partner: every load of it. One that is meant for the last life, and gets this one's deadline,
+    // must then find that life ended.
+    deadline.store(until, kernel::release);
     const Handle next = handle.next();
     handle = next;
     state.store(State::open(next).bits, kernel::release); // partner: every load and CAS of state

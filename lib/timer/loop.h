@@ -105,8 +105,9 @@ private:
   Wheel<SlotStore> wheel_;
 };
 
+// Whoever gets a later timer's loop from here also finds the earlier timer ended.
 inline Loop &loop_of(const Slot &slot) {
-  return Loop::at(slot.loop.load(kernel::relaxed)); // published with the state
+  return Loop::at(slot.loop.load(kernel::acquire)); // partner: start_locked
 }
 
 extern constinit kernel::Atomic<Loop *> running_own_loop;

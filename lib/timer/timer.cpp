@@ -39,8 +39,8 @@ int64_t handle_of(Entry entry, State state) {
     return -ENOMEM;
   }
   Slot &slot = slots.at(entry);
-  slot.loop.store(loop.id(), kernel::relaxed);        // published with the state
-  slot.fork_depth.store(fork_depth, kernel::relaxed); // likewise
+  slot.loop.store(loop.id(), kernel::release);        // partner: loop_of
+  slot.fork_depth.store(fork_depth, kernel::relaxed); // published with the state
   const State next = renew(slot, slot.load(), flags, at, fn, arg);
   const kernel::Guard guard(loop.lock);
   loop.file(entry, slot, next);
