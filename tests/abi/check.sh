@@ -48,7 +48,7 @@ gcc -I"$include" -fsyntax-only -Wpadded -Werror "$work/curfew.h.c"
 growing=$(awk '/^  size_t size;/ { sized = 1 } sized && /^} / { sized = 0; print substr($2, 1, length($2) - 1) }' \
   "$include"/curfew/*.h)
 for type in $growing; do
-  grep -qE "(USE|USE_UP_TO|sizeof)\($type[,)]" "$here/sizes.c" || {
+  grep -qE "(USE|USE_UP_TO|sizeof)\(${type}[,)]" "$here/sizes.c" || {
     echo "$type is missing from sizes.c"
     exit 1
   }
