@@ -64,7 +64,7 @@ typedef struct {
 enum {
   CURFEW_PROCESS_NOT_STARTED = 0,
   CURFEW_PROCESS_EXITED = 1,
-  CURFEW_PROCESS_SIGNALED = 2,
+  CURFEW_PROCESS_SIGNALLED = 2,
   CURFEW_PROCESS_STATUS_LOST = 3 /* the keeper was killed, or the command outlived SIGKILL */
 };
 

@@ -7,8 +7,8 @@
 #pragma once
 
 #include "core/handle.h"
-#include "core/name.h"
 #include "kernel/list.h"
+#include "telemetry/copy_text.h"
 #include "time/clock.h"
 
 #include <cerrno>
@@ -143,7 +143,7 @@ struct alignas(64) Node {
     return next;
   }
 
-  void set_name(const char *text) { copy_name(name, text); }
+  void set_name(const char *text) { telemetry::copy_text(name, text); }
 };
 
 extern constinit SlotTable<Node> nodes;

@@ -7,8 +7,6 @@
 namespace curfew::core {
 namespace {
 
-using Phase = Job::Phase;
-
 constexpr Duration kLinger = 2 * time::kSecond;
 
 } // namespace
@@ -22,17 +20,17 @@ int Pool::submit_and_wait(Job &job) {
   }
   const auto finished = [&] { return job.done(); };
   const int result = wait({.done = Until(finished), .idle_since = time::now(), .call = call_});
-  const Phase phase = result < 0 ? walk_away(job) : Phase::kDone;
-  if (phase == Phase::kQueued) {
+  const Job::Phase phase = result < 0 ? walk_away(job) : Job::Phase::kDone;
+  if (phase == Job::Phase::kQueued) {
     job.destroy(job);
-  } else if (phase == Phase::kRunning && telemetry::active()) {
+  } else if (phase == Job::Phase::kRunning && telemetry::active()) {
     telemetry::instant({.kind = CURFEW_EVENT_ABANDONED,
                         .name = current.top->name,
                         .parent = current.top->handle.value(),
                         .outcome = telemetry::outcome_of(curfew_check()),
                         .call = call_});
   }
-  return phase == Phase::kDone ? 0 : result;
+  return phase == Job::Phase::kDone ? 0 : result;
 }
 
 // Returns whom to wake, or null if no worker is idle. Needs the lock.
@@ -49,7 +47,7 @@ Stack *Pool::call_idler(Job *job) {
 
 int Pool::submit(Job &job) {
   lock_.lock();
-  job.phase.store(Phase::kRunning);
+  job.phase.store(Job::Phase::kRunning);
   if (const Stack *idler = call_idler(&job)) {
     lock_.unlock();
     idler->wake();
@@ -61,7 +59,7 @@ int Pool::submit(Job &job) {
     ++workers_;
     promised_.push_back(job);
   } else if (workers_ != 0) {
-    job.phase.store(Phase::kQueued);
+    job.phase.store(Job::Phase::kQueued);
     queue_.push_back(job);
   }
   const bool taken = workers_ != 0;
@@ -71,21 +69,21 @@ int Pool::submit(Job &job) {
 
 bool Pool::withdraw(Job &job) {
   const kernel::Guard guard(lock_);
-  const bool queued = job.phase.load() == Phase::kQueued;
+  const bool queued = job.phase.load() == Job::Phase::kQueued;
   if (queued) {
     queue_.remove(job);
-    job.phase.store(Phase::kRunning);
+    job.phase.store(Job::Phase::kRunning);
   }
   return queued;
 }
 
-Phase Pool::walk_away(Job &job) {
+Job::Phase Pool::walk_away(Job &job) {
   const kernel::Guard guard(lock_);
-  const Phase phase = job.phase.load();
-  if (phase == Phase::kQueued) {
+  const Job::Phase phase = job.phase.load();
+  if (phase == Job::Phase::kQueued) {
     queue_.remove(job);
-  } else if (phase == Phase::kRunning) {
-    job.phase.store(Phase::kAbandoned);
+  } else if (phase == Job::Phase::kRunning) {
+    job.phase.store(Job::Phase::kAbandoned);
   }
   return phase;
 }
@@ -107,7 +105,7 @@ void Pool::retire(void (*dispose)(Pool &)) {
 Job *Pool::take_queued() {
   Job *job = queue_.pop_front();
   if (job != nullptr) {
-    job->phase.store(Phase::kRunning);
+    job->phase.store(Job::Phase::kRunning);
   }
   return job;
 }
@@ -159,9 +157,9 @@ void Pool::work() {
   while (job != nullptr) {
     job->execute(*job);
     lock_.lock();
-    const Stack *waiter = job->phase.load() == Phase::kAbandoned ? nullptr : job->waiter;
+    const Stack *waiter = job->phase.load() == Job::Phase::kAbandoned ? nullptr : job->waiter;
     if (waiter != nullptr) {
-      job->phase.store(Phase::kDone);
+      job->phase.store(Job::Phase::kDone);
     } else {
       lock_.unlock();
       job->destroy(*job);

@@ -23,7 +23,7 @@ curfew_process_result describe(const Notice &state) {
     result.status = CURFEW_PROCESS_EXITED;
     result.exit_code = WEXITSTATUS(state.wait_status);
   } else {
-    result.status = CURFEW_PROCESS_SIGNALED;
+    result.status = CURFEW_PROCESS_SIGNALLED;
     result.signal = WTERMSIG(state.wait_status);
     result.flags |= WCOREDUMP(state.wait_status) ? uint32_t{CURFEW_PROCESS_CORE_DUMPED} : 0;
   }
@@ -55,7 +55,7 @@ void Span::end(int verdict, const curfew_process_result &result, int limit) cons
     return;
   }
   const bool exited = result.status == CURFEW_PROCESS_EXITED;
-  const bool has_status = exited || result.status == CURFEW_PROCESS_SIGNALED;
+  const bool has_status = exited || result.status == CURFEW_PROCESS_SIGNALLED;
   const int code = exited ? result.exit_code : 128 + result.signal;
   char detail[CURFEW_DETAIL_MAX] = "";
   if (has_status) {

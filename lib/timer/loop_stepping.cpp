@@ -1,6 +1,6 @@
 // What a loop does for the virtual clock, which takes its timers one at a time.
-#include "core/name.h"
 #include "core/wait.h"
+#include "telemetry/copy_text.h"
 #include "timer/free_slots.h"
 #include "timer/loop.h"
 
@@ -92,7 +92,7 @@ bool Loop::drop_virtual_timer(uint32_t &cursor, Dropped &dropped) {
       continue;
     }
     const bool named = state.has(State::kHasOptions) && slot.options().name[0] != '\0';
-    core::copy_name(dropped.name, named ? slot.options().name : "timer");
+    telemetry::copy_text(dropped.name, named ? slot.options().name : "timer");
     dropped.at = slot.key.deadline;
     loop.unfile(cursor, state);
     slot.drop_options(state);

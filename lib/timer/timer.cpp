@@ -1,7 +1,7 @@
 #include "timer/timer.h"
 
-#include "core/name.h"
 #include "core/wait.h"
+#include "telemetry/copy_text.h"
 #include "timer/stock.h"
 
 namespace curfew::timer {
@@ -118,7 +118,7 @@ int64_t start(Loop &loop, Deadline at, void (*fn)(void *), void *arg,
   // Slack of a period or more would make ticks look missed.
   const Duration slack = given.period != 0 ? std::min(given.slack, given.period) : given.slack;
   options->grid = static_cast<Duration>(std::bit_floor(static_cast<uint64_t>(slack)));
-  core::copy_name(options->name, given.name);
+  telemetry::copy_text(options->name, given.name);
   Options *owned = options.release();
   const int64_t timer = start_locked(loop, State::kHasOptions | clock_flag(), at, fn, owned);
   options.reset(timer < 0 ? owned : nullptr);

@@ -1,11 +1,11 @@
 #include "virtual/roster.h"
 
-#include "core/name.h"
 #include "kernel/exit_hook.h"
 #include "kernel/fork.h"
 #include "kernel/list.h"
 #include "kernel/lock.h"
 #include "kernel/poll.h"
+#include "telemetry/copy_text.h"
 #include "time/clock.h"
 #include "timer/slot.h"
 
@@ -195,7 +195,7 @@ std::optional<Pending> release_one() {
     const core::Sleep *sleep = member->sleep;
     if (sleep != nullptr && sleep->wake_at != time::kNever && !member->released) {
       Pending pending{.at = sleep->wake_at, .name = {}};
-      core::copy_name(pending.name, sleep->name);
+      telemetry::copy_text(pending.name, sleep->name);
       member->released = true;
       return pending;
     }

@@ -223,7 +223,7 @@ static const struct use reports[] = {
     USE(curfew_event, event_taken),
 };
 
-#define FOR_EACH(use, list)                                                                        \
+#define FOR_EACH_USE(list)                                                                         \
   for (const struct use *use = (list); use < (list) + COUNT_OF(list); use++)
 
 enum { MORE = 16, ROOM = 1 << 16 };
@@ -263,17 +263,17 @@ static void expect_bad_sizes_to_be_refused(const struct use *use) {
 }
 
 TEST(shorter_and_longer_structs_work_and_are_never_overrun) {
-  FOR_EACH(use, options) { expect_every_size_to_work(use); }
-  FOR_EACH(use, reports) { expect_every_size_to_work(use); }
+  FOR_EACH_USE(options) { expect_every_size_to_work(use); }
+  FOR_EACH_USE(reports) { expect_every_size_to_work(use); }
 }
 
 TEST(a_size_that_no_header_could_give_is_refused) {
-  FOR_EACH(use, options) { expect_bad_sizes_to_be_refused(use); }
-  FOR_EACH(use, reports) { expect_bad_sizes_to_be_refused(use); }
+  FOR_EACH_USE(options) { expect_bad_sizes_to_be_refused(use); }
+  FOR_EACH_USE(reports) { expect_bad_sizes_to_be_refused(use); }
 }
 
 TEST(an_option_from_a_newer_header_is_refused) {
-  FOR_EACH(use, options) {
+  FOR_EACH_USE(options) {
     for (size_t at = use->size; at < use->size + MORE; at += MORE - 1) {
       unsigned char *given = blank(use->size + MORE, use->size + MORE);
       given[at] = 1;
@@ -283,7 +283,7 @@ TEST(an_option_from_a_newer_header_is_refused) {
 }
 
 TEST(report_fields_from_a_newer_header_become_zero) {
-  FOR_EACH(use, reports) {
+  FOR_EACH_USE(reports) {
     unsigned char *given = blank(use->size + MORE, use->size + MORE);
     memset(given + use->size, 0xff, MORE);
     expect_result(use, given, 0);

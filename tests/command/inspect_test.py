@@ -100,7 +100,7 @@ class Report(CommandTest):
     def test_each_outcome_is_told_apart(self):
         check = self.assert_reports
         check(["0", *sh("exit 124")], outcome="exited", limit=None, limit_ms=None, exit_code=124)
-        check(["1m", *sh("kill $$")], outcome="signaled", signal="TERM", exit_code=None, killed=[])
+        check(["1m", *sh("kill $$")], outcome="signalled", signal="TERM", exit_code=None, killed=[])
         check(["1m", "/no/such"], outcome="not_started", error="No such file or directory")
         check(["1m", *sh("kill -KILL $PPID")], outcome="status_lost", survivors=True)
         sleep = ["sleep", "60"]

@@ -1,4 +1,5 @@
 #include "policy/fixtures.h"
+#include "support/isolation.h"
 #include "support/threads.h"
 
 #include <math.h>
@@ -107,6 +108,41 @@ TEST(the_adaptive_limit_rises_after_timeouts_and_comes_back_down) {
   assert_in_range(curfew_adaptive_budget(policy, NULL), CURFEW_MS(44), CURFEW_MS(46));
 }
 
+static const curfew_policy *busy_policy;
+static atomic_bool forks_done;
+
+static void *record_samples(void *unused) {
+  while (!forks_done) {
+    curfew_call(busy_policy, AMPLE, fail_with_eio, NULL, NULL, NULL);
+  }
+  return unused;
+}
+
+static int take_five_frozen_seconds(void *arg, curfew_attempt *attempt) {
+  (void)arg;
+  (void)attempt;
+  return curfew_clock_advance(CURFEW_SEC(5));
+}
+
+static void learn_from_one_call(void) {
+  REQUIRE(curfew_clock_freeze(NULL) == 0);
+  REQUIRE(curfew_call(busy_policy, AMPLE, take_five_frozen_seconds, NULL, NULL, NULL) == 0);
+  REQUIRE(curfew_adaptive_budget(busy_policy, NULL) == CURFEW_SEC(22.5));
+}
+
+TEST(a_child_forked_while_a_sample_is_being_recorded_still_learns) {
+  if (SANITIZED) {
+    skip();
+  }
+  busy_policy = adaptive(OPTS(.floor = CURFEW_SEC(10), .weight = 1));
+  const pthread_t recorder = start_thread(record_samples, NULL);
+  for (int i = 0; i < 100; i++) {
+    run_in_child(learn_from_one_call);
+  }
+  forks_done = true;
+  join_thread(recorder);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       POLICY_TEST(the_budget_is_a_multiple_of_the_estimate_between_floor_and_ceiling),
@@ -114,6 +150,7 @@ int main(void) {
       FROZEN_TEST(a_callers_cancel_or_tighter_deadline_is_no_sample),
       POLICY_TEST(numbers_out_of_range_are_refused),
       FROZEN_TEST(the_adaptive_limit_rises_after_timeouts_and_comes_back_down),
+      POLICY_TEST(a_child_forked_while_a_sample_is_being_recorded_still_learns),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

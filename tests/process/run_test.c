@@ -34,7 +34,7 @@ TEST(exit_code_and_both_streams_come_back) {
 TEST(death_by_a_signal_is_neither_an_exit_nor_a_timeout) {
   curfew_process_result result = EMPTY_RESULT;
   assert_int_equal(curfew_process_run(SH("kill -KILL $$"), NULL, &result), 0);
-  assert_int_equal(result.status, CURFEW_PROCESS_SIGNALED);
+  assert_int_equal(result.status, CURFEW_PROCESS_SIGNALLED);
   assert_int_equal(result.signal, SIGKILL);
   assert_int_equal(result.exit_code, -1);
   assert_int_equal(result.flags, 0);

@@ -107,7 +107,7 @@ static void end_shape(const struct shape *shape) {
   REQUIRE(all_dead(&line));
   const int64_t took = clock_ns() - start;
   REQUIRE(took >= LIMIT + (shape->deaf ? GRACE : 0) && took < 3 * GENEROUS);
-  REQUIRE(result.status == CURFEW_PROCESS_SIGNALED);
+  REQUIRE(result.status == CURFEW_PROCESS_SIGNALLED);
   if (!without_proc) {
     REQUIRE(result.signal == (killed ? SIGKILL : SIGTERM));
     REQUIRE(result.flags == (killed ? CURFEW_PROCESS_KILL_NEEDED : 0));

@@ -17,7 +17,7 @@ const char *outcome_of(const Story &story) {
   if (story.interrupted_by != 0) {
     return "interrupted";
   }
-  constexpr const char *kByStatus[] = {"not_started", "exited", "signaled", "status_lost"};
+  constexpr const char *kByStatus[] = {"not_started", "exited", "signalled", "status_lost"};
   return kByStatus[story.result.status];
 }
 

@@ -32,8 +32,9 @@ constexpr std::string_view kWaitsInC =
 
 constexpr std::string_view kWaitsInCpp =
     "sleep_for sleep_until read write readv writev read_exact write_all read_to_end recv send "
-    "recvmsg sendmsg accept connect resolve poll channel::send channel::receive run run_forked "
-    "process::wait call walk_away nursery::join";
+    "recvmsg sendmsg accept connect getaddrinfo poll channel::send channel::receive run "
+    "run_function "
+    "process::wait call walk_away nursery::close parallel";
 
 // These throw instead of returning a timeout.
 constexpr std::string_view kLocksInCpp =

@@ -1,6 +1,7 @@
 #include "policy/composers/history.h"
 
 #include "policy/policy.h"
+#include "timer/slot.h"
 
 #include <bit>
 
@@ -26,11 +27,27 @@ int History::init(uint32_t window, double quantile, double weight) {
 }
 
 void History::record(Duration sample) {
-  if (!lock_.try_lock()) {
+  const uint32_t here = timer::fork_depth + 1;
+  uint32_t holder = recorder_.load();
+  if (holder == here || !recorder_.compare_exchange_strong(holder, here)) {
     return;
   }
-  const kernel::Guard guard(lock_, std::adopt_lock);
-  sample = std::max<Duration>(sample, 1);
+  if (holder != 0) {
+    forget_samples(); // a thread was half way through one when this process was forked
+  }
+  add(std::max<Duration>(sample, 1));
+  recorder_.store(0);
+}
+
+void History::forget_samples() {
+  std::ranges::fill(bins_, 0);
+  next_ = 0;
+  cursor_ = 0;
+  below_ = 0;
+  count_.store(0);
+}
+
+void History::add(Duration sample) {
   const uint32_t had = count_.load();
   uint16_t &slot = recent_.get()[next_];
   next_ = (next_ + 1) % window_;

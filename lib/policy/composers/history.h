@@ -1,7 +1,7 @@
 // A quantile and a moving average of the latest durations, in fixed memory.
 #pragma once
 
-#include "kernel/lock.h"
+#include "kernel/atomic.h"
 #include "kernel/memory.h"
 #include "time/deadline.h"
 
@@ -27,6 +27,8 @@ private:
 
   static unsigned bin_of(time::Duration sample);
   static time::Duration top_of(unsigned bin);
+  void add(time::Duration sample);
+  void forget_samples();
 
   uint32_t window_ = 0;
   double share_ = 0;
@@ -35,7 +37,8 @@ private:
   kernel::Atomic<time::Duration> quantile_{0};
   kernel::Atomic<time::Duration> average_{0};
 
-  kernel::Lock lock_;
+  // The rest belong to whoever has set this, to one more than its process's fork depth.
+  kernel::Atomic<uint32_t> recorder_{0};
   kernel::Box<uint16_t> recent_; // a ring of the samples' bins
   uint32_t next_ = 0;
   unsigned cursor_ = 0; // the quantile's bin

@@ -16,7 +16,7 @@ int Group::open(const Terms &terms) {
   queue_limit_ = terms.queue;
   on_error_ = terms.on_error;
   idle_ = terms.idle;
-  core::copy_name(name_, terms.name);
+  telemetry::copy_text(name_, terms.name);
   counts_.first_failed = -1;
   const curfew_token_opts options{.size = sizeof options,
                                   .name = name_,

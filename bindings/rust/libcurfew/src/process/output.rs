@@ -87,7 +87,7 @@ pub(super) fn collect(
     let core = if has(sys::CURFEW_PROCESS_CORE_DUMPED) { 0x80 } else { 0 };
     let status = match raw.status {
         sys::CURFEW_PROCESS_EXITED => Some(ExitStatus::from_raw(raw.exit_code << 8)),
-        sys::CURFEW_PROCESS_SIGNALED => Some(ExitStatus::from_raw(raw.signal | core)),
+        sys::CURFEW_PROCESS_SIGNALLED => Some(ExitStatus::from_raw(raw.signal | core)),
         _ => None,
     };
     // SAFETY: the result is zeroed or filled in, its string is static, and it is freed last.
