@@ -11,7 +11,13 @@ endif
 
 cc = meson.get_compiler('c')
 cxx = meson.get_compiler('cpp')
-add_project_arguments('-D_GNU_SOURCE', '-Wshadow', language: ['c', 'cpp'])
+add_project_arguments('-D_GNU_SOURCE', language: ['c', 'cpp'])
+# In a unity build, these would speak of names that only the joining has brought together.
+if get_option('unity') == 'off'
+  add_project_arguments('-Wshadow', language: ['c', 'cpp'])
+else
+  add_project_arguments(cxx.get_supported_arguments('-Wno-subobject-linkage'), language: 'cpp')
+endif
 
 threads = dependency('threads')
 sanitized = get_option('b_sanitize') != 'none'

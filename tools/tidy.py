@@ -74,10 +74,7 @@ def is_clean_as_one(batch: list[Path], first: Command, folder: Path) -> bool:
     write_database(folder, [{**first, "file": str(joined), "command": shlex.join(words)}])
     joined.write_text("".join(file.read_text() for file in batch))
     (folder / ".clang-tidy").write_text(tidy(folder.parent, "--dump-config", batch[0]).stdout)
-    if tidy(folder, WITHOUT_ANALYSER, joined).returncode == 0:
-        return True
-    print(f"tidy: {os.path.relpath(joined)} isn't clean, so linting its parts", file=sys.stderr)
-    return False
+    return tidy(folder, WITHOUT_ANALYSER, joined).returncode == 0
 
 
 def analyser_checks(database: Path, file: Path) -> list[str]:

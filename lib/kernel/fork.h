@@ -5,6 +5,8 @@
 // a lock may be taken while holding one listed below it. Child handlers run from top to bottom.
 #pragma once
 
+#include <cstdint>
+
 namespace curfew::kernel {
 
 enum ForkRank {
@@ -14,5 +16,8 @@ enum ForkRank {
   kForkLoops,
   kForkGraph,
 };
+
+// How many forks lie between the first process and this one.
+inline constinit uint32_t fork_depth = 0;
 
 } // namespace curfew::kernel

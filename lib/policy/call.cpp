@@ -16,7 +16,7 @@ namespace {
 constinit kernel::Lock default_lock;
 constinit kernel::Atomic<const Policy *> default_policy{nullptr}; // changed under the lock
 
-[[gnu::constructor(kernel::kForkLeaves)]] void register_fork_handlers() {
+[[gnu::constructor(kernel::kForkLeaves)]] void register_call_fork_handlers() {
   const auto unlock = [] { default_lock.unlock(); };
   pthread_atfork([] { default_lock.lock(); }, unlock, unlock);
 }

@@ -20,7 +20,7 @@ struct OwnPool : core::Pool {
   kernel::ListHook<OwnPool> listed;
 };
 
-constinit kernel::Lock list_lock;
+constinit kernel::Lock pools_lock;
 constinit kernel::List<OwnPool, &OwnPool::listed> own_pools;
 
 void for_each_pool(void (core::Pool::*step)()) {
@@ -33,19 +33,19 @@ void for_each_pool(void (core::Pool::*step)()) {
 }
 
 // A pool's lock is held while a worker is started, so it is no leaf.
-[[gnu::constructor(kernel::kForkPools)]] void register_fork_handlers() {
+[[gnu::constructor(kernel::kForkPools)]] void register_pools_fork_handlers() {
   pthread_atfork(
       [] {
-        list_lock.lock();
+        pools_lock.lock();
         for_each_pool(&core::Pool::before_fork);
       },
       [] {
         for_each_pool(&core::Pool::after_fork_in_parent);
-        list_lock.unlock();
+        pools_lock.unlock();
       },
       [] {
         for_each_pool(&core::Pool::after_fork_in_child);
-        list_lock.unlock();
+        pools_lock.unlock();
       });
 }
 
@@ -60,7 +60,7 @@ int PoolChoice::choose(core::Pool &shared, unsigned threads) {
   if (pool == nullptr) {
     return -ENOMEM;
   }
-  const kernel::Guard guard(list_lock);
+  const kernel::Guard guard(pools_lock);
   own_pools.push_back(*pool);
   pool_ = pool;
   owned_ = true;
@@ -71,7 +71,7 @@ PoolChoice::~PoolChoice() {
   if (owned_) {
     pool_->retire([](core::Pool &unused) {
       const kernel::Box<OwnPool> pool(&static_cast<OwnPool &>(unused));
-      const kernel::Guard guard(list_lock);
+      const kernel::Guard guard(pools_lock);
       own_pools.remove(*pool);
     });
   }

@@ -16,7 +16,7 @@ using Job = curfew_abandoned;
 constinit kernel::Atomic<uint64_t> abandoned_total{0};
 constinit kernel::Atomic<uint64_t> abandoned_ended{0};
 
-[[gnu::constructor(kernel::kForkLeaves)]] void register_fork_handler() {
+[[gnu::constructor(kernel::kForkLeaves)]] void register_remote_fork_handler() {
   pthread_atfork(nullptr, nullptr, [] {
     abandoned_total.store(0);
     abandoned_ended.store(0);

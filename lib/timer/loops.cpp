@@ -49,7 +49,6 @@ struct Loops {
 
   // The parent's slots are left untouched, so that a fork doesn't copy their pages.
   static void in_child() {
-    ++fork_depth;
     running_own_loop.store(nullptr);
     for_each([](Loop &loop) { loop.after_fork_in_child(); });
     unlock_all();

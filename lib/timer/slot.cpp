@@ -6,7 +6,6 @@
 namespace curfew::timer {
 
 constinit Slots slots;
-constinit uint32_t fork_depth = 0;
 constinit kernel::Atomic<uint64_t> orders_leased{OrderSource::kLease};
 constinit thread_local OrderSource order_source{0, 0};
 

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "core/handle.h"
+#include "kernel/fork.h"
 #include "timer/wheel.h"
 
 #include <curfew/token.h>
@@ -100,8 +101,8 @@ static_assert(sizeof(Slot) == 56);
 using Slots = core::SlotArray<Slot, 18>;
 extern constinit Slots slots;
 
-// How many forks lie between the first process and this one. Timers from before are stale.
-extern constinit uint32_t fork_depth;
+// Timers from before a fork are stale.
+using kernel::fork_depth;
 
 // Whether `state`, read from `slot`, is that of the timer that `handle` names.
 inline bool is_live(const Slot &slot, State state, Handle handle) {

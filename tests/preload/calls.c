@@ -29,7 +29,7 @@ int __ppoll_chk(struct pollfd *fds, nfds_t count, const struct timespec *timeout
   { #name, with_##name }
 #define HALVES ((struct iovec[]){{buffer, size / 2}, {buffer + size / 2, size - size / 2}})
 #define MESSAGE .msg_iov = HALVES, .msg_iovlen = 2
-#define LIMIT (ms < 0 ? NULL : &(struct timespec){ms / 1000, ms % 1000 * 1000000L})
+#define TIMESPEC (ms < 0 ? NULL : &(struct timespec){ms / 1000, ms % 1000 * 1000000L})
 
 static ssize_t after_closing(int fd, ssize_t result) {
   const int error = errno;
@@ -127,9 +127,9 @@ const struct transfer_call writing_calls[] = {ENTRY(write),    ENTRY(writev),  E
 
 #define POLLED (&(struct pollfd){.fd = fd, .events = event})
 WAIT(poll) { return poll(POLLED, 1, ms); }
-WAIT(ppoll) { return ppoll(POLLED, 1, LIMIT, NULL); }
+WAIT(ppoll) { return ppoll(POLLED, 1, TIMESPEC, NULL); }
 WAIT(poll_chk) { return __poll_chk(POLLED, 1, ms, sizeof(struct pollfd)); }
-WAIT(ppoll_chk) { return __ppoll_chk(POLLED, 1, LIMIT, NULL, sizeof(struct pollfd)); }
+WAIT(ppoll_chk) { return __ppoll_chk(POLLED, 1, TIMESPEC, NULL, sizeof(struct pollfd)); }
 
 #define SETS event == POLLIN ? &set : NULL, event == POLLOUT ? &set : NULL, NULL
 WAIT(select) {
@@ -141,7 +141,7 @@ WAIT(select) {
 WAIT(pselect) {
   fd_set set = {0};
   FD_SET(fd, &set);
-  return pselect(fd + 1, SETS, LIMIT, NULL);
+  return pselect(fd + 1, SETS, TIMESPEC, NULL);
 }
 
 static int watching(int fd, unsigned events) {
@@ -165,7 +165,7 @@ WAIT(epoll_pwait) {
 
 WAIT(epoll_pwait2) {
   const int epoll = watching(fd, (unsigned)event | EPOLLONESHOT);
-  const int ready = epoll_pwait2(epoll, ONE_EVENT, LIMIT, NULL);
+  const int ready = epoll_pwait2(epoll, ONE_EVENT, TIMESPEC, NULL);
   return (int)after_closing(epoll, ready < 0 && errno == ENOSYS ? epoll_wait(epoll, ONE_EVENT, ms)
                                                                 : ready);
 }

@@ -9,7 +9,7 @@
 namespace curfew::policy {
 namespace {
 
-constexpr const char *kName = "hedged";
+constexpr const char *kHedgedName = "hedged";
 constexpr uint32_t kWindow = 1000;
 constexpr uint32_t kSamplesNeeded = 20;
 
@@ -42,7 +42,7 @@ public:
     };
     int waited = 0;
     while (!decided_ && waited >= 0 && (running_ != 0 || next_at_ != time::kNever)) {
-      waited = core::wait({.done = core::Until(any_done), .limit = next_at_, .call = kName});
+      waited = core::wait({.done = core::Until(any_done), .limit = next_at_, .call = kHedgedName});
       for (Lane &lane : lanes()) {
         if (!decided_ && lane.remote.done()) {
           judge(lane, lane.remote.take());
@@ -71,7 +71,7 @@ private:
   int launch() {
     Lane &lane = lanes_[launched_];
     const Deadline now = time::now();
-    lane.span = Span(CURFEW_EVENT_HEDGE, kName, context_, watched_time_left(), launched_ + 1,
+    lane.span = Span(CURFEW_EVENT_HEDGE, kHedgedName, context_, watched_time_left(), launched_ + 1,
                      now.since(start_));
     if (const int error =
             lane.remote.start(*policy_.pool, policy_.inner, lane.span.inside(context_))) {
@@ -138,7 +138,7 @@ private:
       }
       Outcome lost;
       lost.stop(result_.stopped() ? result_.reason : int{CURFEW_REASON_EXPLICIT});
-      lost = lane.remote.leave(std::move(lost), kName);
+      lost = lane.remote.leave(std::move(lost), kHedgedName);
       count(lane, lost);
       if (lost.ok() && !result_.ok()) {
         result_ = std::move(lost);
@@ -165,7 +165,7 @@ private:
 };
 
 Outcome Hedged::apply(const Context &given) const {
-  const Span span(CURFEW_EVENT_COMPOSER, kName, given, watched_time_left(), 0, delay());
+  const Span span(CURFEW_EVENT_COMPOSER, kHedgedName, given, watched_time_left(), 0, delay());
   const Context inside = span.inside(given);
   Outcome outcome = Race(*this, inside).run();
   span.finish(outcome);

@@ -1,7 +1,7 @@
 #include "policy/composers/history.h"
 
+#include "kernel/fork.h"
 #include "policy/policy.h"
-#include "timer/slot.h"
 
 #include <bit>
 
@@ -27,7 +27,7 @@ int History::init(uint32_t window, double quantile, double weight) {
 }
 
 void History::record(Duration sample) {
-  const uint32_t here = timer::fork_depth + 1;
+  const uint32_t here = kernel::fork_depth + 1;
   uint32_t holder = recorder_.load();
   if (holder == here || !recorder_.compare_exchange_strong(holder, here)) {
     return;

@@ -8,7 +8,7 @@
 namespace curfew::policy {
 namespace {
 
-constexpr const char *kName = "two_phase";
+constexpr const char *kTwoPhaseName = "two_phase";
 
 // `inner` is the soft policy.
 struct TwoPhase : Policy {
@@ -46,14 +46,14 @@ struct TwoPhase : Policy {
     if (const int error = remote.start(*pool, inner, inside, soft_end)) {
       return failure(error, error == -EDEADLK ? kCannotWait : kNoWorker);
     }
-    const int waited = remote.await(soft_end + grace, kName);
+    const int waited = remote.await(soft_end + grace, kTwoPhaseName);
     if (waited < 0) {
-      return remote.leave(stop_or_failure(waited, kCannotWait), kName);
+      return remote.leave(stop_or_failure(waited, kCannotWait), kTwoPhaseName);
     }
     Outcome unanswered;
     unanswered.stop(CURFEW_REASON_TIMEOUT);
     bool answered = false;
-    Outcome outcome = remote.leave(std::move(unanswered), kName, &answered);
+    Outcome outcome = remote.leave(std::move(unanswered), kTwoPhaseName, &answered);
     if (!answered) {
       return run_hard(inside, std::move(outcome));
     }
@@ -69,7 +69,7 @@ struct TwoPhase : Policy {
   }
 
   Outcome apply(const Context &given) const {
-    const Span span(CURFEW_EVENT_COMPOSER, kName, given, soft_budget, 0, grace);
+    const Span span(CURFEW_EVENT_COMPOSER, kTwoPhaseName, given, soft_budget, 0, grace);
     Outcome outcome = run_phases(span.inside(given));
     span.finish(outcome);
     return outcome;

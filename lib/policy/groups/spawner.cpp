@@ -26,7 +26,7 @@ template <class Visit> void for_each_spawner(Visit visit) {
 }
 
 // After the pools' handlers, so that these locks are taken first.
-[[gnu::constructor(kernel::kForkGraph)]] void register_fork_handlers() {
+[[gnu::constructor(kernel::kForkGraph)]] void register_spawner_fork_handlers() {
   pthread_atfork(
       [] {
         list_lock.lock();

@@ -15,7 +15,7 @@ constinit kernel::Lock install_lock;
 // What each signal did before. Its address marks the library's own signals.
 constinit struct sigaction displaced[NSIG] {};
 
-[[gnu::constructor(kernel::kForkLeaves)]] void register_fork_handlers() {
+[[gnu::constructor(kernel::kForkLeaves)]] void register_signaller_fork_handlers() {
   const auto unlock = [] { install_lock.unlock(); };
   pthread_atfork([] { install_lock.lock(); }, unlock, unlock);
 }
