@@ -67,6 +67,16 @@ CURFEW_API curfew_token curfew_current(void);
 /* The calling thread's effective deadline: never outside a scope, in the past once stopped. */
 CURFEW_API curfew_deadline curfew_current_deadline(void);
 
+/* These two let code that waits by its own means obey a scope's idle limit, and be named in its
+ * report. The first gives the shortest idle limit that the calling thread obeys, or CURFEW_FOREVER.
+ *
+ * The second is curfew_check for a call that has been blocked, with no progress since `idle_since`
+ * (never, unless it is I/O). It stops the scope if an idle limit has run out. If the scope has
+ * stopped, `call`, a string that must stay valid for good, becomes curfew_report.call unless
+ * another call is there already. */
+CURFEW_API curfew_duration curfew_current_idle(void);
+CURFEW_API int curfew_check_blocked(const char *call, curfew_deadline idle_since);
+
 /* What the inline curfew_check is made of; not for direct use. While both words are zero, the
  * calling thread may carry on. */
 typedef struct {

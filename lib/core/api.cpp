@@ -105,6 +105,14 @@ curfew_token curfew_current(void) {
 
 curfew_deadline curfew_current_deadline(void) { return {current_deadline().ns}; }
 
+curfew_duration curfew_current_idle(void) {
+  return current.stack == nullptr ? CURFEW_FOREVER : std::max<Duration>(idle_limit().length, 0);
+}
+
+int curfew_check_blocked(const char *call, curfew_deadline idle_since) {
+  return current.stack == nullptr ? 0 : check_blocked(*current.stack, call, {idle_since.ns});
+}
+
 const curfew_check_gate *curfew_check_gate_address(void) { return &curfew_thread_gate; }
 
 int curfew_check_slow(void) { return check_and_open_gate(); }

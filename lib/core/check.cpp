@@ -120,4 +120,19 @@ IdleLimit idle_limit() {
   return shortest;
 }
 
+int check_blocked(Stack &stack, const char *call, Deadline idle_since) {
+  const Deadline now = time::now();
+  const IdleLimit idle = idle_since != time::kNever ? idle_limit() : IdleLimit{};
+  const Deadline idle_at = idle_since + std::max<Duration>(idle.length, 0);
+  if (idle.length != time::kForever && idle_at <= now) {
+    stop_idle(idle.scope, idle_at);
+    review(stack);
+  }
+  const int stopped = check_at(stack, now);
+  if (stopped != 0 && current.top->blocked_call == nullptr) {
+    current.top->blocked_call = call;
+  }
+  return stopped;
+}
+
 } // namespace curfew::core

@@ -28,4 +28,7 @@ struct IdleLimit {
 };
 IdleLimit idle_limit();
 
+// Returns what curfew_check_blocked does.
+int check_blocked(Stack &stack, const char *call, Deadline idle_since);
+
 } // namespace curfew::core

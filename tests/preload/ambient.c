@@ -7,7 +7,9 @@
 
 #include <fcntl.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
@@ -133,6 +135,82 @@ TEST(every_sleep_obeys) {
   assert_int_equal(usleep(20000), 0);
   assert_took(start, CURFEW_MS(20));
   assert_fails_with(EINVAL, nanosleep(&(struct timespec){0, -1}, NULL));
+}
+
+#define assert_goes_idle(result)                                                                   \
+  do {                                                                                             \
+    const int64_t start_ = clock_ns();                                                             \
+    const curfew_token outer_ = curfew_enter(AMPLE, SCOPE_OPTS(.idle = SHORT));                    \
+    const curfew_token inner_ = curfew_enter(AMPLE, NULL);                                         \
+    assert_int_equal(result, -ETIMEDOUT);                                                          \
+    assert_took(start_, SHORT);                                                                    \
+    assert_int_equal(curfew_leave(inner_, NULL), -ETIMEDOUT);                                      \
+    assert_int_equal(curfew_leave(outer_, &report), -ETIMEDOUT);                                   \
+    assert_int_equal(report.limit, CURFEW_LIMIT_IDLE);                                             \
+  } while (0)
+
+TEST(io_obeys_the_idle_limit_and_is_named_in_the_report) {
+  const struct link link = open_link(UNCOVERED);
+  const struct listener listener = open_listener(UNCOVERED, 0);
+  curfew_report report = EMPTY_REPORT;
+  assert_goes_idle(NEGATED(recv(link.client, buffer, 1, 0)));
+  assert_string_equal(report.call, "recv");
+  assert_goes_idle(NEGATED(accept(listener.fd, NULL, NULL)));
+  assert_string_equal(report.call, "accept");
+  FOR_EACH(waiting_call, call, waiting_calls) {
+    assert_goes_idle(wait_then_read(call, link.client));
+    assert_true(strstr(report.call, "poll") != NULL || strstr(report.call, "select") != NULL);
+  }
+  close_listener(&listener);
+  close_link(link);
+}
+
+TEST(progress_restarts_the_idle_limit_and_a_sleep_is_not_idle) {
+  const struct link link = open_link(UNCOVERED);
+  const int drips = (int)(LONG_LIMIT / DRIP) + 10;
+  curfew_token scope = curfew_enter(AMPLE, SCOPE_OPTS(.idle = LONG_LIMIT));
+  struct drip *drip = start_drip(link.peer, true, drips);
+  assert_int_equal(recv(link.client, buffer, (size_t)drips, MSG_WAITALL), drips);
+  assert_int_equal(curfew_leave(scope, NULL), 0);
+  finish_drip(drip);
+  close_link(link);
+
+  curfew_report report = EMPTY_REPORT;
+  scope = curfew_enter(LONG_LIMIT, SCOPE_OPTS(.idle = 1));
+  assert_fails_with(ETIMEDOUT, pause());
+  assert_int_equal(curfew_leave(scope, &report), -ETIMEDOUT);
+  assert_int_equal(report.limit, CURFEW_LIMIT_TOTAL);
+  assert_string_equal(report.call, "sleep");
+}
+
+static atomic_bool read_has_ended;
+
+static void *advance_by_hours(void *unused) {
+  while (!read_has_ended) {
+    plain_sleep(DRIP);
+    curfew_clock_advance(CURFEW_SEC(3600));
+  }
+  return unused;
+}
+
+TEST(the_idle_limit_follows_a_frozen_clock) {
+  const struct link link = open_link(UNCOVERED);
+  assert_int_equal(curfew_clock_freeze(NULL), 0);
+  curfew_token scope = curfew_enter(CURFEW_FOREVER, SCOPE_OPTS(.idle = CURFEW_MS(1)));
+  struct drip *drip = start_drip(link.peer, true, 1);
+  assert_int_equal(read(link.client, buffer, 1), 1);
+  assert_int_equal(curfew_leave(scope, NULL), 0);
+  finish_drip(drip);
+
+  const pthread_t advancer = start_thread(advance_by_hours, NULL);
+  scope = curfew_enter(CURFEW_FOREVER, SCOPE_OPTS(.idle = CURFEW_SEC(3600)));
+  const int result = NEGATED(read(link.client, buffer, 1));
+  read_has_ended = true;
+  assert_int_equal(result, -ETIMEDOUT);
+  assert_int_equal(curfew_leave(scope, NULL), -ETIMEDOUT);
+  join_thread(advancer);
+  assert_int_equal(curfew_clock_thaw(), 0);
+  close_link(link);
 }
 
 TEST(a_shield_hides_a_stopped_scope) {
@@ -289,6 +367,9 @@ int main(void) {
       cmocka_unit_test(a_stream_from_popen_obeys),
       cmocka_unit_test(connect_accept_and_datagrams_obey),
       cmocka_unit_test(every_sleep_obeys),
+      cmocka_unit_test(io_obeys_the_idle_limit_and_is_named_in_the_report),
+      cmocka_unit_test(progress_restarts_the_idle_limit_and_a_sleep_is_not_idle),
+      cmocka_unit_test(the_idle_limit_follows_a_frozen_clock),
       cmocka_unit_test(a_shield_hides_a_stopped_scope),
       cmocka_unit_test(a_blocked_call_follows_an_outer_scope_and_a_moved_deadline),
       cmocka_unit_test(a_stopped_scope_refuses_ready_data_but_not_logs_or_files),

@@ -34,6 +34,17 @@ for limit in (0.25, 60):
     except socket.gaierror as error:
         print(error.errno, curfew.curfew_leave(scope, None), time.monotonic() - start >= 0.25)
 """
+IDLE = """
+import ctypes, socket
+curfew = ctypes.CDLL(None)
+curfew.curfew_enter.restype = ctypes.c_int64
+options = (ctypes.c_int64 * 6)(48, 0, 0, 50_000_000)  # size, name, parent, idle
+scope = ctypes.c_int64(curfew.curfew_enter(ctypes.c_int64(2**62), options))
+try:
+    socket.getaddrinfo("silent.test", 80)
+except socket.gaierror as error:
+    print(error.errno, curfew.curfew_leave(scope, None))
+"""
 CROWD = """
 import os, socket
 for _ in range(80):
@@ -137,7 +148,9 @@ class LookUps(Case):
         self.assertEqual(address, "127.0.0.9")
 
     def test_a_look_up_obeys_a_scope(self):
-        result = run(*python(IN_SCOPE), env={"LD_PRELOAD": f"{SHIM} {os.environ['TEST_LIBRARY']}"})
+        env = {"LD_PRELOAD": f"{SHIM} {os.environ['TEST_LIBRARY']}"}
+        self.assertEqual(run(*python(IDLE), env=env).stdout, "-3 -110\n")
+        result = run(*python(IN_SCOPE), env=env)
         self.assertEqual(result.stdout, "127.0.0.1 -3 -110 True\n127.0.0.1 -3 -125 True\n")
 
 

@@ -72,7 +72,12 @@ template <class Done> int LookUp::wait(kernel::FutexWord &word, Deadline at_most
       return -ETIMEDOUT;
     }
     const Deadline sample_at = observed_ ? now + kSampleEvery : kNever;
-    const Deadline until = std::min({at_most, end, sample_at, scope_.next_look(now, kBlindSlice)});
+    const Deadline idle_at = scope_.block(call_, Scope::Blocked::kOnIo, now);
+    if (idle_at <= now) {
+      scope_.stop_if_idle();
+    }
+    const Deadline until =
+        std::min({at_most, end, sample_at, idle_at, scope_.next_look(now, kBlindSlice)});
     const timespec at = time::to_timespec(until.ns);
     kernel::futex_wait(word, seen, until == kNever ? nullptr : &at);
   }

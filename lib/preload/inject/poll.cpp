@@ -122,7 +122,7 @@ int governed_poll(const char *call, std::span<pollfd> fds, Duration timeout, con
     }
   }
   Scope scope;
-  Wait wait(scope, mask);
+  Wait wait(scope, call, mask);
   Deadline now = time::now();
   const Deadline end = now + timeout;
   for_each_wait(fds, [&](Connection &connection, Direction way) { connection.look(way, now); });

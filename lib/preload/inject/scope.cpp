@@ -3,10 +3,14 @@
 #include "kernel/syscall.h"
 #include "preload/hook/reentry.h"
 #include "preload/inject/signals.h"
+#include "time/clock.h"
 
 #include <pthread.h>
 
+#pragma weak curfew_check_blocked
 #pragma weak curfew_current_deadline
+#pragma weak curfew_current_idle
+#pragma weak curfew_now
 #pragma weak curfew_token_check
 #pragma weak curfew_token_fd
 #pragma weak curfew_token_new
@@ -57,7 +61,29 @@ curfew_token Scope::find() {
 int Scope::check() const {
   const hook::Inside inside;
   const int verdict = curfew_token_check(token_);
+  if (verdict != 0 && blocked_in_ != nullptr) {
+    curfew_check_blocked(blocked_in_, {kNever.ns});
+  }
   return verdict == -ESTALE ? 0 : verdict;
+}
+
+Deadline Scope::block(const char *call, Blocked how, Deadline now) {
+  const hook::Inside inside;
+  blocked_in_ = call;
+  const Duration limit = token_ != 0 && how == Blocked::kOnIo ? curfew_current_idle() : kForever;
+  if (limit == kForever) {
+    return kNever;
+  }
+  const Deadline theirs{curfew_now().ns};
+  idle_since_ = std::min(idle_since_, theirs);
+  // A frozen clock may be advanced at any moment, and rings no bell for an idle limit.
+  const bool frozen = theirs < now || theirs > time::now();
+  return now + std::min((idle_since_ + limit).since(theirs), frozen ? kBlindSlice : kForever);
+}
+
+void Scope::stop_if_idle() const {
+  const hook::Inside inside;
+  curfew_check_blocked(blocked_in_, {idle_since_.ns});
 }
 
 Deadline Scope::deadline() const {

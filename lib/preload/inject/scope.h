@@ -17,6 +17,9 @@ namespace curfew::preload {
   return has_scopes() && curfew_current() != 0;
 }
 
+// With no fd to wake it for a cancel, a wait looks for one this often.
+inline constexpr Duration kBlindSlice = 5 * time::kMillisecond;
+
 void prepare_scopes();
 
 // The scope that one hooked call obeys. A signal handler obeys none.
@@ -42,6 +45,14 @@ public:
   // When to look at the scope again: at its deadline, and after `slice` at the latest.
   Deadline next_look(Deadline now, Duration slice) const;
 
+  // To be called before each sleep. From then on, a stop is reported as having come in `call`.
+  // Returns when the scope's idle limit may run out, which it can only for I/O.
+  enum class Blocked : bool { kAsleep, kOnIo };
+  Deadline block(const char *call, Blocked how, Deadline now);
+  // To be called after a sleep that lasted until then.
+  void stop_if_idle() const;
+  void note_progress() { idle_since_ = kNever; }
+
   // An fd that is readable once the scope has stopped, or -1. It lasts only as long as this call,
   // so that a host that closes fds it doesn't know finds none.
   int bell();
@@ -63,6 +74,8 @@ private:
   curfew_token token_;
   curfew_token bell_token_ = 0;
   int bell_ = -1;
+  const char *blocked_in_ = nullptr;
+  Deadline idle_since_ = kNever; // by libcurfew's clock, which may be frozen
 };
 
 } // namespace curfew::preload

@@ -175,6 +175,7 @@ private:
       connection_->progress(way_, count, time::now());
       schedule(*connection_);
     }
+    scope_.note_progress();
     moved_ += count;
     return moved_ >= size_;
   }

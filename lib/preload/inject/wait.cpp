@@ -28,11 +28,15 @@ int Wait::sleep(std::span<pollfd> fds, Deadline now, Deadline until) {
   }
   pollfd &bell = fds.back();
   bell = {.fd = -1, .events = POLLIN, .revents = 0};
+  bool until_idle = false;
   if (scope_ && until > now) {
+    const Deadline idle_at =
+        scope_.block(call_, fds.size() > 1 ? Scope::Blocked::kOnIo : Scope::Blocked::kAsleep, now);
     bell.fd = first ? -1 : scope_.bell();
     // The deadline is kept here too, so that it doesn't depend on the library's thread.
     const Duration slice = bell.fd >= 0 ? kForever : first ? kBeforeBell : kBlindSlice;
-    until = std::min(until, scope_.next_look(now, slice));
+    until = std::min({until, idle_at, scope_.next_look(now, slice)});
+    until_idle = idle_at != kNever && until == idle_at;
   }
   const timespec limit = until > now ? time::to_timespec(until.since(now)) : timespec{};
   int ready = next_ppoll(fds.data(), fds.size() - (bell.fd < 0 ? 1 : 0),
@@ -45,6 +49,9 @@ int Wait::sleep(std::span<pollfd> fds, Deadline now, Deadline until) {
     if (scope_.stopped() == 0) {
       scope_.give_up_bell(); // another thread has closed it
     }
+  }
+  if (ready == 0 && until_idle) {
+    scope_.stop_if_idle();
   }
   return ready;
 }
@@ -63,7 +70,7 @@ Deadline wake_for(const Connection &connection, Wants wants, Deadline next, Dead
 
 BlockingWait::BlockingWait(Scope &scope, Connection *connection, int fd, Direction way,
                            const Caller &caller)
-    : scope_(scope), wait_(scope), connection_(connection),
+    : scope_(scope), wait_(scope, caller.call), connection_(connection),
       inode_(connection != nullptr ? connection->inode.get() : 0), fd_(fd), way_(way),
       caller_(caller) {
   auto own_limit = socket_timeout(fd, way == kIn ? SO_RCVTIMEO : SO_SNDTIMEO);

@@ -8,16 +8,15 @@
 
 namespace curfew::preload {
 
-// With no fd to wake it for a cancel, a wait looks for one this often.
-inline constexpr Duration kBlindSlice = 5 * time::kMillisecond;
-
 // The sleeps of one hooked call.
 class Wait {
 public:
-  explicit Wait(Scope &scope, const sigset_t *mask = nullptr) : scope_(scope), mask_(mask) {}
+  Wait(Scope &scope, const char *call, const sigset_t *mask = nullptr)
+      : scope_(scope), call_(call), mask_(mask) {}
 
   // Sleeps until an fd is ready, `until`, a signal, or the scope's stop. The last element of `fds`
   // is the wait's own. Returns how many of the others are ready, or -errno; it may return 0 early.
+  // With no others it is a plain sleep, which no idle limit concerns.
   int sleep(std::span<pollfd> fds, Deadline now, Deadline until);
 
   // Whether a handler has run since the first sleep. Between two sleeps, that is an EINTR too.
@@ -28,6 +27,7 @@ public:
 
 private:
   Scope &scope_;
+  const char *call_;
   const sigset_t *mask_;
   std::optional<SignalWatch> signals_;
 };

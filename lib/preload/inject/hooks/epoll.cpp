@@ -154,7 +154,7 @@ struct EpollWait {
       use_epoll(epoll);
     }
     Scope scope;
-    Wait wait(scope, mask);
+    Wait wait(scope, call, mask);
     const SignalWatch signals;
     Deadline now = time::now();
     const Deadline end = now + timeout;

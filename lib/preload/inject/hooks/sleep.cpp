@@ -25,7 +25,7 @@ int sleep_until(clockid_t clock, int64_t end, timespec *left) {
   if (!scope) {
     return kUntouched;
   }
-  Wait wait(scope);
+  Wait wait(scope, "sleep");
   const auto remaining = [&] { return Deadline{end}.since({time::read_clock(clock)}); };
   int error = scope.stopped();
   for (Duration length = remaining(); error == 0 && length != 0; length = remaining()) {
