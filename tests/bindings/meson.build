@@ -2,6 +2,7 @@
 if not sanitized
   foreach what : ['rust', 'rust-from-source', 'rust-declarations', 'go']
     test(what, find_program('check'), args: [what, meson.project_build_root()],
-      suite: 'bindings', timeout: 1200, priority: 10)
+      suite: ['bindings'] + (what.startswith('rust-') ? ['untimed'] : []),
+      timeout: 1200, priority: 10)
   endforeach
 endif

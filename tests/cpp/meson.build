@@ -6,7 +6,8 @@ consumer = find_program('consumer.sh')
 test('C++ consumer', consumer, env: installed_env, timeout: 600, priority: 5,
   args: ['tests', sanitized ? ['-fsanitize=' + get_option('b_sanitize')] : []])
 if not sanitized
-  test('C++ compilers', consumer, args: 'compilers', env: installed_env, timeout: 600)
+  test('C++ compilers', consumer, args: 'compilers', env: installed_env, suite: 'untimed',
+    timeout: 600)
   test('example ctypes', consumer, args: 'ctypes', env: installed_env, timeout: 120)
 endif
 

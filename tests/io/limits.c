@@ -1,6 +1,6 @@
 /* Every way of waiting, against every kind of limit. */
+#include "support/frozen.h"
 #include "support/peers.h"
-#include "support/testing.h"
 #include "support/threads.h"
 
 #include <fcntl.h>
@@ -188,6 +188,28 @@ TEST(socket_timeouts_follow_the_scope_and_never_become_no_limit) {
   assert_int_equal(curfew_set_socket_timeouts(-1), -EBADF);
 }
 
+TEST(a_wait_of_the_callers_own_can_obey_the_idle_limit_and_be_named) {
+  freeze();
+  const curfew_deadline start = curfew_now();
+  assert_int_equal(curfew_current_idle(), CURFEW_FOREVER);
+  const curfew_token outer = curfew_enter(HOUR, SCOPE_OPTS(.idle = CURFEW_SEC(5)));
+  const curfew_token inner = curfew_enter(HOUR, SCOPE_OPTS(.idle = CURFEW_SEC(9)));
+  assert_int_equal(curfew_current_idle(), CURFEW_SEC(5));
+  curfew_clock_advance(CURFEW_SEC(5) - 1);
+  assert_int_equal(curfew_check_blocked("too_early", start), 0);
+  curfew_clock_advance(1);
+  assert_int_equal(curfew_check_blocked("not_io", curfew_never()), 0);
+  assert_int_equal(curfew_check_blocked("epoll_wait", start), -ETIMEDOUT);
+  assert_int_equal(curfew_check_blocked("too_late", start), -ETIMEDOUT);
+  curfew_report report = EMPTY_REPORT;
+  assert_int_equal(curfew_leave(inner, &report), -ETIMEDOUT);
+  assert_int_equal(report.token, outer);
+  assert_int_equal(report.limit, CURFEW_LIMIT_IDLE);
+  assert_string_equal(report.call, "epoll_wait");
+  assert_int_equal(curfew_leave(outer, NULL), -ETIMEDOUT);
+  assert_thaws_clean();
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(the_shortest_limits_expire_through_every_route),
@@ -198,6 +220,7 @@ int main(void) {
       cmocka_unit_test(a_source_that_is_always_ready_ends_at_the_deadline),
       cmocka_unit_test(the_timeout_of_a_poll_does_not_stop_the_scope),
       cmocka_unit_test(socket_timeouts_follow_the_scope_and_never_become_no_limit),
+      cmocka_unit_test(a_wait_of_the_callers_own_can_obey_the_idle_limit_and_be_named),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -14,8 +14,9 @@ endforeach
 
 test('instant text',
   executable('test-instant-text', 'instant_text.cpp', instant_text_sources,
-    include_directories: internal_include, dependencies: cmocka),
-  suite: 'propagation')
+    include_directories: internal_include, dependencies: cmocka,
+    override_options: 'unity=off'), # cmocka's macros break the standard headers
+  suite: ['propagation', 'untimed'])
 
 if is_variable('example_services')
   test('three services', with_peers,

@@ -37,6 +37,11 @@ extern "C" {
     pub fn curfew_scope_cleanup(scope: *const crate::curfew_token);
     pub fn curfew_current() -> crate::curfew_token;
     pub fn curfew_current_deadline() -> crate::curfew_deadline;
+    pub fn curfew_current_idle() -> crate::curfew_duration;
+    pub fn curfew_check_blocked(
+        call: *const libc::c_char,
+        idle_since: crate::curfew_deadline,
+    ) -> libc::c_int;
     pub fn curfew_check_slow() -> libc::c_int;
     pub fn curfew_check_gate_address() -> *const crate::curfew_check_gate;
     pub fn curfew_check() -> libc::c_int;
