@@ -18,9 +18,11 @@ constexpr io::Direction kWrite = io::Direction::kWrite;
 bool is_array(const void *first, size_t count) { return first != nullptr || count == 0; }
 
 bool are_buffers(const iovec *iov, int count) {
-  return count >= 0 && is_array(iov, static_cast<size_t>(count)) &&
-         std::all_of(iov, iov + count,
-                     [](const iovec &one) { return is_array(one.iov_base, one.iov_len); });
+  if (count < 0 || !is_array(iov, static_cast<size_t>(count))) {
+    return false;
+  }
+  return std::ranges::all_of(io::Buffers(iov, static_cast<size_t>(count)),
+                             [](const iovec &one) { return is_array(one.iov_base, one.iov_len); });
 }
 
 ssize_t vector_call(io::Direction direction, int fd, const iovec *iov, int count) {

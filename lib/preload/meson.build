@@ -7,7 +7,6 @@ endif
 subdir('text')
 subdir('hook')
 subdir('launch')
-launch_child_sources = files('launch/child.cpp')
 subdir('rules')
 subdir('inject')
 

@@ -1,4 +1,8 @@
-fuzz_libraries = {'duration': [], 'instant': [], 'header': []}
+fuzz_libraries = {
+  'duration': libcurfew_static_dep,
+  'instant': libcurfew_static_dep,
+  'header': libcurfew_static_dep,
+}
 if inject_enabled
   fuzz_libraries += {'rules': rules_file_dep}
 endif
@@ -9,9 +13,9 @@ foreach name, more : fuzz_libraries
     dependencies: more)
   test('round trip: ' + name,
     executable('seeded-' + name, link_whole: [seeded, target],
-      dependencies: [more, libcurfew_static_dep]),
+      dependencies: more),
     args: files('seeds' / name + '.txt'), suite: 'untimed', timeout: 120)
   # For tools/fuzz, which configures a clang build.
   executable('fuzz-' + name, 'libfuzzer.cpp', link_whole: target,
-    dependencies: [more, libcurfew_static_dep], link_args: '-fsanitize=fuzzer', build_by_default: false)
+    dependencies: more, link_args: '-fsanitize=fuzzer', build_by_default: false)
 endforeach

@@ -23,7 +23,7 @@ rules_file_dep = declare_dependency(
 )
 
 curfew_inject = executable('curfew-inject',
-  'main.cpp', 'options.cpp', 'run.cpp', launch_child_sources,
+  'main.cpp', 'options.cpp', 'run.cpp',
   cpp_args: lean_cpp_args + ['-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version())],
   dependencies: [rules_file_dep, launch_dep],
   link_language: 'c',

@@ -5,7 +5,7 @@ endif
 curfew_warp = executable('curfew-warp',
   'advance.cpp', 'control.cpp', 'driver.cpp', 'main.cpp', 'network.cpp',
   'options.cpp', 'reach.cpp', 'tree.cpp', 'waiters.cpp',
-  launch_child_sources, warp_region_sources, duration_text_sources, instant_text_sources,
+  warp_region_sources, duration_text_sources, instant_text_sources,
   cpp_args: lean_cpp_args + ['-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version())],
   dependencies: launch_dep,
   link_language: 'c',

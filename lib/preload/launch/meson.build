@@ -3,7 +3,8 @@
 launch_dep = declare_dependency(
   include_directories: internal_include,
   link_with: static_library('curfew-launch',
-    'program.cpp', 'shim.cpp', '../../kernel/fd.cpp', preload_text_sources,
+    'program.cpp', 'shim.cpp', 'child.cpp', '../../kernel/fd.cpp',
+    link_with: preload_text_library,
     include_directories: internal_include,
     cpp_args: lean_cpp_args + [
       '-DCURFEW_SHIMS_WHEN_BUILT="../../lib/preload"',
