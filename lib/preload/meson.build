@@ -5,6 +5,14 @@ if not preload
 endif
 
 subdir('text')
+# What the launchers and the rules both use. Each file stays a member of its own, to be linked alone.
+preload_base_library = static_library('curfew-preload-base', preload_text_sources, '../kernel/fd.cpp',
+  include_directories: internal_include,
+  cpp_args: lean_cpp_args,
+  override_options: 'unity=off',
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
 subdir('hook')
 subdir('launch')
 subdir('rules')

@@ -3,8 +3,8 @@
 launch_dep = declare_dependency(
   include_directories: internal_include,
   link_with: static_library('curfew-launch',
-    'program.cpp', 'shim.cpp', 'child.cpp', '../../kernel/fd.cpp',
-    link_with: preload_text_library,
+    'program.cpp', 'shim.cpp', 'child.cpp',
+    link_with: preload_base_library,
     include_directories: internal_include,
     cpp_args: lean_cpp_args + [
       '-DCURFEW_SHIMS_WHEN_BUILT="../../lib/preload"',

@@ -2,7 +2,7 @@
 rules_library = static_library('curfew-rules',
   'address.cpp', 'destination.cpp', 'settings.cpp', 'spelling.cpp', 'waits.cpp',
   duration_text_sources,
-  link_with: preload_text_library,
+  link_with: preload_base_library,
   include_directories: internal_include,
   cpp_args: lean_cpp_args,
   gnu_symbol_visibility: 'hidden',
