@@ -41,6 +41,7 @@ Stack *Pool::call_idler(Job *job) {
   }
   Stack *stack = idler->stack;
   idler->job = job;
+  idler->ticket = job != nullptr ? expect_worker() : 0;
   idler->called.store(true);
   return stack;
 }
@@ -106,6 +107,7 @@ Job *Pool::take_queued() {
   Job *job = queue_.pop_front();
   if (job != nullptr) {
     job->phase.store(Job::Phase::kRunning);
+    worker_came(expect_worker());
   }
   return job;
 }
@@ -136,12 +138,14 @@ Job *Pool::next_job(const Stack *to_wake) {
           .call = "pool_idle"});
   }
   if (called() && idler.job != nullptr) {
+    worker_came(idler.ticket);
     return idler.job;
   }
   lock_.lock();
   if (idles && !called()) {
     idlers_.remove(idler);
   }
+  worker_came(idler.ticket);
   job = idler.job != nullptr ? idler.job : take_queued();
   if (job != nullptr) {
     lock_.unlock();

@@ -68,6 +68,7 @@ private:
   struct Idler {
     Stack *stack = nullptr;
     Job *job = nullptr;
+    uint64_t ticket = 0; // from expect_worker
     kernel::Atomic<bool> called{false};
     kernel::ListHook<Idler> hook;
   };

@@ -20,17 +20,23 @@ struct Start {
 void *begin(void *boxed) {
   const Start start = *kernel::Box<Start>(static_cast<Start *>(boxed));
   kernel::name_this_thread(start.name);
-  if (start.ticket != 0) {
-    clock_hooks.load()->worker_came(start.ticket, true);
-  }
+  worker_came(start.ticket);
   start.run(start.argument);
   return nullptr;
 }
 
 } // namespace
 
+uint64_t expect_worker() { return time::is_frozen() ? clock_hooks.load()->expect_worker() : 0; }
+
+void worker_came(uint64_t ticket) {
+  if (ticket != 0) {
+    clock_hooks.load()->worker_came(ticket, true);
+  }
+}
+
 int start_worker(const char *name, void (*run)(void *), void *argument) {
-  const uint64_t ticket = time::is_frozen() ? clock_hooks.load()->expect_worker() : 0;
+  const uint64_t ticket = expect_worker();
   Start *start = kernel::make_box<Start>(Start{name, run, argument, ticket}).release();
   const int error = start != nullptr ? kernel::start_thread(begin, start) : -ENOMEM;
   const kernel::Box<Start> unused(error != 0 ? start : nullptr);

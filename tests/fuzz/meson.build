@@ -1,3 +1,7 @@
+if get_option('b_sanitize') == 'thread'
+  subdir_done() # the parsers have no threads
+endif
+
 fuzz_libraries = {
   'duration': libcurfew_static_dep,
   'instant': libcurfew_static_dep,

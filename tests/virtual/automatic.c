@@ -3,6 +3,7 @@
 #include "support/resources.h"
 #include "support/threads.h"
 
+#include <sched.h>
 #include <stdatomic.h>
 #include <string.h>
 
@@ -151,6 +152,39 @@ TEST(the_watchdog_names_a_busy_thread_and_a_deadlock) {
   assert_int_equal(curfew_clock_thaw(), 1);
 }
 
+static int nap_unaware(void *duration, curfew_attempt *attempt) {
+  (void)attempt;
+  plain_sleep((intptr_t)duration);
+  return 0;
+}
+
+/* On one processor, the caller that a worker wakes often runs before that worker is idle again. */
+TEST(time_waits_for_a_worker_that_was_between_jobs_at_the_freeze) {
+  cpu_set_t all;
+  cpu_set_t one;
+  CPU_ZERO(&one);
+  CPU_SET(sched_getcpu(), &one);
+  assert_int_equal(sched_getaffinity(0, sizeof all, &all), 0);
+  assert_int_equal(sched_setaffinity(0, sizeof one, &one), 0);
+  curfew_policy *policy = NULL;
+  assert_int_equal(curfew_policy_timeout(
+                       HOUR,
+                       CURFEW_OPTS(curfew_timeout_opts, .strategy = CURFEW_WALK_AWAY, .threads = 1),
+                       &policy),
+                   0);
+  int result = 0;
+  for (int round = 0; round < 100 && result == 0; round++) {
+    result = curfew_call(policy, HOUR, nap_unaware, NULL, NULL, NULL);
+    freeze_automatically();
+    result |= curfew_call(policy, HOUR, nap_unaware, AS_RESULT(CURFEW_US(500)),
+                          CURFEW_OPTS(curfew_call_opts, .flags = CURFEW_CALL_STATIC_ARG), NULL);
+    result |= curfew_clock_thaw();
+  }
+  curfew_policy_free(policy);
+  assert_int_equal(sched_setaffinity(0, sizeof all, &all), 0);
+  assert_int_equal(result, 0);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(every_kind_of_wait_lasts_its_virtual_length),
@@ -158,6 +192,7 @@ int main(void) {
       cmocka_unit_test(a_slow_drip_ends_exactly_at_the_total_limit),
       cmocka_unit_test(settling_allows_for_a_peer_that_takes_no_part),
       cmocka_unit_test(the_watchdog_names_a_busy_thread_and_a_deadlock),
+      cmocka_unit_test(time_waits_for_a_worker_that_was_between_jobs_at_the_freeze),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
