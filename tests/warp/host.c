@@ -232,7 +232,7 @@ TEST(nor_is_one_that_crosses_a_terminal) {
   if (openpty(&near, &far, NULL, &modes, NULL) != 0) {
     skip(); /* there is no /dev/ptmx */
   }
-  converse(near, far, 100, 1);
+  converse(near, far, 2000, 1);
 }
 
 int main(void) {

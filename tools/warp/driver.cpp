@@ -77,6 +77,9 @@ Driver::Look Driver::look() {
   if (region_.has_tcp && tcp_data_is_on_its_way(region_)) {
     return {};
   }
+  if (region_.has_terminals) {
+    deliver_terminal_input();
+  }
   const int64_t between = real_now();
   const Survey second(Survey::Pass::kConfirming);
   last_busy_ = second.busy;

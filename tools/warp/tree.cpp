@@ -8,6 +8,7 @@
 
 #include <cstdlib>
 #include <cstring>
+#include <poll.h>
 
 namespace curfew::warp {
 namespace {
@@ -95,6 +96,28 @@ template <class Visit> bool walk_below(ThreadId parent, Visit &visit) {
 // The launcher is a subreaper, so orphans stay below it.
 ThreadId launcher() { return {getpid(), getpid()}; }
 
+// Calls `visit(pid_t, int fd, const char *target)` for every fd in the tree, until it returns
+// false. The target is cut short. Returns whether it got through them all.
+template <class Visit> bool for_each_open_file(Visit visit) {
+  auto visit_process = [&](ThreadId id) {
+    bool going = true;
+    ProcPath folder;
+    folder << "/proc/" << static_cast<uint64_t>(id.process) << "/fd";
+    if (id.thread == id.process) {
+      for_each_number(folder.c_str(), [&](int fd) {
+        ProcPath path;
+        path << folder.view() << "/" << static_cast<uint64_t>(fd);
+        char target[32] = {};
+        if (going && readlink(path.c_str(), target, sizeof target - 1) > 0) {
+          going = visit(id.process, fd, target);
+        }
+      });
+    }
+    return going;
+  };
+  return walk_below(launcher(), visit_process);
+}
+
 } // namespace
 
 ThreadStatus status_of(ThreadId id) {
@@ -133,26 +156,24 @@ bool is_descendant(pid_t process) {
 }
 
 bool tree_holds_socket(std::span<const uint32_t> inodes) {
-  auto lacks_them = [&](ThreadId id) {
-    bool found = false;
-    ProcPath folder;
-    folder << "/proc/" << static_cast<uint64_t>(id.process) << "/fd";
-    if (id.thread == id.process) {
-      for_each_number(folder.c_str(), [&](int fd) {
-        ProcPath path;
-        path << folder.view() << "/" << static_cast<uint64_t>(fd);
-        constexpr std::string_view kPrefix = "socket:[";
-        char target[32] = {};
-        if (readlink(path.c_str(), target, sizeof target - 1) > 0 &&
-            text::starts_with(target, kPrefix)) {
-          found |=
-              std::ranges::count(inodes, std::strtoul(target + kPrefix.size(), nullptr, 10)) > 0;
-        }
-      });
+  return !for_each_open_file([&](pid_t /*process*/, int /*fd*/, const char *target) {
+    constexpr std::string_view kPrefix = "socket:[";
+    return !text::starts_with(target, kPrefix) ||
+           std::ranges::count(inodes, std::strtoul(target + kPrefix.size(), nullptr, 10)) == 0;
+  });
+}
+
+void deliver_terminal_input() {
+  for_each_open_file([](pid_t process, int fd, const char *target) {
+    if (text::starts_with(target, "/dev/pt") || std::strcmp(target, "/dev/tty") == 0) {
+      const kernel::UniqueFd owner(static_cast<int>(raw(SYS_pidfd_open, process, 0)));
+      const kernel::UniqueFd copy(static_cast<int>(raw(SYS_pidfd_getfd, owner.get(), fd, 0)));
+      // A poll that finds no input waits for the kernel thread, and then looks again.
+      pollfd polled{.fd = copy.get(), .events = POLLIN, .revents = 0};
+      poll(&polled, 1, 0);
     }
-    return !found;
-  };
-  return !walk_below(launcher(), lacks_them);
+    return true;
+  });
 }
 
 Survey::Survey(Pass pass) {

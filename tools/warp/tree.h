@@ -35,6 +35,9 @@ bool can_list_children();
 bool is_descendant(pid_t process);
 // Whether a descendant has one of these sockets, given by inode, open.
 bool tree_holds_socket(std::span<const uint32_t> inodes);
+// Waits for the kernel to pass on what has been written to the tree's pseudo-terminals, which wakes
+// their readers. It does nothing where pidfd_getfd is refused.
+void deliver_terminal_input();
 
 // One pass over the tree, which stops at the first thread that is busy or can't be seen.
 //
