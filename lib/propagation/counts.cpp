@@ -59,6 +59,9 @@ const char *read_grpc(std::string_view value, Reading &reading) {
 }
 
 const char *read_envoy(std::string_view value, Reading &reading) {
+  if (value.size() > kLongestValue) {
+    return kTooLong;
+  }
   uint64_t count = 0;
   if (!read_count(value, count)) {
     return kEnvoyCount;

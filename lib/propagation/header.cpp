@@ -22,8 +22,6 @@ constexpr std::string_view kNames[] = {"",
 
 constinit kernel::Atomic<Duration> skew_tolerance{250 * time::kMillisecond};
 
-char to_lower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c; }
-
 const char *read_value(curfew_header kind, std::string_view value, Reading &reading) {
   switch (kind) {
   case CURFEW_HEADER_TIMEX:

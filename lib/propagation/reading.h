@@ -1,6 +1,7 @@
 // What a header says, once it has been read.
 #pragma once
 
+#include "time/ascii.h"
 #include "time/deadline.h"
 
 #include <curfew/propagation.h>
@@ -11,6 +12,10 @@ namespace curfew::propagation {
 using time::Deadline;
 using time::Duration;
 
+// No format's value is longer, once trimmed.
+inline constexpr size_t kLongestValue = 256;
+inline constexpr const char *kTooLong = "it is longer than 256 bytes";
+
 struct Reading {
   curfew_header header = CURFEW_HEADER_NONE; // none unless `deadline` was read
   int depth = 0;
@@ -20,7 +25,8 @@ struct Reading {
   std::string_view origin{};     // valid, and part of the caller's text
 };
 
-constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
+using ascii::is_digit;
+using ascii::to_lower;
 
 // Without the white space and NULs at its ends.
 constexpr std::string_view trimmed(std::string_view text) {

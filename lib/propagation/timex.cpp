@@ -9,7 +9,6 @@
 namespace curfew::propagation {
 namespace {
 
-constexpr const char *kTooLong = "it is longer than 256 bytes";
 constexpr const char *kRepeated = "a key appears twice";
 constexpr const char *kBoth = "it has both ms and wall: send one";
 constexpr const char *kNeither = "it has neither ms nor wall: send ms=250";
@@ -18,7 +17,6 @@ constexpr const char *kHugeMs = "ms is over 365 days: send ms=inf for no limit";
 constexpr const char *kBadWall = "wall isn't a time like 2024-02-29T12:00:00.000Z";
 constexpr const char *kNegativeDepth = "depth is negative";
 
-constexpr size_t kLongestValue = 256;
 constexpr size_t kLongestTime = 40;
 constexpr Duration kLongestBudget = 365 * time::kDay;
 

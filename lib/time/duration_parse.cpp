@@ -1,4 +1,5 @@
 // The grammar is in docs/durations.md. Nothing here depends on the locale or on floating point.
+#include "time/ascii.h"
 #include "time/duration_text.h"
 
 namespace curfew::time {
@@ -41,8 +42,8 @@ constexpr std::string_view kEndless = "inf infinite infinity forever never";
 constexpr std::string_view kSpaces[] = {" ",  "\t",     "\n",     "\r",    "\v",
                                         "\f", "\u00a0", "\u202f", "\ufeff"};
 
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
-char to_lower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c; }
+using ascii::is_digit;
+using ascii::to_lower;
 
 bool is_one_of(std::string_view word, std::string_view names) {
   while (!names.empty()) {

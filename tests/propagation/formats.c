@@ -172,6 +172,10 @@ TEST(envoy_and_connect_count_milliseconds_and_disagree_about_zero) {
   assert_reads(CURFEW_HEADER_ENVOY_PER_TRY, "0", CURFEW_FOREVER);
   assert_reads(ENVOY, "18446744073709551615", CURFEW_FOREVER);
   assert_unreadable(ENVOY, "18446744073709551616", "64 bits");
+  char padded[258];
+  snprintf(padded, sizeof padded, "%0257d", 250);
+  assert_reads(ENVOY, padded + 1, CURFEW_MS(250));
+  assert_unreadable(ENVOY, padded, "256 bytes");
   assert_unreadable(ENVOY, "-1", "whole milliseconds");
   assert_unreadable(ENVOY, "1.5", "whole milliseconds");
   assert_reads(CONNECT, "9999999999", CURFEW_MS(9999999999));

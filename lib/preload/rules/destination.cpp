@@ -35,7 +35,7 @@ std::string_view without_final_dot(std::string_view name) {
 NameKey key_of_name(std::string_view name) {
   uint64_t hash = 0xcbf29ce484222325; // FNV-1a
   for (const char c : without_final_dot(name)) {
-    hash = (hash ^ static_cast<unsigned char>(text::lower(c))) * 0x100000001b3;
+    hash = (hash ^ static_cast<unsigned char>(ascii::to_lower(c))) * 0x100000001b3;
   }
   return (hash >> 2) | 1; // it must fit a positive time_t
 }
@@ -129,10 +129,10 @@ const char *Destination::parse_name(std::string_view name) {
   }
   text::Writer out(text_);
   for (const char c : without_final_dot(name)) {
-    if (!is_name_character(text::lower(c))) {
+    if (!is_name_character(ascii::to_lower(c))) {
       return kForms;
     }
-    out.put(text::lower(c));
+    out.put(ascii::to_lower(c));
   }
   return out.cut_short() ? kTooLong : nullptr;
 }

@@ -8,7 +8,7 @@ namespace {
 
 using Value = text::Text<PATH_MAX + 1>;
 
-size_t hex_digit(char c) { return std::string_view("0123456789abcdef").find(text::lower(c)); }
+size_t hex_digit(char c) { return std::string_view("0123456789abcdef").find(ascii::to_lower(c)); }
 
 void unescape(std::string_view text, text::Writer &out) {
   for (size_t i = 0; i < text.size(); ++i) {

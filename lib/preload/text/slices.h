@@ -1,6 +1,8 @@
 // Taking text apart, without the locale and without string_view's members that throw.
 #pragma once
 
+#include "time/ascii.h"
+
 #include <algorithm>
 #include <cstdint>
 #include <optional>
@@ -39,11 +41,10 @@ constexpr bool starts_with(std::string_view text, std::string_view prefix) {
   return first(text, prefix.size()) == prefix;
 }
 
-constexpr char lower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c; }
-
 // Equal but for the case of ASCII letters.
 constexpr bool same_word(std::string_view one, std::string_view other) {
-  return std::ranges::equal(one, other, [](char a, char b) { return lower(a) == lower(b); });
+  return std::ranges::equal(
+      one, other, [](char a, char b) { return ascii::to_lower(a) == ascii::to_lower(b); });
 }
 
 // Decimal digits and nothing else, up to `most`.
