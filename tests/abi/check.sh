@@ -9,22 +9,14 @@ baseline=$here/$(uname -m).abi
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-# What abidiff can't see: each constant's value, and each probe's number of arguments.
-list_promises() {
-  {
-    printf '#include <curfew/curfew.h>\n#include <stdio.h>\nint main(void) {\n'
-    cat "$include"/curfew/*.h | grep -oP '\bCURFEW_\w+(?= = )|^#define \KCURFEW_\w+(?= ["0-9(]| INT| CURFEW_MS)' |
-      grep -v ^CURFEW_VERSION_ |
-      sed 's/.*/printf(_Generic(&, char *: "%s %s\\n", default: "%s %ld\\n"), "&", (long)(&));/'
-    echo '}'
-  } | gcc -w -I"$include" -x c - -o "$work/constants"
-  "$work/constants"
-  readelf --notes "$library" |
-    awk '$1 == "Name:" { name = $2 } $1 == "Arguments:" { print "probe", name, NF - 1 }'
+# keeps_promises INCLUDE_FOLDER: prints those that it breaks.
+keeps_promises() {
+  python3 "$here/promises.py" "$1" "$library" >"$work/promises" || exit
+  ! comm -23 "$here/promises.txt" "$work/promises" | grep .
 }
-list_promises | sort -u >"$work/promises"
 
 if [[ ${2-} == --update ]]; then
+  keeps_promises "$include"
   cp "$work/promises" "$here/promises.txt"
   abidw --headers-dir "$include" --drop-private-types --exported-interfaces-only --no-corpus-path \
     --no-comp-dir-path --no-show-locs --short-locs --no-elf-needed --type-id-style hash \
@@ -55,21 +47,56 @@ for type in $growing; do
 done
 
 echo "== what is declared is exported, and nothing else"
-gcc -I"$include" -fsyntax-only -aux-info "$work/prototypes" "$work/curfew.h.c"
 {
-  sed -nE 's|^/\* [^ ]*/curfew/[^ ]* \*/ extern [^(]*\b(curfew_\w+) \(.*|\1|p' "$work/prototypes"
+  python3 "$here/promises.py" "$include" "$library" | sed -nE 's/^function [^(]*\b(curfew_\w+) \(.*/\1/p'
   echo curfew_thread_gate # the one variable
 } | sort -u >"$work/declared"
 nm -D --defined-only "$library" | awk '$2 != "A" { sub(/@.*/, "", $3); print $3 }' | sort >"$work/exported"
 diff "$work/declared" "$work/exported"
 
-echo "== nothing in the baseline has changed or gone"
-if comm -23 "$here/promises.txt" "$work/promises" | grep .; then
+echo "== no promise has changed or gone, and none is unrecorded"
+keeps_promises "$include"
+diff "$here/promises.txt" "$work/promises" || {
+  echo "record the additions with: $0 $library --update"
   exit 1
-fi
+}
+
+# edited HEADER SED_SCRIPT: makes $work/include a copy with that change.
+edited() {
+  rm -rf "$work/include"
+  cp -r "$include" "$work/include"
+  sed -i "$2" "$work/include/curfew/$1"
+  ! cmp -s {"$include","$work/include"}/curfew/"$1"
+}
+
+echo "== a break would be noticed, and growth wouldn't be taken for one"
+while read -r header script; do
+  edited "$header" "$script"
+  if keeps_promises "$work/include" >/dev/null; then
+    echo "this went unnoticed in $header: $script"
+    exit 1
+  fi
+done <<'END'
+timer.h s/^  curfew_duration period;/int64_t early; &/
+timer.h s/curfew_timer_stop(curfew_timer/curfew_timer_stop(int/
+token.h s/CURFEW_LIMIT_IDLE = 2/CURFEW_LIMIT_IDLE = 7/
+token.h s/typedef int64_t curfew_observer/typedef int32_t curfew_observer/
+channel.h s/^} curfew_case;/int64_t late; &/
+END
+edited timer.h 's/^} curfew_timer_opts;/int64_t late; &/'
+keeps_promises "$work/include"
+
 if [[ ! -f $baseline ]]; then
-  echo "there is no baseline for $(uname -m)"
+  echo "there is no abidiff baseline for $(uname -m)"
   exit 77
 fi
-abidiff --no-added-syms --headers-dir2 "$include" --drop-private-types --exported-interfaces-only \
-  --suppressions "$here/growth.abignore" "$baseline" "$library"
+# --headers-dir2 would filter out every change, since the baseline has no locations.
+compare=(abidiff --exported-interfaces-only --suppressions "$here/private.abignore")
+echo "== the binary agrees with its baseline"
+"${compare[@]}" "$baseline" "$library"
+echo "== and wouldn't with one in which two fields have changed places"
+sed "s/name='used'/name='x'/; s/name='overrun'/name='used'/; s/name='x'/name='overrun'/" "$baseline" \
+  >"$work/other.abi"
+status=0
+"${compare[@]}" "$work/other.abi" "$library" >/dev/null || status=$?
+((status & 4))
