@@ -70,7 +70,7 @@ def is_clean_as_one(batch: list[Path], first: Command, folder: Path) -> bool:
     """The text is joined, not included, because some checks look only at the main file."""
     joined = folder / "joined.cpp"
     words = [str(joined) if w == first["file"] else w for w in shlex.split(first["command"])]
-    words += ["-iquote", str(batch[0].parent)]
+    words += ["-iquote", str(Path(first["file"]).parent)]  # relative, for HeaderFilterRegex
     write_database(folder, [{**first, "file": str(joined), "command": shlex.join(words)}])
     joined.write_text("".join(file.read_text() for file in batch))
     (folder / ".clang-tidy").write_text(tidy(folder.parent, "--dump-config", batch[0]).stdout)
