@@ -175,11 +175,13 @@ void Loop::serve() {
   thread.alarm.open_ring(thread.parker);
   sleeper_.store(&thread.parker);
   for (;;) {
+    answering_.store(true);
     called_.store(false);
     // While the virtual clock is taking a step, it has the loop, and wakes this thread if need be.
     const bool has_loop = dispatch() != -EBUSY;
     lock.lock();
     const Deadline next = has_loop ? driven_for_ : time::kNever;
+    answering_.store(next == time::kLongAgo);
     lock.unlock();
     const auto wanted = [&] { return called_.load(); };
     core::wait(

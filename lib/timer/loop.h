@@ -49,7 +49,7 @@ public:
   struct Upcoming {
     Key key{time::kNever, 0};
     Loop *loop = nullptr;
-    bool busy = false; // the library's thread is making calls, or has some to make
+    bool busy = false; // the library's thread is making calls, or is on its way to look for some
   };
   static Upcoming upcoming();
   // Fires the first timer here, or makes the loop readable if it is another thread's.
@@ -100,6 +100,7 @@ private:
   kernel::Atomic<int> users_{0};
   kernel::Atomic<core::Parker *> sleeper_{nullptr};
   kernel::Atomic<bool> called_{false};
+  kernel::Atomic<bool> answering_{false}; // from before called_ is cleared until it can sleep
   kernel::Atomic<Errand *> errands_{nullptr};
   kernel::Condition callback_returned_;
   Wheel<SlotStore> wheel_;

@@ -27,7 +27,9 @@ Loop::Upcoming Loop::upcoming() {
   Upcoming found;
   for_each_open([&](Loop &loop) {
     const bool has_errands = loop.errands_.load() != nullptr;
-    if (loop.is_own() && (loop.dispatching_ || has_errands)) {
+    // If time moved under a thread that is about to look, it would fire timers out of turn.
+    const bool about_to_look = loop.called_.load() || loop.answering_.load();
+    if (loop.is_own() && (loop.dispatching_ || has_errands || about_to_look)) {
       found.busy = true;
     } else if (has_errands && loop.runs_here() && !loop.dispatching_) {
       found = {.key = {time::now(), 0}, .loop = &loop, .busy = found.busy};

@@ -91,6 +91,7 @@ kernel::Result<Loop *> Loop::own() {
   if (!loop->open_) {
     const auto run = [](void *started) { static_cast<Loop *>(started)->serve(); };
     loop->open_ = true;
+    loop->called_.store(true); // a new thread looks for due timers too
     if (const int error = core::start_worker("curfew-timer", run, loop)) {
       loop->open_ = false;
       return kernel::Error{error};

@@ -57,6 +57,9 @@ TEST(the_hosts_mask_and_handler_keep_their_meaning) {
   pthread_sigmask(SIG_UNBLOCK, &set, &after);
   assert_true(sigismember(&after, number));
   assert_int_equal(released, 0);
+  struct sigaction ours;
+  sigaction(number, NULL, &ours);
+  assert_int_equal(ours.sa_flags & SA_NODEFER, 0); /* or a slow handler would nest without end */
   raise(number);
   assert_int_equal(released, 1);
 }
@@ -100,6 +103,9 @@ TEST(unsafe_jumps_out_of_a_loop_or_a_system_call) {
   assert_times_out(SHORT, curfew_call(policy, AMPLE, block, NULL, NULL, NULL));
   assert_cancel_ends(curfew_call(policy, AMPLE, spin, NULL, NULL, NULL));
   assert_int_equal(curfew_call(policy, AMPLE, fail_with_eio, NULL, NULL, NULL), -EIO);
+  sigset_t mask;
+  pthread_sigmask(SIG_BLOCK, NULL, &mask);
+  assert_false(sigismember(&mask, SIGRTMAX - 4));
 }
 
 static int work_in_a_shield(void *arg, curfew_attempt *attempt) {

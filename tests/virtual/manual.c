@@ -121,6 +121,29 @@ TEST(an_advance_takes_timers_and_sleepers_in_order_chained_ones_too) {
   curfew_loop_free(loop);
 }
 
+static void note_thread(void *out) { *(pthread_t *)out = pthread_self(); }
+
+/* In a child, where the library's thread is yet to start. */
+static void advance_as_the_timer_thread_starts(void) {
+  pthread_t runner = 0;
+  begin();
+  const pthread_t sleeper = start_thread(sleep_twice, "a");
+  REQUIRE(curfew_clock_await_blocked(1) == 0);
+  curfew_timer_start(NULL, curfew_in(2 * HOUR), note_thread, &runner);
+  spin_for(clock_ns() % CURFEW_US(300));
+  REQUIRE(curfew_clock_advance(4 * HOUR) == 0 && pthread_equal(runner, pthread_self()));
+  join_thread(sleeper);
+}
+
+TEST(a_timer_thread_that_is_just_starting_fires_nothing_out_of_turn) {
+  if (SANITIZED) {
+    skip();
+  }
+  for (int round = 0; round < 40; round++) {
+    run_in_child(advance_as_the_timer_thread_starts);
+  }
+}
+
 static void count(void *runs) { ++*(atomic_int *)runs; }
 
 TEST(a_periodic_timer_misses_nothing_and_a_due_one_needs_no_advance) {
@@ -339,6 +362,7 @@ int main(void) {
       cmocka_unit_test(a_check_that_the_kernel_was_watching_follows_the_frozen_clock),
       cmocka_unit_test(real_io_takes_no_virtual_time),
       cmocka_unit_test(an_advance_takes_timers_and_sleepers_in_order_chained_ones_too),
+      cmocka_unit_test(a_timer_thread_that_is_just_starting_fires_nothing_out_of_turn),
       cmocka_unit_test(a_periodic_timer_misses_nothing_and_a_due_one_needs_no_advance),
       cmocka_unit_test(observers_token_fds_and_other_threads_loops_follow_the_clock),
       cmocka_unit_test(a_thaw_names_and_releases_what_was_begun_on_the_virtual_clock),

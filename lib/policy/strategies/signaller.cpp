@@ -47,7 +47,8 @@ int install_handler(int signal) {
   displaced[signal] = now;
   struct sigaction ours {};
   ours.sa_sigaction = on_signal;
-  ours.sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER; // a jump must leave it unblocked
+  // No SA_NODEFER: the timer repeats, and nested handlers could overflow an alternate stack.
+  ours.sa_flags = SA_SIGINFO | SA_ONSTACK;
   return sigaction(signal, &ours, nullptr) == 0 ? 0 : -errno;
 }
 
@@ -58,6 +59,15 @@ void start_signalling(void *timer, int /*reason*/) {
 }
 
 } // namespace
+
+sigset_t unblock_signal(int signal) {
+  sigset_t only;
+  sigset_t before;
+  sigemptyset(&only);
+  sigaddset(&only, signal);
+  pthread_sigmask(SIG_UNBLOCK, &only, &before);
+  return before;
+}
 
 int Signaller::begin(int signal) {
   if (const int error = install_handler(signal)) {
@@ -73,10 +83,7 @@ int Signaller::begin(int signal) {
     return error;
   }
   timer_ = timer;
-  sigset_t only;
-  sigemptyset(&only);
-  sigaddset(&only, signal);
-  pthread_sigmask(SIG_UNBLOCK, &only, &mask_);
+  mask_ = unblock_signal(signal);
   observer_ = curfew_observe(curfew_current(), start_signalling, &timer_);
   return observer_ < 0 ? static_cast<int>(observer_) : 0;
 }

@@ -32,4 +32,7 @@ inline constexpr const char *kCannotSignal =
 // Called by the handler with its third argument. It jumps if the unsafe strategy is due.
 void jump_if_due(const ucontext_t &interrupted);
 
+// For the calling thread. Returns the mask as it was.
+sigset_t unblock_signal(int signal);
+
 } // namespace curfew::policy

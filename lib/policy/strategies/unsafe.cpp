@@ -55,7 +55,11 @@ Outcome jump_out(const Timeout &policy, const Context &context) {
   if (const int error = signaller.begin(policy.signal)) {
     return failure(error, kCannotSignal);
   }
-  Outcome outcome = Escape(Escape::Kind::kFromSignal).run(context);
+  Escape escape(Escape::Kind::kFromSignal);
+  Outcome outcome = escape.run(context);
+  if (escape.jumped.load()) {
+    unblock_signal(policy.signal); // the handler never returned
+  }
   blame_error_on_stop(outcome);
   return outcome;
 }
