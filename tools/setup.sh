@@ -64,7 +64,7 @@ build() {
 }
 
 # build_for_tests NAME: the plain build is what users get. The sanitized ones compile each target as
-# one file, which takes a third of the time.
+# one file, so that the standard headers are read once.
 build_for_tests() {
   local -A sanitizer=([asan]='address,undefined' [tsan]=thread)
   local options=(-Dwerror=true -Dtests=enabled)
