@@ -4,7 +4,11 @@
  * O_NONBLOCK; SO_RCVTIMEO and SO_SNDTIMEO play no part. Besides the namesake's errors, as negative
  * values, each can return -ETIMEDOUT or -ECANCELED. It then took nothing beyond the progress that
  * it reports, and the fd is still usable. In a stopped scope they fail even if the fd is ready.
- * None returns -EINTR. Writing to a closed socket gives -EPIPE without SIGPIPE. */
+ * None returns -EINTR. Writing to a closed socket gives -EPIPE without SIGPIPE.
+ *
+ * On a terminal, named pipe, device or listener that lacks O_NONBLOCK, the wait is the kernel's
+ * own, and the library ends it with a real-time signal. docs/io.md has that, and every difference
+ * from libc. */
 #ifndef CURFEW_IO_H
 #define CURFEW_IO_H
 
@@ -16,8 +20,8 @@
 
 CURFEW_BEGIN_DECLS
 
-/* One transfer. Returns the count, which is 0 at end of file. It may be short on any kind of fd,
- * regular files included. */
+/* One transfer. Returns the count, which is 0 at end of file. It is short where the namesake's
+ * would be, and when the scope stops part of the way through. */
 CURFEW_API ssize_t curfew_read(int fd, void *buf, size_t n);
 CURFEW_API ssize_t curfew_write(int fd, const void *buf, size_t n);
 CURFEW_API ssize_t curfew_readv(int fd, const struct iovec *iov, int count);

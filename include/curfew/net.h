@@ -12,7 +12,7 @@ struct addrinfo;
 #define CURFEW_RESOLVER_THREADS 16
 
 /* getaddrinfo that returns on time. A look-up that can't finish is left to a background thread,
- * which frees the late answer and never delays exit. Numeric addresses use no thread.
+ * which frees the late answer and never delays exit. A numeric host and port use no thread.
  *
  * Returns 0 with a list to pass to freeaddrinfo, -ETIMEDOUT, -ECANCELED, or the resolver's failure:
  * -ENXIO (no such name or service), -EAGAIN (try again later), -EIO (it failed for good), -EINVAL

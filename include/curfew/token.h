@@ -106,7 +106,8 @@ CURFEW_API int curfew_token_deadline(curfew_token token, curfew_deadline *out);
 /* Moves the token's own deadline, earlier or later; the deadlines that it obeys still apply.
  * Calls that are blocked under it follow the change.
  *
- * Returns 0, -EALREADY if the token has stopped or its deadline has passed, or -ESTALE. */
+ * Returns 0, -EALREADY if the token has stopped or its deadline passes before the move is done, or
+ * -ESTALE. */
 CURFEW_API int curfew_token_move(curfew_token token, curfew_deadline deadline);
 
 /* Returns an fd that becomes readable when the token stops, and stays so, for use in an event
@@ -127,7 +128,7 @@ typedef int64_t curfew_observer;
  * other threads, and drops the rest. A forked child inherits no observers.
  *
  * Returns a handle that goes stale by itself, -ESTALE, -ENOMEM, or the error from starting the
- * library's thread (-EAGAIN, -EMFILE). */
+ * library's thread (-EAGAIN). */
 CURFEW_API curfew_observer curfew_observe(curfew_token token, void (*fn)(void *arg, int reason),
                                           void *arg);
 

@@ -26,7 +26,8 @@ const char *explain_refusal(int error) {
   case -EOPNOTSUPP:
     return "libcurfew was built without io_uring: rebuild with -Dio_uring=enabled";
   case kernel::kRingCapReached:
-    return "other threads hold all 64 rings that a process may make";
+    return "this process has made all the rings that it may: 64, or fewer unless RLIMIT_MEMLOCK "
+           "(ulimit -l) is large";
   default:
     return "the kernel refused this thread's ring";
   }
@@ -39,10 +40,10 @@ int honour_backend_choice(Thread &thread) {
   if (choice == BackendChoice::kInvalid) {
     return -EINVAL;
   }
-  if (choice != BackendChoice::kUring || thread.alarm.open_ring(thread.parker) != nullptr) {
+  if (choice != BackendChoice::kUring || thread.ring.open() != nullptr) {
     return 0;
   }
-  const int error = thread.alarm.ring_error();
+  const int error = thread.ring.error();
   return error == kernel::kRingCapReached ? 0 : error;
 }
 
@@ -61,7 +62,7 @@ int describe_backend(curfew_backend_report &report) {
     return report.error;
   }
   Thread &thread = **attached;
-  if (thread.alarm.open_ring(thread.parker) != nullptr) {
+  if (thread.ring.open() != nullptr) {
     report.backend = CURFEW_BACKEND_URING;
     report.name = "uring";
     report.why = choice == BackendChoice::kUring ? "CURFEW_BACKEND asks for uring"
@@ -69,7 +70,7 @@ int describe_backend(curfew_backend_report &report) {
   } else {
     report.backend = CURFEW_BACKEND_TIMERFD;
     report.name = "timerfd";
-    report.error = thread.alarm.ring_error();
+    report.error = thread.ring.error();
     report.why =
         report.error == 0 ? "CURFEW_BACKEND asks for timerfd" : explain_refusal(report.error);
   }

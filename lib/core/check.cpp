@@ -7,13 +7,15 @@ namespace {
 
 // Arming the ring costs about as much as this many clock readings.
 constexpr uint32_t kChecksBeforeArming = 256;
+// Rings are few and kept for good, so they go to the threads that really check a lot.
+constexpr uint32_t kChecksBeforeOpening = 16384;
 
 // The ring's timeout is set this long before the deadline, and checks read the clock from then on.
 // So the latency of the timer interrupt doesn't make a check late.
 constexpr Duration kLead = 500 * time::kMicrosecond;
 
 bool try_open_gate(Thread &thread, Deadline deadline) {
-  kernel::Ring *ring = thread.alarm.ring();
+  kernel::Ring *ring = thread.ring.get();
   if (ring == nullptr) {
     return false;
   }
@@ -21,7 +23,7 @@ bool try_open_gate(Thread &thread, Deadline deadline) {
     close_gate();
     ring->collect();
   }
-  const Deadline covered = thread.alarm.ring_due() + kLead;
+  const Deadline covered = thread.ring.due() + kLead;
   if (covered > deadline) {
     return false;
   }
@@ -92,11 +94,12 @@ int check_and_open_gate() {
   if (deadline.since(now) <= 2 * kLead || time::is_frozen()) {
     return deadline <= now ? check_at(stack, now) : 0;
   }
-  if (!try_open_gate(thread, deadline) && ++thread.clock_checks >= kChecksBeforeArming) {
+  const uint32_t enough = thread.ring.get() != nullptr ? kChecksBeforeArming : kChecksBeforeOpening;
+  if (!try_open_gate(thread, deadline) && ++thread.clock_checks >= enough) {
     thread.clock_checks = 0;
-    if (thread.alarm.open_ring(thread.parker) != nullptr) {
+    if (thread.ring.open() != nullptr) {
       close_gate();
-      thread.alarm.arm(thread.parker, deadline + -kLead, time::now());
+      thread.ring.arm(deadline + -kLead, time::now());
     }
   }
   return 0;
@@ -128,11 +131,7 @@ int check_blocked(Stack &stack, const char *call, Deadline idle_since) {
     stop_idle(idle.scope, idle_at);
     review(stack);
   }
-  const int stopped = check_at(stack, now);
-  if (stopped != 0 && current.top->blocked_call == nullptr) {
-    current.top->blocked_call = call;
-  }
-  return stopped;
+  return name_blocked_call(check_at(stack, now), call);
 }
 
 } // namespace curfew::core

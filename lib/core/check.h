@@ -28,6 +28,14 @@ struct IdleLimit {
 };
 IdleLimit idle_limit();
 
+// If `result` is a stop, makes `call` the one that the scope's report names. Returns `result`.
+inline int name_blocked_call(int result, const char *call) {
+  if (result < 0 && current.top->blocked_call == nullptr) {
+    current.top->blocked_call = call;
+  }
+  return result;
+}
+
 // Returns what curfew_check_blocked does.
 int check_blocked(Stack &stack, const char *call, Deadline idle_since);
 

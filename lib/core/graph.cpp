@@ -14,26 +14,6 @@ constinit kernel::Lock the_lock;
 constinit Atomic<Node *> deferred{nullptr};
 constinit SlotTable<Link> links;
 
-// Walks use these lists, not recursion, because a chain of tokens can be any length.
-class WorkList {
-public:
-  void add(Node &node) {
-    if (!std::exchange(node.queued, true)) {
-      list_.push_back(node);
-    }
-  }
-  Node *take() {
-    Node *node = list_.pop_front();
-    if (node != nullptr) {
-      node->queued = false;
-    }
-    return node;
-  }
-
-private:
-  kernel::List<Node, &Node::work> list_;
-};
-
 // Loses only to a signal handler's cancel, which announces itself.
 void mark_stopped(Node &node, int reason, Deadline at) {
   for (State state = node.load(); !state.stopped();) {
@@ -121,11 +101,22 @@ void remove(Node &node) {
   }
 }
 
+// For a node that was stopped without the lock. If that was for a deadline that it inherits, the
+// ancestor that set it stops too, so that reports name it.
+void announce_claimed(Node &node) {
+  const bool timed_out = node.load().reason() == CURFEW_REASON_TIMEOUT;
+  for (const Link *link = node.parents; timed_out && link != nullptr; link = link->next_parent) {
+    if (!link->after_grace && link->parent->due() <= node.stop_time()) {
+      expire(*link->parent);
+    }
+  }
+  announce(node);
+  finish_stop(node);
+}
+
 void announce_deferred() {
   for (Node *node = deferred.exchange(nullptr); node != nullptr;) {
-    Node &stopped = *std::exchange(node, node->next_deferred);
-    announce(stopped);
-    finish_stop(stopped);
+    announce_claimed(*std::exchange(node, node->next_deferred));
   }
 }
 
@@ -137,8 +128,7 @@ void in_forked_child() {
   nodes.for_each([](Node &node) {
     const State state = node.load();
     if (state.has(State::kBusy) && state.has(State::kShared)) {
-      announce(node);
-      finish_stop(node);
+      announce_claimed(node);
     } else if (state.has(State::kBusy)) {
       poke_owner(node);
       node.state.fetch_and(~uint64_t{State::kBusy});

@@ -31,6 +31,26 @@ void announce_without_waiting(Node &node);
 
 // The rest need the lock.
 
+// Walks use these lists, not recursion, because a chain of tokens can be any length.
+class WorkList {
+public:
+  void add(Node &node) {
+    if (!std::exchange(node.queued, true)) {
+      list_.push_back(node);
+    }
+  }
+  Node *take() {
+    Node *node = list_.pop_front();
+    if (node != nullptr) {
+      node->queued = false;
+    }
+    return node;
+  }
+
+private:
+  kernel::List<Node, &Node::work> list_;
+};
+
 // Brings a live node into the graph, where it can't end while the lock is held. Null if stale.
 Node *share(Handle handle);
 

@@ -103,6 +103,8 @@ struct alignas(64) Node {
   Observer *observers;
   kernel::ListHook<Node> work;
   kernel::ListHook<Node> with_fd;
+  Node *next_held; // among those whose fds HeldTokenFds is holding
+  bool fd_held;
   bool fd_fired;
   int fd;      // 0 for none, since internal fds are above 2
   bool queued; // on a work list

@@ -2,6 +2,7 @@
 
 #include "core/wait.h"
 #include "core/worker.h"
+#include "kernel/last_thread.h"
 #include "telemetry/emit.h"
 
 namespace curfew::core {
@@ -85,6 +86,7 @@ Job::Phase Pool::walk_away(Job &job) {
     queue_.remove(job);
   } else if (phase == Job::Phase::kRunning) {
     job.phase.store(Job::Phase::kAbandoned);
+    kernel::count_expendable_threads(1);
   }
   return phase;
 }
@@ -161,7 +163,11 @@ void Pool::work() {
   while (job != nullptr) {
     job->execute(*job);
     lock_.lock();
-    const Stack *waiter = job->phase.load() == Job::Phase::kAbandoned ? nullptr : job->waiter;
+    const bool abandoned = job->phase.load() == Job::Phase::kAbandoned;
+    const Stack *waiter = abandoned ? nullptr : job->waiter;
+    if (abandoned) {
+      kernel::count_expendable_threads(-1);
+    }
     if (waiter != nullptr) {
       job->phase.store(Job::Phase::kDone);
     } else {

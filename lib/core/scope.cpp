@@ -110,6 +110,9 @@ void settle_outward(const Node &node) {
 int leave_top(Stack &stack, curfew_report *report) {
   Node &node = *current.top;
   Node &below = *node.below;
+  if (Thread &thread = *current.thread; thread.call_timer.is_running_in(node.handle)) {
+    thread.call_timer.end(thread.parker);
+  }
   if (node.load().has(State::kLentOut)) {
     settle(node.handle, time::now());
   } else if (stack.needs_attention()) {

@@ -16,10 +16,13 @@ struct Stack {
   uint32_t slots; // in the list that starts at base.above, in use or not
   Node *top;      // while no thread has it as its current stack; otherwise see Current::top
   Atomic<Parker *> parker; // where its owner sleeps
+  uint64_t identity;       // even, and never that of an earlier thread or fiber with this address
   FiberStack *fiber;       // itself, unless it is a thread's own
   Node base;               // stands for "no scope": its handle is 0 and its deadline is never
 
   void init(Parker &sleeper) {
+    static constinit Atomic<uint64_t> last_identity{0};
+    identity = last_identity.fetch_add(2) + 2;
     attention.store(0);
     parker.store(&sleeper);
     top = &base;

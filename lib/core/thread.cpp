@@ -19,12 +19,15 @@ constinit SlotTable<Thread> threads;
 
 void close_fds(Thread &thread, bool forked) {
   thread.alarm = Alarm();
+  thread.ring = CheckRing();
   thread.parker.close_bell(forked);
   thread.clock_checks = 0;
 }
 
 void retire(Thread &thread) {
   thread.in_use = false;
+  thread.call_timer.end(thread.parker);
+  thread.call_timer = CallTimer();
   close_fds(thread, false);
   threads.release(thread.index);
 }
@@ -47,6 +50,7 @@ void in_forked_child() {
   threads.for_each([](Thread &thread) {
     if (thread.in_use) {
       close_fds(thread, true);
+      thread.call_timer.after_fork(thread.parker, &thread == current.thread);
       thread.stack.attention.store(1); // the clock may have been frozen
     }
   });
@@ -99,6 +103,8 @@ kernel::Result<Thread *> attach_thread() {
   }
   thread->index = index;
   std::construct_at(&thread->alarm);
+  std::construct_at(&thread->call_timer);
+  std::construct_at(&thread->ring);
   thread->stack.init(thread->parker);
   thread->in_use = true;
   int error = honour_backend_choice(*thread);

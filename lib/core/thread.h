@@ -2,6 +2,8 @@
 #pragma once
 
 #include "core/alarm.h"
+#include "core/call_timer.h"
+#include "core/check_ring.h"
 #include "core/stack.h"
 
 #include <curfew/scope.h>
@@ -13,6 +15,8 @@ struct Thread {
   Atomic<Stack *> active; // its own, or a fiber's
   Parker parker;
   Alarm alarm;
+  CallTimer call_timer;
+  CheckRing ring;
   uint32_t clock_checks; // checks that have read the clock since the ring was last armed for them
   const char *refused_call; // the last wait that gave -EDEADLK
   uint32_t index;

@@ -70,7 +70,7 @@ void update_token_fds() {
 }
 
 int update_token_fd(Node &node) {
-  if (node.fd == 0) {
+  if (node.fd == 0 || (node.fd_held && !node.load().stopped())) {
     return 0;
   }
   node.fd_fired = node.load().stopped() || node.due() <= time::now();
@@ -79,6 +79,34 @@ int update_token_fd(Node &node) {
     return 0;
   }
   return kernel::arm_or_fire_timerfd(node.fd, time::to_timespec(time::for_kernel(node.due()).ns));
+}
+
+HeldTokenFds::HeldTokenFds(Node &moved, Deadline to) {
+  const Deadline from = moved.due();
+  graph::WorkList reached;
+  if (any_fd.load() && to > from) {
+    reached.add(moved);
+  }
+  while (Node *node = reached.take()) {
+    node->fd_held = true;
+    node->next_held = std::exchange(first_, node);
+    if (node->fd != 0 && node->due() > time::now()) {
+      kernel::arm_timerfd(node->fd, time::to_timespec(time::kNever.ns));
+    }
+    for (const Link *link = node->children.front(); link != nullptr; link = link->sibling.next) {
+      Node &child = *link->child;
+      if (!child.fd_held && !child.load().stopped() && child.due() >= from) {
+        reached.add(child);
+      }
+    }
+  }
+}
+
+HeldTokenFds::~HeldTokenFds() {
+  for (Node *node = first_; node != nullptr; node = node->next_held) {
+    node->fd_held = false;
+    update_token_fd(*node);
+  }
 }
 
 void close_token_fd(Node &node) {

@@ -19,4 +19,17 @@ void close_token_fd(Node &node);
 // In a forked child: puts timers of its own under the same numbers.
 void renew_token_fds();
 
+// Before a deadline is put off: keeps the fds that it would make readable from going off, since
+// moving them all can take longer than is left. Each is set afresh at the end.
+class HeldTokenFds {
+public:
+  HeldTokenFds(Node &moved, Deadline to);
+  ~HeldTokenFds();
+  HeldTokenFds(const HeldTokenFds &) = delete;
+  HeldTokenFds &operator=(const HeldTokenFds &) = delete;
+
+private:
+  Node *first_ = nullptr;
+};
+
 } // namespace curfew::core

@@ -2,6 +2,7 @@
 
 #include "core/graph.h"
 #include "core/stack.h"
+#include "core/token_fd.h"
 
 #include <curfew/scope.h>
 
@@ -13,6 +14,22 @@ struct Stop {
   Deadline at = time::kNever;
   uint64_t flags = 0;
 };
+
+// While a move is under way, the deadline that it is replacing. That was still to come when the
+// move began, so a signal handler, which can't wait for the lock, may trust any earlier deadline.
+constinit Atomic<Deadline> moving_from{time::kNever};
+
+// The deadline that the caller may act on, if it has passed.
+Deadline due_for(const Node &node, State state, Caller caller) {
+  if (caller == Caller::kThread || !state.has(State::kShared)) {
+    return node.due();
+  }
+  // The handler has read the clock already, so a move that begins after this look finds it too
+  // late.
+  const Deadline doubtful = moving_from.load();
+  const Deadline due = node.due();
+  return due < doubtful ? due : time::kNever;
+}
 
 // Visits a node and its visible enclosing scopes, from the inside out. Their owner may be leaving
 // and reusing them meanwhile; what was seen holds only if the first is still open afterwards.
@@ -66,12 +83,12 @@ void try_expire(Node &node, Deadline now, Caller caller) {
   if (!state.has(State::kLive) || state.stopped()) {
     return;
   }
-  if (!state.has(State::kShared)) {
+  if (!state.has(State::kShared) || caller == Caller::kSignalHandler) {
     // Moving a deadline shares the node first, so this can't act on an outdated one.
-    if (const Deadline due = node.due(); due <= now) {
+    if (const Deadline due = due_for(node, state, caller); due <= now) {
       try_stop(node, state, {.reason = CURFEW_REASON_TIMEOUT, .at = due}, caller);
     }
-  } else if (caller == Caller::kThread) {
+  } else {
     const graph::Guard guard;
     if (node.load().bits == state.bits && node.due() <= now) {
       graph::expire(node);
@@ -105,11 +122,9 @@ Survey survey(Node &innermost, Caller caller) {
       if (const Deadline at = node.stop_time(); at <= found.stop.at) {
         found.stop = {.reason = state.reason(), .at = at};
       }
-    } else if (caller == Caller::kThread || !state.has(State::kShared)) {
-      if (const Deadline due = node.due(); due <= found.due) {
-        found.next_due = &node;
-        found.due = due;
-      }
+    } else if (const Deadline due = due_for(node, state, caller); due <= found.due) {
+      found.next_due = &node;
+      found.due = due;
     }
   });
   return found;
@@ -186,15 +201,27 @@ int move_deadline(Handle handle, Deadline to) {
   if (node == nullptr) {
     return bad_handle(handle);
   }
-  if (!node->load().stopped() && node->due() <= time::now()) {
-    graph::expire(*node);
-  }
-  if (node->load().stopped()) {
+  const Deadline from = node->due();
+  const auto can_move = [&] {
+    if (!node->load().stopped() && from <= time::now()) {
+      graph::expire(*node);
+    }
+    return !node->load().stopped();
+  };
+  if (!can_move()) {
     return -EALREADY;
   }
-  node->deadline.store(to);
-  graph::announce(*node);
-  return 0;
+  // Whoever acts on the old deadline without the lock is told first. The move then stands only if
+  // that deadline still hasn't come.
+  moving_from.store(from);
+  const HeldTokenFds held(*node, to);
+  const bool moved = can_move();
+  if (moved) {
+    node->deadline.store(to);
+    graph::announce(*node);
+  }
+  moving_from.store(time::kNever);
+  return moved ? 0 : -EALREADY;
 }
 
 } // namespace curfew::core

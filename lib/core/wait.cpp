@@ -2,83 +2,16 @@
 
 #include "core/check.h"
 #include "core/clock_hooks.h"
+#include "core/poll_set.h"
 #include "core/verdict.h"
-#include "kernel/syscall.h"
+#include "kernel/backlog.h"
+#include "kernel/poll.h"
 
 namespace curfew::core {
 namespace {
 
-// With no fd to spare for a bell, a poll looks for a cancel this often.
-constexpr Duration kBlindSlice = 10 * time::kMillisecond;
-
-// The caller's fds, followed by the thread's bell and timer.
-class PollSet {
-public:
-  PollSet(Thread &thread, std::span<pollfd> callers)
-      : thread_(thread), callers_(callers), storage_(callers.size() + 2) {}
-
-  explicit operator bool() const { return static_cast<bool>(storage_); }
-
-  // Sleeps once. Returns kReady, an error, or 0 when the caller should look again.
-  int sleep(Deadline wake_at, Deadline now, bool wakeable) {
-    Parker &parker = thread_.parker;
-    Alarm &alarm = thread_.alarm;
-    // The bell is emptied before the ring is, or a completion between the two would ring unheard.
-    parker.silence_bell();
-    kernel::Ring *ring = alarm.ring();
-    if (ring != nullptr && ring->pending()) {
-      close_gate();
-      ring->collect();
-      return 0;
-    }
-    Duration patience = time::kForever;
-    if (wake_at != time::kNever) {
-      const Alarm::Armed armed = alarm.arm(parker, wake_at, now);
-      if (armed == Alarm::Armed::kJustNow && ring != nullptr) {
-        close_gate();
-        return 0; // arming collects completions too
-      }
-      patience = armed == Alarm::Armed::kFailed ? wake_at.since(now) : patience;
-    }
-    const int bell = wakeable || ring != nullptr ? parker.bell() : -1;
-    if (wakeable && bell < 0) {
-      patience = std::min(patience, kBlindSlice);
-    }
-    return parker.begin_poll() ? poll(bell, patience) : 0;
-  }
-
-private:
-  int poll(int bell_fd, Duration patience) {
-    const std::span<pollfd> all = storage_.span();
-    std::copy(callers_.begin(), callers_.end(), all.begin());
-    pollfd &bell = all[callers_.size()];
-    pollfd &timer = all[callers_.size() + 1];
-    bell = {.fd = bell_fd, .events = POLLIN, .revents = 0};
-    timer = {.fd = thread_.alarm.fd_to_poll(), .events = POLLIN, .revents = 0};
-    timespec limit = time::to_timespec(patience);
-    int ready = kernel::sys_int(SYS_ppoll, all.data(), all.size(),
-                                patience == time::kForever ? nullptr : &limit, nullptr, 0);
-    thread_.parker.end_poll(bell.revents != 0);
-    if (ready <= 0) {
-      return ready == -EINTR ? 0 : ready;
-    }
-    ready -= (bell.revents != 0 ? 1 : 0) + (timer.revents != 0 ? 1 : 0);
-    if (timer.revents != 0) {
-      thread_.alarm.timer_went_off();
-    }
-    if (((bell.revents | timer.revents) & POLLNVAL) != 0) {
-      thread_.alarm.forget_fds(thread_.parker);
-    }
-    for (size_t index = 0; index < callers_.size(); ++index) {
-      callers_[index].revents = all[index].revents;
-    }
-    return ready > 0 ? kReady : 0;
-  }
-
-  Thread &thread_;
-  std::span<pollfd> callers_;
-  kernel::SmallArray<pollfd, 8> storage_;
-};
+// What a blocking call gets in a timer's callback, or under a frozen clock.
+constexpr Duration kMoment = 500 * time::kMicrosecond;
 
 // What can end a wait, other than what it is waiting for.
 class Limits {
@@ -90,20 +23,21 @@ public:
 
   // The wait's result if it is over; otherwise sets the time, and when to look again. The limits
   // take effect in their own order, however late the thread has woken.
-  std::optional<int> judge(Deadline &now, Deadline &wake_at) const {
+  std::optional<int> judge(Deadline &now, Deadline &wake_at) {
     const bool ignores_scope = wait_.unstoppable || wait_.housekeeping || wait_.real_time;
     for (;;) {
       if (const int stopped = ignores_scope ? 0 : check_attention(stack_)) {
         return stopped;
       }
       now = wait_.housekeeping || wait_.real_time ? time::real_now() : time::now();
+      look_for_progress(now);
       const Deadline stop_at =
           ignores_scope ? time::kNever : std::min(current.top->effective, idle_at_);
       if (wait_.limit <= now && wait_.limit < stop_at) {
         return kElapsed;
       }
       if (stop_at > now) {
-        wake_at = std::min(stop_at, wait_.limit);
+        wake_at = std::min({stop_at, wait_.limit, next_look_});
         return std::nullopt;
       }
       if (idle_at_ <= now) {
@@ -116,10 +50,25 @@ public:
   }
 
 private:
+  void look_for_progress(Deadline now) {
+    const bool due = next_look_ == time::kNever || next_look_ <= now;
+    if (!due || idle_at_ == time::kNever || !wait_.progressed.is_set()) {
+      return;
+    }
+    if (wait_.progressed()) {
+      idle_at_ = now + std::max<Duration>(idle_.length, 0);
+    }
+    // Under a frozen clock, each look would be a step for its controller to take.
+    next_look_ = time::is_frozen()
+                     ? idle_at_
+                     : std::min(idle_at_, now + idle_.length / kernel::Backlog::kLooks);
+  }
+
   Stack &stack_;
   const Wait &wait_;
   IdleLimit idle_;
   Deadline idle_at_;
+  Deadline next_look_ = time::kNever;
 };
 
 // Under a frozen clock the kernel isn't told the time: the clock's controller does the waking.
@@ -141,6 +90,28 @@ int sleep_virtually(const Wait &wait, Sleep &sleep, Deadline wake_at, SleepOnce 
   return -ECANCELED;
 }
 
+// Returns kReady, -EOPNOTSUPP, or 0 when the caller should look again.
+int sleep_in_call(Thread &thread, const Wait &wait, Deadline until) {
+  if (in_scope()) {
+    current.top->state.fetch_or(State::kHasOptions); // leaving it stops the timer after a longjmp
+  }
+  if (const int error = thread.call_timer.begin(thread.parker, until, current.top->handle)) {
+    return error == -EAGAIN ? 0 : error;
+  }
+  const bool finished = wait.blocking_call();
+  thread.call_timer.end(thread.parker);
+  return finished ? kReady : 0;
+}
+
+// For a thread that must not wait.
+int refuse(Thread &thread, const Wait &wait, const char *call) {
+  if (!wait.fds.empty() && kernel::poll_now(wait.fds) > 0) {
+    return kReady;
+  }
+  thread.refused_call = call;
+  return -EDEADLK;
+}
+
 // The fiber to suspend in place of the thread, if any.
 FiberStack *suspendable(const Stack &stack, const Wait &wait) {
   FiberStack *fiber = stack.fiber;
@@ -158,17 +129,18 @@ int wait(const Wait &wait) {
   }
   Thread &thread = **attached;
   Stack &stack = *current.stack;
-  PollSet poll_set(thread, wait.fds);
+  PollSet poll_set(thread, wait.fds, wait.one_at_a_time);
   if (!poll_set) {
     return -ENOMEM;
   }
-  const bool polls = !wait.fds.empty() || wait.on_alarm;
-  FiberStack *fiber = polls ? nullptr : suspendable(stack, wait);
+  const bool polls = !wait.fds.empty();
+  const bool calls = wait.blocking_call.is_set();
+  FiberStack *fiber = polls || calls ? nullptr : suspendable(stack, wait);
   Parker &parker = fiber != nullptr ? *fiber : thread.parker;
   if (stack.fiber != nullptr) {
     stack.parker.store(&parker);
   }
-  const Limits limits(stack, wait);
+  Limits limits(stack, wait);
   const char *call = wait.call != nullptr ? wait.call : "wait";
   Sleep sleep{.parker = &parker,
               .fds = wait.fds,
@@ -180,10 +152,7 @@ int wait(const Wait &wait) {
     Deadline now{};
     Deadline wake_at{};
     if (const std::optional<int> over = limits.judge(now, wake_at)) {
-      if (*over < 0 && current.top->blocked_call == nullptr) {
-        current.top->blocked_call = wait.call;
-      }
-      return *over;
+      return name_blocked_call(*over, wait.call);
     }
     const auto sleep_once = [&](Deadline until) {
       if (polls) {
@@ -193,11 +162,13 @@ int wait(const Wait &wait) {
       return 0;
     };
     int result = 0;
-    if (fiber != nullptr) {
+    const bool briefly = calls && may_not_block_in_call();
+    if (calls) {
+      result = sleep_in_call(thread, wait, briefly ? time::real_now() + kMoment : wake_at);
+    } else if (fiber != nullptr) {
       result = fiber->suspend(*fiber, wake_at);
     } else if (current.in_callback) {
-      thread.refused_call = call;
-      result = -EDEADLK;
+      result = refuse(thread, wait, call);
     } else {
       result = frozen ? sleep_virtually(wait, sleep, wake_at, sleep_once) : sleep_once(wake_at);
     }
@@ -205,7 +176,7 @@ int wait(const Wait &wait) {
       return result; // the coroutine's parker stays as it is, for a waker to find
     }
     parker.reset();
-    if (result != 0) {
+    if (result != 0 || briefly) {
       return result;
     }
   }

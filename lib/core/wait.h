@@ -8,7 +8,7 @@
 
 namespace curfew::core {
 
-// A reference to a callable that tells whether the wait is over.
+// A reference to a callable that answers a question for the wait.
 class Until {
 public:
   Until() = default;
@@ -35,9 +35,14 @@ struct Wait {
   Deadline limit = time::kNever;
   // When the caller last made progress, if the scope's idle limit applies.
   Deadline idle_since = time::kNever;
-  // Sleep on the thread's ring or timerfd even with no fds: `done` depends on the ring, or the
-  // limit must be kept without the thread's timer slack.
-  bool on_alarm = false;
+  // Whether there has been progress that doesn't end the wait. It restarts the idle limit.
+  Until progressed{};
+  // In place of fds: makes a system call that blocks, and is false if a signal ended it. Where the
+  // thread may not block for long, the call gets a moment, and then the wait gives kElapsed.
+  Until blocking_call{};
+  // With one fd: an event wakes only one of the waits that say this, whose caller must then take
+  // it.
+  bool one_at_a_time = false;
   // Ignore the scope.
   bool unstoppable = false;
   // The caller can pass -EINPROGRESS on to a coroutine, which will ask again when resumed.
@@ -69,9 +74,13 @@ inline bool must_not_wait() {
   return current.in_callback && (fiber == nullptr || !fiber->can_yield);
 }
 
+// Whether a blocking call would get only a moment.
+inline bool may_not_block_in_call() { return current.in_callback || time::is_frozen(); }
+
 enum : int { kElapsed = 0, kReady = 1 };
 
-// Returns kReady, kElapsed, -ETIMEDOUT or -ECANCELED from the scope, -EDEADLK, -ENOMEM or -EINVAL.
+// Returns kReady, kElapsed, -ETIMEDOUT or -ECANCELED from the scope, -EDEADLK, -ENOMEM or -EINVAL;
+// or -EOPNOTSUPP without having made a blocking call, if nothing could end it.
 // Being ready beats a stop, so a call that must fail in a stopped scope checks first.
 int wait(const Wait &wait);
 

@@ -2,7 +2,7 @@
 
 #include "core/clock_hooks.h"
 #include "kernel/memory.h"
-#include "kernel/thread.h"
+#include "kernel/own_thread.h"
 #include "time/clock.h"
 
 #include <cerrno>
@@ -11,18 +11,15 @@ namespace curfew::core {
 namespace {
 
 struct Start {
-  const char *name;
   void (*run)(void *);
   void *argument;
   uint64_t ticket; // from the virtual clock, or 0
 };
 
-void *begin(void *boxed) {
+void begin(void *boxed) {
   const Start start = *kernel::Box<Start>(static_cast<Start *>(boxed));
-  kernel::name_this_thread(start.name);
   worker_came(start.ticket);
   start.run(start.argument);
-  return nullptr;
 }
 
 } // namespace
@@ -37,8 +34,8 @@ void worker_came(uint64_t ticket) {
 
 int start_worker(const char *name, void (*run)(void *), void *argument) {
   const uint64_t ticket = expect_worker();
-  Start *start = kernel::make_box<Start>(Start{name, run, argument, ticket}).release();
-  const int error = start != nullptr ? kernel::start_thread(begin, start) : -ENOMEM;
+  Start *start = kernel::make_box<Start>(Start{run, argument, ticket}).release();
+  const int error = start != nullptr ? kernel::start_own_thread(name, begin, start) : -ENOMEM;
   const kernel::Box<Start> unused(error != 0 ? start : nullptr);
   if (error != 0 && ticket != 0) {
     clock_hooks.load()->worker_came(ticket, false);

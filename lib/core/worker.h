@@ -10,7 +10,7 @@ namespace curfew::core {
 uint64_t expect_worker();
 void worker_came(uint64_t ticket);
 
-// As kernel::start_thread, but virtual time waits for it. Returns 0 or -errno.
+// As kernel::start_own_thread, but virtual time waits for it. Returns 0 or -errno.
 int start_worker(const char *name, void (*run)(void *), void *argument);
 
 } // namespace curfew::core

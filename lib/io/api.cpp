@@ -1,6 +1,6 @@
+#include "io/connection.h"
 #include "io/dial.h"
 #include "io/resolver.h"
-#include "io/socket.h"
 #include "io/transfer.h"
 #include "kernel/sized.h"
 
@@ -100,11 +100,12 @@ ssize_t curfew_send(int fd, const void *buf, size_t n, int flags) {
 
 ssize_t curfew_recvmsg(int fd, msghdr *message, int flags) {
   const bool valid = message != nullptr && (flags & MSG_WAITALL) == 0;
-  return valid ? io::transfer_socket(kRead, fd, flags, message) : -EINVAL;
+  return valid ? io::transfer_socket(kRead, fd, flags, *message) : -EINVAL;
 }
 
 ssize_t curfew_sendmsg(int fd, const msghdr *message, int flags) {
-  return message != nullptr ? io::transfer_socket(kWrite, fd, flags, message) : -EINVAL;
+  return message != nullptr ? io::transfer_socket(kWrite, fd, flags, *const_cast<msghdr *>(message))
+                            : -EINVAL;
 }
 
 int curfew_accept(int fd, sockaddr *address, socklen_t *length, int flags) {

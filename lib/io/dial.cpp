@@ -2,8 +2,9 @@
 
 #include "core/check.h"
 #include "core/wait.h"
+#include "io/connection.h"
 #include "io/resolver.h"
-#include "io/socket.h"
+#include "io/socket_option.h"
 #include "kernel/fd.h"
 #include "kernel/syscall.h"
 
@@ -63,7 +64,8 @@ private:
 class Race {
 public:
   Race(Candidates candidates, time::Duration stagger)
-      : candidates_(candidates), stagger_(stagger), storage_(candidates.left()) {}
+      : candidates_(candidates), stagger_(stagger), storage_(candidates.left()),
+        addresses_(candidates.left()) {}
   Race(const Race &) = delete;
   Race &operator=(const Race &) = delete;
   ~Race() {
@@ -74,7 +76,7 @@ public:
 
   // Returns the winner's non-blocking socket.
   kernel::Result<kernel::UniqueFd> run() {
-    if (!storage_) {
+    if (!storage_ || !addresses_) {
       return kernel::Error{-ENOMEM};
     }
     const time::Deadline began = time::now();
@@ -114,6 +116,7 @@ private:
       note_failure(error);
       return;
     }
+    addresses_.span()[running_] = &address;
     storage_.span()[running_++] = {.fd = fd->release(), .events = POLLOUT, .revents = 0};
     last_start_ = time::now();
     next_start_ = last_start_ + std::max(next_stagger(), kShortestStagger);
@@ -135,8 +138,10 @@ private:
         ++index;
         continue;
       }
+      const addrinfo &address = *addresses_.span()[index];
       kernel::UniqueFd fd = withdraw(index);
-      const int error = connection_result(fd.get());
+      const int error =
+          settle_connection(fd.get(), socket_error(fd.get()), address.ai_addr, address.ai_addrlen);
       if (error == 0) {
         return fd;
       }
@@ -147,9 +152,9 @@ private:
   }
 
   kernel::UniqueFd withdraw(size_t index) {
-    const std::span<pollfd> all = attempts();
-    kernel::UniqueFd fd(all[index].fd);
-    std::copy(all.begin() + static_cast<ptrdiff_t>(index) + 1, all.end(), &all[index]);
+    kernel::UniqueFd fd(attempts()[index].fd);
+    std::shift_left(&attempts()[index], std::to_address(attempts().end()), 1);
+    std::shift_left(&addresses_.span()[index], addresses_.span().data() + running_, 1);
     --running_;
     return fd;
   }
@@ -165,6 +170,7 @@ private:
   Candidates candidates_;
   time::Duration stagger_;
   kernel::SmallArray<pollfd, 8> storage_;
+  kernel::SmallArray<const addrinfo *, 8> addresses_;
   size_t running_ = 0;
   time::Deadline last_start_{};
   time::Deadline next_start_{};

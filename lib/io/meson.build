@@ -1,9 +1,11 @@
 lib_sources += files(
   'api.cpp',
+  'connection.cpp',
   'dial.cpp',
+  'file_kind.cpp',
+  'file_transfer.cpp',
   'resolver.cpp',
-  'retry.cpp',
-  'socket.cpp',
+  'socket_transfer.cpp',
   'transfer.cpp',
-  'turn.cpp',
+  'waiter.cpp',
 )

@@ -74,10 +74,10 @@ kernel::Result<Answer> look_up_on_pool(const char *host, const char *service,
   if (!job) {
     return kernel::Error{-ENOMEM};
   }
-  job->host.reset(strdup(host));
+  job->host.reset(host != nullptr ? strdup(host) : nullptr);
   job->service.reset(service != nullptr ? strdup(service) : nullptr);
   job->hints = hints;
-  if (!job->host || (service != nullptr && !job->service)) {
+  if ((host != nullptr && !job->host) || (service != nullptr && !job->service)) {
     return kernel::Error{-ENOMEM};
   }
   auto finished = pool.run(std::move(job));
@@ -88,11 +88,13 @@ kernel::Result<Answer> look_up_on_pool(const char *host, const char *service,
 }
 
 kernel::Result<Answer> find_answer(const char *host, const char *service, const addrinfo &hints) {
-  if (host == nullptr || (hints.ai_flags & AI_NUMERICHOST) != 0 || curfew_current() == 0) {
+  // A service's name comes from the same name servers as a host's can.
+  constexpr int kNumeric = AI_NUMERICHOST | AI_NUMERICSERV;
+  if ((hints.ai_flags & kNumeric) == kNumeric || curfew_current() == 0) {
     return look_up(host, service, hints);
   }
   addrinfo numeric = hints;
-  numeric.ai_flags |= AI_NUMERICHOST;
+  numeric.ai_flags |= kNumeric;
   Answer answer = look_up(host, service, numeric);
   if (answer.gai_error != EAI_NONAME) {
     return answer;

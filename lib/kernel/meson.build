@@ -1,4 +1,14 @@
 kernel_sources = files(
-  'backend.cpp', 'fd.cpp', 'fork.cpp', 'pages.cpp', 'random.cpp', 'thread.cpp', 'timerfd.cpp',
+  'backend.cpp',
+  'fd.cpp',
+  'fork.cpp',
+  'last_thread.cpp',
+  'own_thread.cpp',
+  'pages.cpp',
+  'random.cpp',
+  'signal_timer.cpp',
+  'signals.cpp',
+  'thread.cpp',
+  'timerfd.cpp',
 )
 lib_sources += kernel_sources + files(liburing.found() ? 'ring.cpp' : 'ring_absent.cpp')

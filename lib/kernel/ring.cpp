@@ -1,63 +1,52 @@
 #include "kernel/ring.h"
 
 #include "kernel/atomic.h"
+#include "kernel/backend.h"
 #include "kernel/fd.h"
-#include "kernel/syscall.h"
 
 #include <algorithm>
-#include <fcntl.h>
 #include <liburing.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 namespace curfew::kernel {
 namespace {
 
-constexpr uint64_t kIgnoredTag = 0;
-constexpr uint64_t kOperationTag = 1;
-constexpr uint64_t kFirstTimeoutTag = 2;
-constexpr unsigned kEntries = 4;
-constexpr auto kCurrentPosition = static_cast<uint64_t>(-1);
+constexpr uint64_t kRemovalTag = 0;
+constexpr unsigned kEntries = 2;
+constexpr int kMostRings = 64;
 
 Atomic<int> open_rings{0};
 // A refusal that won't change while the process lives, so that it isn't asked for again.
 Atomic<int> lasting_refusal{0};
 
-int set_up(io_uring &ring, int bell) {
+// Each ring's two pages count against RLIMIT_MEMLOCK for all of the user's processes together, and
+// no call tells how much of that is left. So unless told to, a process takes only a small part.
+int ring_allowance() {
+  constexpr rlim_t kShare = 128;
+  rlimit locked{};
+  if (backend_choice() == BackendChoice::kUring || getrlimit(RLIMIT_MEMLOCK, &locked) != 0) {
+    return kMostRings;
+  }
+  const rlim_t each = 2 * static_cast<rlim_t>(getpagesize());
+  return static_cast<int>(std::min<rlim_t>(locked.rlim_cur / kShare / each, kMostRings));
+}
+
+int set_up(io_uring &ring) {
   constexpr unsigned kFlags =
       IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN | IORING_SETUP_TASKRUN_FLAG;
   if (const int error = io_uring_queue_init(kEntries, &ring, kFlags)) {
     return error;
   }
-  Result<UniqueFd> fd = adopt_internal(ring.ring_fd);
-  ring.ring_fd = fd->release();
-  ring.enter_ring_fd = ring.ring_fd;
-  const int error = fd ? io_uring_register_eventfd(&ring, bell) : fd.error();
-  if (error != 0) {
+  if (const int registered = io_uring_register_ring_fd(&ring); registered < 0) {
     io_uring_queue_exit(&ring);
+    return registered;
   }
-  return error;
+  const UniqueFd closer(std::exchange(ring.ring_fd, -1));
+  return 0;
 }
 
-void prepare(io_uring_sqe *entry, const RingOperation &operation) {
-  const iovec *buffers = operation.buffers.data();
-  const auto count = static_cast<unsigned>(operation.buffers.size());
-  switch (operation.kind) {
-  case RingOperation::Kind::kReadv:
-    io_uring_prep_readv(entry, operation.fd, buffers, count, kCurrentPosition);
-    break;
-  case RingOperation::Kind::kWritev:
-    io_uring_prep_writev(entry, operation.fd, buffers, count, kCurrentPosition);
-    break;
-  case RingOperation::Kind::kAccept:
-    io_uring_prep_accept(entry, operation.fd, operation.peer, operation.peer_length,
-                         operation.flags);
-    break;
-  case RingOperation::Kind::kConnect:
-    io_uring_prep_connect(entry, operation.fd, operation.address, operation.address_length);
-    break;
-  }
-}
-
-// Every user of the ring submits at once, so there is always a free entry.
+// Entries are submitted at once, so there is always a free one.
 template <class Prepare> void queue(io_uring &ring, uint64_t tag, Prepare prepare_entry) {
   if (io_uring_sqe *entry = io_uring_get_sqe(&ring)) {
     prepare_entry(entry);
@@ -67,7 +56,7 @@ template <class Prepare> void queue(io_uring &ring, uint64_t tag, Prepare prepar
 
 } // namespace
 
-Result<Box<Ring>> Ring::open(int bell) {
+Result<Box<Ring>> Ring::open() {
   if (const int refusal = lasting_refusal.load()) {
     return Error{refusal};
   }
@@ -76,7 +65,7 @@ Result<Box<Ring>> Ring::open(int bell) {
   if (!ring || !raw) {
     return Error{-ENOMEM};
   }
-  const int error = open_rings.fetch_add(1) < kMaxRings ? set_up(*raw, bell) : kRingCapReached;
+  const int error = open_rings.fetch_add(1) < ring_allowance() ? set_up(*raw) : kRingCapReached;
   if (error != 0) {
     open_rings.fetch_sub(1);
     if (error == -EPERM || error == -EACCES || error == -ENOSYS || error == -EINVAL) {
@@ -96,19 +85,12 @@ Ring::~Ring() {
   }
 }
 
-void Ring::forget_fd() {
-  ring_->ring_fd = -1;
-  ring_->enter_ring_fd = -1;
-}
-
 void Ring::read_completions() {
   unsigned head = 0;
   unsigned seen = 0;
   io_uring_cqe *completion = nullptr;
   io_uring_for_each_cqe(ring_.get(), head, completion) {
-    if (completion->user_data == kOperationTag) {
-      result_ = completion->res;
-    } else if (completion->user_data == timeout_) {
+    if (completion->user_data == timeout_) {
       timeout_ = 0;
     }
     ++seen;
@@ -116,7 +98,7 @@ void Ring::read_completions() {
   io_uring_cq_advance(ring_.get(), seen);
 }
 
-bool Ring::submit() {
+void Ring::submit() {
   while (error_ == 0) {
     const int result = io_uring_submit_and_get_events(ring_.get());
     read_completions();
@@ -125,11 +107,10 @@ bool Ring::submit() {
     }
     error_ = std::min(result, 0);
     if (error_ == 0 && io_uring_sq_ready(ring_.get()) == 0) {
-      return true;
+      return;
     }
   }
   timeout_ = 0;
-  return false;
 }
 
 void Ring::collect() {
@@ -139,42 +120,17 @@ void Ring::collect() {
   submit();
 }
 
-bool Ring::set_timeout(timespec delay) {
+void Ring::set_timeout(timespec delay) {
   if (timeout_ != 0) {
-    queue(*ring_, kIgnoredTag,
+    queue(*ring_, kRemovalTag,
           [&](io_uring_sqe *entry) { io_uring_prep_timeout_remove(entry, timeout_, 0); });
   }
   // Relative, because absolute ring timeouts ignore the process's time namespace.
   __kernel_timespec relative{.tv_sec = delay.tv_sec, .tv_nsec = delay.tv_nsec};
-  timeout_ = kFirstTimeoutTag + timeouts_made_++;
+  timeout_ = ++timeouts_made_;
   queue(*ring_, timeout_,
         [&](io_uring_sqe *entry) { io_uring_prep_timeout(entry, &relative, 0, 0); });
-  return submit();
-}
-
-bool Ring::start(const RingOperation &operation) {
-  result_.reset();
-  queue(*ring_, kOperationTag, [&](io_uring_sqe *entry) { prepare(entry, operation); });
-  return submit();
-}
-
-int Ring::cancel() {
-  if (!result_) {
-    queue(*ring_, kIgnoredTag,
-          [](io_uring_sqe *entry) { io_uring_prep_cancel64(entry, kOperationTag, 0); });
-    submit();
-  }
-  // The kernel may be writing to the caller's buffer, so there is no walking away.
-  while (!result_) {
-    const int waited = io_uring_submit_and_wait(ring_.get(), 1);
-    read_completions();
-    const bool passing = waited >= 0 || waited == -EINTR || waited == -EAGAIN || waited == -EBUSY ||
-                         waited == -ENOMEM;
-    if (!passing && std::exchange(error_, waited) == waited) {
-      return result_.value_or(waited); // refused twice alike: there is no way left to hear of it
-    }
-  }
-  return *result_;
+  submit();
 }
 
 } // namespace curfew::kernel

@@ -5,15 +5,12 @@ struct io_uring {};
 
 namespace curfew::kernel {
 
-Result<Box<Ring>> Ring::open(int /*bell*/) { return Error{-EOPNOTSUPP}; }
+Result<Box<Ring>> Ring::open() { return Error{-EOPNOTSUPP}; }
 
 // NOLINTBEGIN(readability-convert-member-functions-to-static): declared for the real ring
 Ring::~Ring() = default;
 void Ring::collect() {}
-void Ring::forget_fd() {}
-bool Ring::set_timeout(timespec /*delay*/) { return false; }
-bool Ring::start(const RingOperation & /*operation*/) { return false; }
-int Ring::cancel() { return -EOPNOTSUPP; }
+void Ring::set_timeout(timespec /*delay*/) {}
 // NOLINTEND(readability-convert-member-functions-to-static)
 
 } // namespace curfew::kernel

@@ -2,12 +2,11 @@
 
 #include <csignal>
 #include <initializer_list>
-#include <pthread.h>
 #include <sys/prctl.h>
 
 namespace curfew::kernel {
 
-int start_thread(void *(*run)(void *), void *argument) {
+int start_thread(void *(*run)(void *), void *argument, const pthread_attr_t *attributes) {
   sigset_t blocked;
   sigfillset(&blocked);
   // A blocked fault kills the process without running the host's crash handler.
@@ -17,7 +16,7 @@ int start_thread(void *(*run)(void *), void *argument) {
   sigset_t callers;
   pthread_sigmask(SIG_BLOCK, &blocked, &callers);
   pthread_t thread{};
-  const int error = pthread_create(&thread, nullptr, run, argument);
+  const int error = pthread_create(&thread, attributes, run, argument);
   pthread_sigmask(SIG_SETMASK, &callers, nullptr);
   if (error == 0) {
     pthread_detach(thread);

@@ -52,7 +52,7 @@ void stop_timer(Fiber &fiber) {
 int suspend_fiber(core::FiberStack &stack, time::Deadline until) {
   auto &fiber = static_cast<Fiber &>(stack);
   stop_timer(fiber);
-  // After a fork, this starts the library's thread again.
+  // The library's thread may have gone in a fork, or ended just before this fiber was made.
   if (auto own = fiber.options.loop == nullptr ? timer::Loop::own() : fiber.loop; !own) {
     return own.error();
   }

@@ -48,7 +48,7 @@ int Mutex::unlock_slowly() {
     return 0;
   }
   next_handover_ = now + time::kMillisecond;
-  word_.store(reinterpret_cast<uintptr_t>(next->suspension->waiter()) | kWanted);
+  word_.store(next->suspension->waiter()->identity | kWanted);
   return 0;
 }
 

@@ -36,7 +36,10 @@ private:
   // waiter is on its way, and that waiter sets it again.
   static constexpr uintptr_t kWanted = 1;
 
-  static uintptr_t me() { return reinterpret_cast<uintptr_t>(core::current.stack); }
+  static uintptr_t me() {
+    const Stack *stack = core::current.stack;
+    return stack != nullptr ? stack->identity : 0;
+  }
 
   bool take_if_free() {
     uintptr_t free = 0;
@@ -47,7 +50,7 @@ private:
   int lock_slowly(const core::Wait &how);
   int unlock_slowly();
 
-  kernel::Atomic<uintptr_t> word_{0}; // the holder's stack, and kWanted
+  kernel::Atomic<uintptr_t> word_{0}; // the identity of the holder's stack, and kWanted
   kernel::Lock lock_;
   Line line_;
   int64_t next_handover_ = 0;

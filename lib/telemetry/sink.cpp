@@ -1,6 +1,6 @@
 #include "telemetry/sink.h"
 
-#include "kernel/thread.h"
+#include "kernel/own_thread.h"
 #include "time/clock.h"
 
 namespace curfew::telemetry {
@@ -87,7 +87,7 @@ int Sink::rouse() {
   }
   ++holders_;
   lock_.unlock();
-  const int error = kernel::start_thread(run, this);
+  const int error = kernel::start_own_thread("curfew-sink", run, this);
   lock_.lock();
   if (error != 0) {
     counts_.error = error;
@@ -98,9 +98,8 @@ int Sink::rouse() {
   return error;
 }
 
-void *Sink::run(void *self) {
+void Sink::run(void *self) {
   auto &sink = *static_cast<Sink *>(self);
-  kernel::name_this_thread("curfew-sink");
   in_sinks = true;
   running = &sink;
   const kernel::Guard guard(sink.lock_);
@@ -108,7 +107,6 @@ void *Sink::run(void *self) {
   sink.worker_ = Worker::kNone;
   running = nullptr;
   sink.let_go();
-  return nullptr;
 }
 
 void Sink::work() {

@@ -42,7 +42,7 @@ public:
 private:
   enum class Worker { kNone, kBusy, kNapping, kAsleep };
 
-  static void *run(void *self);
+  static void run(void *self);
 
   // These are called with the lock held, and may drop it for a while.
   void work();

@@ -1,9 +1,9 @@
-// Filing and firing. A loop's beginning and end are in loops.cpp.
+// Filing and firing. A loop's beginning and end are in loops.cpp, and the thread of the library's
+// own in loop_thread.cpp.
 #include "timer/loop.h"
 
 #include "core/clock_hooks.h"
 #include "core/wait.h"
-#include "kernel/backoff.h"
 #include "kernel/timerfd.h"
 #include "timer/free_slots.h"
 
@@ -58,7 +58,7 @@ void Loop::drive_for(Deadline deadline) {
   const Deadline was = std::exchange(driven_for_, time::for_kernel(deadline));
   tell_virtual_clock();
   if (is_own()) {
-    if (driven_for_ != was) {
+    if (driven_for_ != was && served_) {
       wake_own_thread();
     }
     return;
@@ -165,28 +165,6 @@ int Loop::dispatch() {
     drive_for(wheel_.next_due());
   }
   return ran;
-}
-
-void Loop::serve() {
-  // Attaching fails only while memory or fds are short.
-  for (kernel::Backoff backoff; !core::this_thread(); backoff.pause()) {
-  }
-  core::Thread &thread = *core::current.thread;
-  thread.alarm.open_ring(thread.parker);
-  sleeper_.store(&thread.parker);
-  for (;;) {
-    answering_.store(true);
-    called_.store(false);
-    // While the virtual clock is taking a step, it has the loop, and wakes this thread if need be.
-    const bool has_loop = dispatch() != -EBUSY;
-    lock.lock();
-    const Deadline next = has_loop ? driven_for_ : time::kNever;
-    answering_.store(next == time::kLongAgo);
-    lock.unlock();
-    const auto wanted = [&] { return called_.load(); };
-    core::wait(
-        {.done = core::Until(wanted), .limit = next, .on_alarm = true, .housekeeping = true});
-  }
 }
 
 } // namespace curfew::timer

@@ -1,8 +1,9 @@
 // A wheel, its lock, and the one kernel timer that drives it.
 //
 // A caller's loop is driven by a timerfd, which any thread can arm. The library's own has a thread
-// that sleeps in the one wait, on a ring timeout or a timerfd, and is woken for an earlier
-// deadline. Loops are never unmapped, because stopped slots may still name one that has been freed.
+// that sleeps in the one wait, is woken for an earlier deadline, and ends when it has had nothing
+// to do for a while. Loops are never unmapped, because stopped slots may still name one that has
+// been freed.
 #pragma once
 
 #include "core/parker.h"
@@ -66,6 +67,8 @@ public:
   // The rest need this lock, which is taken before a slot's kLocked.
   kernel::Lock lock;
 
+  // Starts the library's thread for its own loop, unless it is running. Returns 0 or -errno.
+  int ensure_served() { return !is_own() || served_ ? 0 : start_serving(); }
   // Files a slot that the caller has locked or owns, and publishes it as armed.
   void file(Entry entry, Slot &slot, State state);
   void unfile(Entry entry, State state);
@@ -87,11 +90,15 @@ private:
   bool fire(Entry entry);
   int run_errands();
   void drive_for(Deadline deadline);
+  int start_serving();
   void serve();
+  bool has_armed(Deadline by);
+  bool try_to_retire();
   void after_fork_in_child();
 
   uint16_t id_ = 0;
-  bool open_ = false; // for the library's own: its thread has started
+  bool open_ = false;
+  bool served_ = false; // the library's own has its thread
   bool dispatching_ = false;
   pthread_t dispatcher_{}; // the last, or its maker
   Loop *next_unused_ = nullptr;

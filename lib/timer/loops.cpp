@@ -1,6 +1,5 @@
 // Making, freeing and forking loops.
 #include "core/thread.h"
-#include "core/worker.h"
 #include "kernel/fork.h"
 #include "kernel/timerfd.h"
 #include "timer/free_slots.h"
@@ -88,14 +87,10 @@ kernel::Result<Loop *> Loop::own() {
   if (loop == nullptr) {
     return kernel::Error{-ENOMEM};
   }
-  if (!loop->open_) {
-    const auto run = [](void *started) { static_cast<Loop *>(started)->serve(); };
-    loop->open_ = true;
-    loop->called_.store(true); // a new thread looks for due timers too
-    if (const int error = core::start_worker("curfew-timer", run, loop)) {
-      loop->open_ = false;
-      return kernel::Error{error};
-    }
+  const kernel::Guard loop_guard(loop->lock);
+  loop->open_ = true;
+  if (const int error = loop->ensure_served()) {
+    return kernel::Error{error};
   }
   running_own_loop.store(loop);
   return loop;
@@ -161,8 +156,12 @@ void Loop::after_fork_in_child() {
   dispatching_ = false;
   if (is_own()) {
     errands_.store(nullptr);
-    open_ = core::current.thread != nullptr && sleeper_.load() == &core::current.thread->parker;
-    sleeper_.store(open_ ? sleeper_.load() : nullptr);
+    served_ = core::current.thread != nullptr && sleeper_.load() == &core::current.thread->parker;
+    if (!served_) {
+      sleeper_.store(nullptr);
+      called_.store(false);
+      answering_.store(false);
+    }
   } else if (open_ && !kernel::renew_timerfd(fd())) {
     fd_.store(-1);
   } else if (open_) {

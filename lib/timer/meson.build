@@ -3,6 +3,7 @@ timer_sources = files(
   'free_slots.cpp',
   'loop.cpp',
   'loop_stepping.cpp',
+  'loop_thread.cpp',
   'loops.cpp',
   'observer_host.cpp',
   'slot.cpp',

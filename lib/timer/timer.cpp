@@ -43,6 +43,10 @@ int64_t handle_of(Entry entry, State state) {
   slot.fork_depth.store(fork_depth, kernel::relaxed); // published with the state
   const State next = renew(slot, slot.load(), flags, at, fn, arg);
   const kernel::Guard guard(loop.lock);
+  if (const int error = loop.ensure_served()) {
+    free_slot(entry, next);
+    return error;
+  }
   loop.file(entry, slot, next);
   return handle_of(entry, next);
 }

@@ -153,11 +153,23 @@ public:
 
   // `visit` may do anything to its entry but change the wheel.
   template <class Visit> void for_each(Visit visit) const {
+    any_of([&](Entry entry) {
+      visit(entry);
+      return false;
+    });
+  }
+
+  // As for_each, but ends at the first entry for which `matches` is true, and says if there was
+  // one.
+  template <class Matches> bool any_of(Matches matches) const {
     for (const Entry first : heads_) {
       for (Entry entry = first; entry != kNoEntry;) {
-        visit(std::exchange(entry, Store::links(entry).next));
+        if (matches(std::exchange(entry, Store::links(entry).next))) {
+          return true;
+        }
       }
     }
+    return false;
   }
 
   // Forgets every entry without touching it.

@@ -3,7 +3,8 @@
 #include "core/token_fd.h"
 #include "core/wait.h"
 #include "kernel/fork.h"
-#include "kernel/thread.h"
+#include "kernel/last_thread.h"
+#include "kernel/own_thread.h"
 #include "time/instant_text.h"
 #include "virtual/stepper.h"
 
@@ -127,8 +128,8 @@ bool has_settled(const Outlook &outlook) {
 }
 
 // Automatic mode's thread. It doesn't take part itself.
-void *drive(void * /*unused*/) {
-  kernel::name_this_thread("curfew-clock");
+void drive(void * /*unused*/) {
+  kernel::count_expendable_threads(1);
   Deadline bark_at = time::real_now() + watchdog.load();
   for (;;) {
     const Outlook outlook = look_ahead();
@@ -150,9 +151,9 @@ void *drive(void * /*unused*/) {
       bark_at = time::real_now() + watchdog.load();
     }
   }
+  kernel::count_expendable_threads(-1);
   driver_running.store(0);
   kernel::futex_wake(driver_running);
-  return nullptr;
 }
 
 void stop_driver() {
@@ -255,7 +256,7 @@ int freeze(const curfew_clock_opts &options) {
     roster::join();
     driver_wanted.store(true);
     driver_running.store(1);
-    if (const int error = kernel::start_thread(drive, nullptr)) {
+    if (const int error = kernel::start_own_thread("curfew-clock", drive, nullptr)) {
       driver_running.store(0);
       go_real();
       return error;

@@ -5,6 +5,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 
 #define BACKEND_REPORT ((curfew_backend_report){.size = sizeof(curfew_backend_report)})
 
@@ -101,7 +102,10 @@ TEST(rings_are_capped_and_end_with_their_threads) {
   for (size_t i = 0; i < COUNT_OF(threads); i++) {
     rings += join_thread(threads[i]);
   }
-  assert_int_equal(rings, mode_is("auto") || mode_is("uring") ? 64 : 0);
+  struct rlimit locked;
+  assert_int_equal(getrlimit(RLIMIT_MEMLOCK, &locked), 0);
+  const rlim_t share = locked.rlim_cur / 128 / (2 * (rlim_t)getpagesize());
+  assert_int_equal(rings, mode_is("uring") ? 64 : !mode_is("auto") ? 0 : share < 64 ? share : 64);
   assert_int_equal(count_fds(), fds);
 }
 

@@ -6,8 +6,6 @@
 
 #include <fcntl.h>
 #include <stdatomic.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/epoll.h>
 #include <sys/resource.h>
 
@@ -36,14 +34,13 @@ static bool reading_can_be_cancelled(void) {
 
 TEST(scopes_and_tokens_alone_take_no_fd_or_thread) {
   assert_int_equal(pipe(silent), 0);
-  const char *backend = getenv("CURFEW_BACKEND");
-  if (backend != NULL && strcmp(backend, "uring") == 0) {
-    curfew_backend(NULL); /* insisting makes the ring at once */
-  }
   const int fds = count_fds();
   const curfew_token token = curfew_token_new(AMPLE, NULL);
   const curfew_token scope = curfew_enter(AMPLE, SCOPE_OPTS(.parent = token));
   assert_int_equal(curfew_sleep(CURFEW_MS(1)), 0);
+  for (int i = 0; i < 100000; i++) {
+    assert_int_equal(curfew_check(), 0);
+  }
   curfew_cancel(token, CURFEW_REASON_EXPLICIT);
   assert_int_equal(curfew_leave(scope, NULL), -ECANCELED);
   curfew_token_release(token, NULL);
@@ -53,6 +50,7 @@ TEST(scopes_and_tokens_alone_take_no_fd_or_thread) {
 
 TEST(an_expiring_timer_does_not_interrupt_the_hosts_epoll) {
   const int epoll = epoll_create1(0);
+  curfew_backend(NULL);
   const curfew_token scope = curfew_enter(CURFEW_MS(20), NULL);
   for (int i = 0; i < 5000; i++) {
     curfew_check();

@@ -3,6 +3,7 @@ suites += {
   'check': files('check.c'),
   'guest': files('guest.c'),
   'observer': files('observer.c'),
+  'own-threads': files('own_threads.c'),
   'races': files('races.c'),
   'scope': files('scope.c'),
   'shield': files('shield.c'),

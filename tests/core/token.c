@@ -4,7 +4,9 @@
 
 #include <fcntl.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/epoll.h>
 
 static bool readable(int fd, int wait_ms) {
   struct pollfd polled = {.fd = fd, .events = POLLIN};
@@ -272,6 +274,71 @@ TEST(a_million_finished_children_leave_memory_and_fds_level) {
   curfew_token_release(parent, NULL);
 }
 
+TEST(a_handlers_cancel_comes_after_a_deadline_that_nobody_noticed) {
+  for (int target = 0; target < 3; target++) {
+    const curfew_token parent = curfew_token_new(CURFEW_MS(1), NULL);
+    const curfew_token child = target > 0 ? curfew_token_new(AMPLE, CHILD_OF(parent)) : 0;
+    plain_sleep(CURFEW_MS(2));
+    assert_int_equal(curfew_cancel_from_signal(target < 2 ? parent : child, CURFEW_REASON_EXPLICIT),
+                     -EALREADY);
+    curfew_report report = EMPTY_REPORT;
+    if (child != 0) {
+      assert_int_equal(curfew_token_release(child, &report), -ETIMEDOUT);
+      assert_int_equal(report.token, parent);
+    }
+    assert_int_equal(curfew_token_release(parent, NULL), -ETIMEDOUT);
+  }
+}
+
+static atomic_bool move_is_over;
+
+/* An edge-triggered epoll could miss an fd that is readable only for a moment. */
+static void *look_for_readable(void *epoll) {
+  struct epoll_event event;
+  bool found = false;
+  while (!found && !move_is_over) {
+    found = epoll_wait(*(int *)epoll, &event, 1, 1) == 1;
+  }
+  return AS_RESULT(found);
+}
+
+TEST(a_deadline_that_is_put_off_at_the_last_moment_leaves_no_fd_readable) {
+  enum { CHILDREN = 400 };
+  int moves = 0;
+  int refusals = 0;
+  for (curfew_duration margin = 0; moves < 3 && margin < GENEROUS; margin += margin / 3 + 20000) {
+    const curfew_token parent = curfew_token_new(AMPLE, NULL);
+    curfew_token children[CHILDREN];
+    int epoll = epoll_create1(0);
+    for (int i = 0; i < CHILDREN; i++) {
+      children[i] = curfew_token_new(CURFEW_FOREVER, CHILD_OF(parent));
+      assert_int_equal(epoll_ctl(epoll, EPOLL_CTL_ADD, curfew_token_fd(children[i]),
+                                 &(struct epoll_event){.events = EPOLLIN}),
+                       0);
+    }
+    move_is_over = false;
+    const pthread_t looker = start_thread(look_for_readable, &epoll);
+    const curfew_deadline close_by = curfew_in(CURFEW_MS(10) + margin);
+    assert_int_equal(curfew_token_move(parent, close_by), 0);
+    while (curfew_remaining(close_by) > margin) {
+    }
+    const int moved = curfew_token_move(parent, curfew_in(AMPLE));
+    plain_sleep(CURFEW_MS(1));
+    move_is_over = true;
+    const bool seen = join_thread(looker);
+    assert_false(moved == 0 && seen);
+    struct pollfd last = {.fd = curfew_token_fd(children[CHILDREN - 1]), .events = POLLIN};
+    assert_int_equal(poll(&last, 1, 0), moved != 0);
+    ++*(moved == 0 ? &moves : &refusals);
+    for (int i = 0; i < CHILDREN; i++) {
+      assert_int_equal(curfew_token_release(children[i], NULL), moved == 0 ? 0 : -ETIMEDOUT);
+    }
+    curfew_token_release(parent, NULL);
+    close(epoll);
+  }
+  assert_true(moves > 0 && refusals > 0);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(the_first_reason_stays),
@@ -286,7 +353,9 @@ int main(void) {
       cmocka_unit_test(a_move_cannot_revive_a_token_or_escape_an_outer_scope),
       cmocka_unit_test(the_fd_is_readable_from_the_deadline_on),
       cmocka_unit_test(the_fd_is_readable_as_soon_as_an_ancestor_is_cancelled),
+      cmocka_unit_test(a_deadline_that_is_put_off_at_the_last_moment_leaves_no_fd_readable),
       cmocka_unit_test(a_signal_handler_can_cancel),
+      cmocka_unit_test(a_handlers_cancel_comes_after_a_deadline_that_nobody_noticed),
       cmocka_unit_test(a_million_finished_children_leave_memory_and_fds_level),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -28,6 +28,21 @@ TEST(a_stuck_look_up_does_not_delay_exit) {
   assert_took(start, CURFEW_MS(100));
 }
 
+static void look_up_a_stuck_service(void) {
+  const struct addrinfo numeric_host = {.ai_flags = AI_NUMERICHOST};
+  const struct {
+    const char *host;
+    const struct addrinfo *hints;
+  } ways[] = {{"127.0.0.1", NULL}, {"127.0.0.1", &numeric_host}, {NULL, NULL}};
+  for (size_t i = 0; i < COUNT_OF(ways); i++) {
+    CURFEW_SCOPE(scope, CURFEW_MS(20), NULL);
+    struct addrinfo *result = NULL;
+    REQUIRE(curfew_getaddrinfo(ways[i].host, "stuck", ways[i].hints, &result, NULL) == -ETIMEDOUT);
+  }
+}
+
+TEST(a_services_name_is_looked_up_within_the_scope) { run_in_child(look_up_a_stuck_service); }
+
 TEST(numeric_addresses_start_no_thread) {
   CURFEW_SCOPE(scope, AMPLE, NULL);
   assert_int_equal(look_up("127.0.0.1"), 0);
@@ -88,6 +103,7 @@ TEST(stuck_look_ups_are_capped_left_behind_and_freed) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(a_stuck_look_up_does_not_delay_exit),
+      cmocka_unit_test(a_services_name_is_looked_up_within_the_scope),
       cmocka_unit_test(numeric_addresses_start_no_thread),
       cmocka_unit_test(failures_come_as_an_errno_and_as_the_resolvers_code),
       cmocka_unit_test(stuck_look_ups_are_capped_left_behind_and_freed),

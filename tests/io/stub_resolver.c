@@ -54,10 +54,16 @@ static int answer(const char *list, const char *service, struct addrinfo **resul
 
 int getaddrinfo(const char *name, const char *service, const struct addrinfo *req,
                 struct addrinfo **pai) {
-  if (req != NULL && (req->ai_flags & AI_NUMERICHOST) != 0) {
+  const int flags = req != NULL ? req->ai_flags : 0;
+  const bool stuck_service = service != NULL && strcmp(service, "stuck") == 0;
+  name = name != NULL ? name : "127.0.0.1";
+  if ((flags & AI_NUMERICSERV) != 0 && stuck_service) {
+    return EAI_NONAME;
+  }
+  if ((flags & AI_NUMERICHOST) != 0 && !stuck_service) {
     return strchr(name, '+') != NULL ? EAI_NONAME : answer(name, service, pai);
   }
-  if (strcmp(name, "stuck.test") == 0) {
+  if (stuck_service || strcmp(name, "stuck.test") == 0) {
     stub_stuck_now++;
     for (const int64_t end = clock_ns() + CURFEW_SEC(5); !stub_released && clock_ns() < end;) {
       plain_sleep(CURFEW_MS(5));

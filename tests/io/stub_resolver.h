@@ -3,6 +3,7 @@
  *   an address          that address
  *   "A+B+C"             those addresses, in that order
  *   "stuck.test"        127.0.0.1, once stub_released is set or 5 s have passed
+ *   the service "stuck" likewise
  *   "flaky.test"        EAI_AGAIN
  *   anything else       EAI_NONAME */
 #pragma once

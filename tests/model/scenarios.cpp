@@ -135,6 +135,25 @@ Scenario signal_cancel_and_adoption() {
       }};
 }
 
+// The handler may act on a deadline that has passed, but never on one that has been put off.
+Scenario signal_cancel_and_move() {
+  const auto share = [] {
+    token = curfew_token_new(kLimit, nullptr);
+    EXPECT(curfew_token_move(token, {model::kStart + kLimit}) == 0);
+  };
+  const auto put_off = [] { results[0] = curfew_token_move(token, {INT64_MAX}); };
+  const auto cancel_late = [] {
+    model::set_clock(model::kStart + kLimit);
+    results[1] = curfew_cancel_from_signal(token, CURFEW_REASON_EXPLICIT);
+  };
+  return {{{share, put_off}, {nothing, cancel_late}}, [] {
+            const int verdict = curfew_token_release(token, nullptr);
+            EXPECT(verdict == (results[1] == 0 ? -ECANCELED : -ETIMEDOUT));
+            EXPECT(results[0] != 0 || results[1] == 0);
+            return ending_of(verdict);
+          }};
+}
+
 int resolve() { return curfew::sync::resolve(Handle::from(token)); }
 
 Scenario suspend_and_resolve(int64_t deadline, model::Actor third) {
@@ -232,6 +251,7 @@ int main() {
       {"cancel and the slot's reuse", cancel_and_slot_reuse(), 2, model::kNoTokenGeneration},
       {"cancel and sleep", cancel_and_sleep(), 1, model::kNoRecheckBeforeSleep},
       {"a handler's cancel and a new child", signal_cancel_and_adoption(), 1, model::kNoFault},
+      {"a handler's cancel and a move", signal_cancel_and_move(), 2, model::kNoFault},
       {"suspend and two wakers", suspend_and_resolve(INT64_MAX, second_waker), 2,
        model::kNoRecheckBeforeSleep},
       {"suspend, a waker and the deadline",

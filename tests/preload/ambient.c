@@ -165,6 +165,18 @@ TEST(io_obeys_the_idle_limit_and_is_named_in_the_report) {
   close_link(link);
 }
 
+TEST(a_slow_reader_restarts_the_idle_limit_while_the_socket_polls_as_full) {
+  static const char plenty[500 * 1024];
+  const struct link link = open_link(UNCOVERED);
+  fill(link.client);
+  struct drip *drip = start_drip(link.peer, false, 10000);
+  const curfew_token scope = curfew_enter(AMPLE, SCOPE_OPTS(.idle = LONG_LIMIT));
+  assert_int_equal(write(link.client, plenty, sizeof plenty), sizeof plenty);
+  assert_int_equal(curfew_leave(scope, NULL), 0);
+  finish_drip(drip);
+  close_link(link);
+}
+
 TEST(progress_restarts_the_idle_limit_and_a_sleep_is_not_idle) {
   const struct link link = open_link(UNCOVERED);
   const int drips = (int)(LONG_LIMIT / DRIP) + 10;
@@ -368,6 +380,7 @@ int main(void) {
       cmocka_unit_test(connect_accept_and_datagrams_obey),
       cmocka_unit_test(every_sleep_obeys),
       cmocka_unit_test(io_obeys_the_idle_limit_and_is_named_in_the_report),
+      cmocka_unit_test(a_slow_reader_restarts_the_idle_limit_while_the_socket_polls_as_full),
       cmocka_unit_test(progress_restarts_the_idle_limit_and_a_sleep_is_not_idle),
       cmocka_unit_test(the_idle_limit_follows_a_frozen_clock),
       cmocka_unit_test(a_shield_hides_a_stopped_scope),

@@ -159,6 +159,15 @@ TEST(a_slow_reader_is_progress_even_while_the_socket_polls_as_full) {
   close_link(link);
 }
 
+TEST(a_slow_reader_of_a_tcp_connection_is_progress_too) {
+  const struct link link = open_link(PATIENT);
+  fill(link.client);
+  struct drip *drip = start_drip(link.peer, false, 10000);
+  assert_int_equal(write(link.client, buffer, 500 * 1024), 500 * 1024);
+  finish_drip(drip);
+  close_link(link);
+}
+
 TEST(time_spent_on_other_things_is_not_waiting) {
   const struct link link = open_link(STRICT);
   assert_fails_with(EAGAIN, recv(link.client, buffer, 1, MSG_DONTWAIT));
@@ -241,6 +250,7 @@ int main(__attribute__((unused)) int argc, char **argv) {
       cmocka_unit_test(a_unix_connect_to_a_full_backlog_times_out),
       cmocka_unit_test(a_drip_outlasts_the_read_limit_but_not_the_total),
       cmocka_unit_test(a_slow_reader_is_progress_even_while_the_socket_polls_as_full),
+      cmocka_unit_test(a_slow_reader_of_a_tcp_connection_is_progress_too),
       cmocka_unit_test(time_spent_on_other_things_is_not_waiting),
       cmocka_unit_test(the_reply_limit_runs_from_the_send_and_leaves_an_idle_connection_alone),
       cmocka_unit_test(a_send_that_nobody_waited_on_is_not_a_question),

@@ -58,6 +58,12 @@ static void wait_in_every_way(void) {
     many[i] = (struct pollfd){.fd = socket_pair.reader, .events = POLLIN};
   }
   TIMES_OUT(spin());
+  {
+    CURFEW_SCOPE(scope, AMPLE, NULL);
+    for (int i = 0; i < 20000; i++) {
+      REQUIRE(curfew_check() == 0); /* enough to be given a ring */
+    }
+  }
   TIMES_OUT(curfew_sleep(CURFEW_FOREVER));
   TIMES_OUT(curfew_read(socket_pair.reader, &(char){0}, 1));
   TIMES_OUT(curfew_read(terminal.reader, &(char){0}, 1));
@@ -336,11 +342,11 @@ static void *work_with_a_fault(void *argument) {
   return NULL;
 }
 
-/* A thread of the library's has up to three fds and three blocks; the two loops are kept for reuse.
+/* A thread of the library's has up to two fds and three blocks; the two loops are kept for reuse.
  */
 static bool is_level(int fds, long allocations) {
   const int threads = count_threads_named("curfew-");
-  return count_fds() <= fds + 3 * threads && live_allocations() <= allocations + 3 * threads + 2;
+  return count_fds() <= fds + 2 * threads && live_allocations() <= allocations + 3 * threads + 2;
 }
 
 enum { NO_SUCH_CALL = 3 };

@@ -68,12 +68,9 @@ WRAP(int, pthread_setspecific, (pthread_key_t key, const void *value),
 #ifdef WITH_RINGS
 WRAP(int, io_uring_queue_init, (unsigned size, void *ring, unsigned flags),
      __real_io_uring_queue_init(size, ring, flags), -errno)
-WRAP(int, io_uring_register_eventfd, (void *ring, int fd),
-     __real_io_uring_register_eventfd(ring, fd), -errno)
+WRAP(int, io_uring_register_ring_fd, (void *ring), __real_io_uring_register_ring_fd(ring), -errno)
 WRAP(int, io_uring_submit_and_get_events, (void *ring),
      __real_io_uring_submit_and_get_events(ring), -errno)
-WRAP(int, io_uring_submit_and_wait, (void *ring, unsigned count),
-     __real_io_uring_submit_and_wait(ring, count), -errno)
 #endif
 /* clang-format on */
 
@@ -93,6 +90,7 @@ long __wrap_syscall(long number, ...) {
   }
   va_end(list);
   const bool certain = number == SYS_close || number == SYS_gettid || number == SYS_getpid ||
+                       number == SYS_timer_settime || number == SYS_timer_delete ||
                        (number == SYS_futex && (arg[1] & FUTEX_CMD_MASK) == FUTEX_WAKE) ||
                        (number == SYS_write && arg[2] == sizeof(long));
   static char name[32];

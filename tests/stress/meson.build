@@ -7,8 +7,7 @@ endif
 wrapped = ['syscall', 'mmap', 'malloc', 'calloc', 'realloc', 'aligned_alloc', 'strdup', 'free', 'fork',
   'pthread_create', 'pthread_key_create', 'pthread_setspecific']
 if liburing.found()
-  wrapped += ['io_uring_queue_init', 'io_uring_register_eventfd', 'io_uring_submit_and_get_events',
-    'io_uring_submit_and_wait']
+  wrapped += ['io_uring_queue_init', 'io_uring_register_ring_fd', 'io_uring_submit_and_get_events']
 endif
 faults = executable('test-faults', 'faults.c', 'injector.c',
   c_args: liburing.found() ? '-DWITH_RINGS' : [],

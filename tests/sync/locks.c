@@ -262,6 +262,21 @@ TEST(a_wait_group_wakes_everyone_at_zero) {
   assert_int_equal(crowd(finish_and_wait, finish_last), 0);
 }
 
+static void *lock_and_end(void *abandoned) { return AS_RESULT(curfew_mutex_lock(abandoned)); }
+
+static void *be_a_stranger_to(void *abandoned) {
+  CURFEW_SCOPE(scope, CURFEW_MS(5), NULL);
+  return AS_RESULT(curfew_mutex_lock(abandoned) == -ETIMEDOUT &&
+                   curfew_mutex_unlock(abandoned) == -EPERM);
+}
+
+TEST(a_later_thread_is_not_taken_for_one_that_ended_with_the_mutex) {
+  static curfew_mutex *abandoned;
+  assert_int_equal(curfew_mutex_new(&abandoned), 0);
+  assert_int_equal(join_thread(start_thread(lock_and_end, abandoned)), 0);
+  assert_true(join_thread(start_thread(be_a_stranger_to, abandoned)));
+}
+
 TEST(idle_objects_can_be_freed) {
   assert_int_equal(curfew_mutex_free(mutex) | curfew_cond_free(cond) | curfew_rwlock_free(rwlock) |
                        curfew_semaphore_free(semaphore) | curfew_wait_group_free(group),
@@ -280,6 +295,7 @@ int main(void) {
       cmocka_unit_test(a_waiting_writer_holds_back_new_readers_until_it_gives_up),
       cmocka_unit_test(overlapping_readers_do_not_starve_a_writer),
       cmocka_unit_test(a_wait_group_wakes_everyone_at_zero),
+      cmocka_unit_test(a_later_thread_is_not_taken_for_one_that_ended_with_the_mutex),
       cmocka_unit_test(idle_objects_can_be_freed),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

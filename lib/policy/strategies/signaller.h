@@ -1,10 +1,8 @@
 // Signals the calling thread from when its scope stops, until told to end.
-//
-// One signal could arrive just before a system call begins, and be missed. So a kernel timer
-// repeats it, whatever the library's thread or a virtual clock is doing.
 #pragma once
 
-#include <csignal>
+#include "kernel/signal_timer.h"
+
 #include <curfew/token.h>
 
 namespace curfew::policy {
@@ -21,8 +19,9 @@ public:
   int begin(int signal);
 
 private:
-  int timer_ = -1;
+  kernel::SignalTimer timer_;
   curfew_observer observer_ = 0;
+  kernel::UnblockedSignal unblocked_;
   sigset_t mask_{};
 };
 
@@ -30,9 +29,6 @@ inline constexpr const char *kCannotSignal =
     "the signal's timer can't be set up: see RLIMIT_SIGPENDING and curfew_observe";
 
 // Called by the handler with its third argument. It jumps if the unsafe strategy is due.
-void jump_if_due(const ucontext_t &interrupted);
-
-// For the calling thread. Returns the mask as it was.
-sigset_t unblock_signal(int signal);
+void jump_if_due(ucontext_t &interrupted);
 
 } // namespace curfew::policy

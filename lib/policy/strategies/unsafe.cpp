@@ -35,7 +35,7 @@ bool in_this_object(uintptr_t address) {
 
 // The library's own calls end by themselves in a stopped scope, so they are let finish as far as
 // they can be recognised: by its code if it is a shared object, and by the way that it waits.
-void jump_if_due(const ucontext_t &interrupted) {
+void jump_if_due(ucontext_t &interrupted) {
   Escape *escape = Escape::due(Escape::Kind::kFromSignal);
   if (escape == nullptr) {
     return;
@@ -58,7 +58,7 @@ Outcome jump_out(const Timeout &policy, const Context &context) {
   Escape escape(Escape::Kind::kFromSignal);
   Outcome outcome = escape.run(context);
   if (escape.jumped.load()) {
-    unblock_signal(policy.signal); // the handler never returned
+    kernel::unblock_signal(policy.signal); // the handler never returned
   }
   blame_error_on_stop(outcome);
   return outcome;

@@ -68,17 +68,22 @@ int Scope::check() const {
 }
 
 Deadline Scope::block(const char *call, Blocked how, Deadline now) {
-  const hook::Inside inside;
   blocked_in_ = call;
-  const Duration limit = token_ != 0 && how == Blocked::kOnIo ? curfew_current_idle() : kForever;
+  const Duration limit = how == Blocked::kOnIo ? idle_limit() : kForever;
   if (limit == kForever) {
     return kNever;
   }
+  const hook::Inside inside;
   const Deadline theirs{curfew_now().ns};
   idle_since_ = std::min(idle_since_, theirs);
   // A frozen clock may be advanced at any moment, and rings no bell for an idle limit.
   const bool frozen = theirs < now || theirs > time::now();
   return now + std::min((idle_since_ + limit).since(theirs), frozen ? kBlindSlice : kForever);
+}
+
+Duration Scope::idle_limit() const {
+  const hook::Inside inside;
+  return token_ != 0 ? curfew_current_idle() : kForever;
 }
 
 void Scope::stop_if_idle() const {

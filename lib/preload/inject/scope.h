@@ -51,6 +51,7 @@ public:
   Deadline block(const char *call, Blocked how, Deadline now);
   // To be called after a sleep that lasted until then.
   void stop_if_idle() const;
+  Duration idle_limit() const;
   void note_progress() { idle_since_ = kNever; }
 
   // An fd that is readable once the scope has stopped, or -1. It lasts only as long as this call,

@@ -18,6 +18,18 @@ constexpr Duration kLongestPause = 5 * time::kMillisecond;
 
 } // namespace
 
+Deadline Wait::look_for_progress(std::span<const pollfd> fds, Deadline now) {
+  const bool writes = std::any_of(fds.begin(), fds.end(), kernel::Backlog::concerns);
+  const Duration idle = writes ? scope_.idle_limit() : kForever;
+  if (idle == kForever) {
+    return kNever;
+  }
+  if (backlog_.moved(fds)) {
+    scope_.note_progress();
+  }
+  return now + std::max(idle / kernel::Backlog::kLooks, time::kMillisecond);
+}
+
 int Wait::sleep(std::span<pollfd> fds, Deadline now, Deadline until) {
   if (interrupted()) {
     return -EINTR;
@@ -30,12 +42,13 @@ int Wait::sleep(std::span<pollfd> fds, Deadline now, Deadline until) {
   bell = {.fd = -1, .events = POLLIN, .revents = 0};
   bool until_idle = false;
   if (scope_ && until > now) {
+    const Deadline next_look = look_for_progress(fds, now);
     const Deadline idle_at =
         scope_.block(call_, fds.size() > 1 ? Scope::Blocked::kOnIo : Scope::Blocked::kAsleep, now);
     bell.fd = first ? -1 : scope_.bell();
     // The deadline is kept here too, so that it doesn't depend on the library's thread.
     const Duration slice = bell.fd >= 0 ? kForever : first ? kBeforeBell : kBlindSlice;
-    until = std::min({until, idle_at, scope_.next_look(now, slice)});
+    until = std::min({until, idle_at, next_look, scope_.next_look(now, slice)});
     until_idle = idle_at != kNever && until == idle_at;
   }
   const timespec limit = until > now ? time::to_timespec(until.since(now)) : timespec{};
@@ -51,6 +64,7 @@ int Wait::sleep(std::span<pollfd> fds, Deadline now, Deadline until) {
     }
   }
   if (ready == 0 && until_idle) {
+    look_for_progress(fds, now);
     scope_.stop_if_idle();
   }
   return ready;

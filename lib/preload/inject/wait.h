@@ -2,6 +2,7 @@
 // point, as the calls that it stands in for are, and a shim behind this one sees it.
 #pragma once
 
+#include "kernel/backlog.h"
 #include "preload/inject/expiry.h"
 #include "preload/inject/scope.h"
 #include "preload/inject/signals.h"
@@ -26,7 +27,11 @@ public:
   bool should_restart();
 
 private:
+  // Restarts the scope's idle limit if a peer has been reading. Returns when to look again.
+  Deadline look_for_progress(std::span<const pollfd> fds, Deadline now);
+
   Scope &scope_;
+  kernel::Backlog backlog_;
   const char *call_;
   const sigset_t *mask_;
   std::optional<SignalWatch> signals_;

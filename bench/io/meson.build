@@ -1,0 +1,1 @@
+benchmark('io', executable('bench-io', 'io.cpp', dependencies: bench_dep), timeout: 0)

@@ -1,0 +1,53 @@
+// Telling whether a peer is taking what was written.
+//
+// An fd polls as writable only once much of its buffer is free, so a slow reader can be reading all
+// the while that a writer waits. What shows it is the amount still queued.
+#pragma once
+
+#include "kernel/syscall.h"
+
+#include <cstdint>
+#include <poll.h>
+#include <span>
+#include <sys/ioctl.h>
+
+namespace curfew::kernel {
+
+class Backlog {
+public:
+  static bool concerns(const pollfd &fd) {
+    return fd.fd >= 0 && (fd.events & (POLLOUT | POLLWRNORM)) != 0;
+  }
+
+  // Whether the queues of the fds that are polled for room have changed since the last look.
+  bool moved(std::span<const pollfd> fds) {
+    int64_t total = 0;
+    for (const pollfd &fd : fds) {
+      total += concerns(fd) ? queued(fd.fd) : 0;
+    }
+    const bool changed = seen_ != kUnseen && total != seen_;
+    seen_ = total;
+    return changed;
+  }
+
+  void forget() { seen_ = kUnseen; }
+
+  // It is looked at this many times in an idle limit, which can be late by one such part.
+  static constexpr int kLooks = 8;
+
+private:
+  static constexpr int64_t kUnseen = -1;
+
+  // Sockets and terminals answer the first request, and pipes the second.
+  static int queued(int fd) {
+    int bytes = 0;
+    if (sys(SYS_ioctl, fd, TIOCOUTQ, &bytes) == -ENOTTY) {
+      sys(SYS_ioctl, fd, FIONREAD, &bytes);
+    }
+    return bytes;
+  }
+
+  int64_t seen_ = kUnseen;
+};
+
+} // namespace curfew::kernel

@@ -1,0 +1,165 @@
+#include "kernel/signals.h"
+
+#include "kernel/fork.h"
+#include "kernel/lock.h"
+#include "kernel/syscall.h"
+
+#include <algorithm>
+#include <pthread.h>
+#include <ucontext.h>
+#include <utility>
+
+namespace curfew::kernel {
+namespace {
+
+constinit Lock install_lock;
+constinit struct sigaction displaced[NSIG] {};
+constinit Atomic<bool> awaited_by_host[NSIG]{};
+constinit SignalPurpose purposes[static_cast<int>(Purpose::kCount)];
+constinit Atomic<int> spare_signal{0};
+// A signal that the host has blocked in this thread, and the library has let through.
+constinit thread_local Atomic<int> borrowed_signal{0};
+
+[[gnu::constructor(kForkLeaves)]] void register_signal_fork_handlers() {
+  const auto unlock = [] { install_lock.unlock(); };
+  pthread_atfork([] { install_lock.lock(); }, unlock, unlock);
+}
+
+const SignalPurpose *own_purpose(const siginfo_t &info) {
+  for (const SignalPurpose &purpose : purposes) {
+    if (info.si_code == SI_TIMER && info.si_value.sival_ptr == &purpose) {
+      return &purpose;
+    }
+  }
+  return nullptr;
+}
+
+// The kernel lets only a process's first thread repeat the details of a signal from kill.
+void put_back(int signal, siginfo_t &info, ucontext_t &interrupted) {
+  const int callers_errno = errno;
+  awaited_by_host[signal].store(true);
+  sigaddset(&interrupted.uc_sigmask, signal);
+  const pid_t self = getpid();
+  if (info.si_code == SI_TKILL) {
+    sys(SYS_rt_tgsigqueueinfo, self, sys(SYS_gettid), signal, &info);
+  } else if (sys(SYS_rt_sigqueueinfo, self, signal, &info) != 0) {
+    sys(SYS_kill, self, signal);
+  }
+  errno = callers_errno;
+}
+
+void on_signal(int signal, siginfo_t *info, void *context) {
+  auto &interrupted = *static_cast<ucontext_t *>(context);
+  const struct sigaction &hosts = displaced[signal];
+  if (const SignalPurpose *purpose = own_purpose(*info)) {
+    if (purpose->react != nullptr) {
+      purpose->react(interrupted);
+    }
+  } else if (borrowed_signal.load() == signal) {
+    put_back(signal, *info, interrupted);
+  } else if (hosts.sa_handler == SIG_DFL) {
+    sigaction(signal, &hosts, nullptr);
+    raise(signal);
+  } else if (hosts.sa_handler != SIG_IGN && (hosts.sa_flags & SA_SIGINFO) != 0) {
+    hosts.sa_sigaction(signal, info, context);
+  } else if (hosts.sa_handler != SIG_IGN) {
+    hosts.sa_handler(signal);
+  }
+}
+
+enum class Owner { kNobody, kLibrary, kHost };
+
+Owner owner_of(int signal) {
+  struct sigaction now {};
+  if (awaited_by_host[signal].load() || sigaction(signal, nullptr, &now) != 0) {
+    return Owner::kHost;
+  }
+  if (now.sa_sigaction == on_signal) {
+    return Owner::kLibrary;
+  }
+  return now.sa_handler == SIG_DFL ? Owner::kNobody : Owner::kHost;
+}
+
+// Some run-times, such as Go's, have a handler on every signal. Then one is shared.
+int find_spare_signal() {
+  constexpr int kCandidates = 16;
+  const int first = SIGRTMAX - 4;
+  int shared = first;
+  for (int signal = first; signal > std::max(first - kCandidates, SIGRTMIN); --signal) {
+    if (owner_of(signal) != Owner::kHost) {
+      return signal;
+    }
+    shared -= awaited_by_host[shared].load() ? 1 : 0;
+  }
+  return shared;
+}
+
+bool is_blocked(int signal) {
+  sigset_t mask;
+  return pthread_sigmask(SIG_BLOCK, nullptr, &mask) == 0 && sigismember(&mask, signal) == 1;
+}
+
+sigset_t only_signal(int signal) {
+  sigset_t only;
+  sigemptyset(&only);
+  sigaddset(&only, signal);
+  return only;
+}
+
+} // namespace
+
+SignalPurpose &purpose_of(Purpose purpose) { return purposes[static_cast<int>(purpose)]; }
+
+int handle_signal(int signal) {
+  const Guard guard(install_lock);
+  struct sigaction now {};
+  if (sigaction(signal, nullptr, &now) != 0) {
+    return -errno;
+  }
+  if (now.sa_sigaction == on_signal) {
+    return 0;
+  }
+  displaced[signal] = now;
+  struct sigaction ours {};
+  ours.sa_sigaction = on_signal;
+  // No SA_NODEFER: the timer repeats, and nested handlers could overflow an alternate stack.
+  ours.sa_flags = SA_SIGINFO | SA_ONSTACK;
+  return sigaction(signal, &ours, nullptr) == 0 ? 0 : -errno;
+}
+
+int handle_spare_signal() {
+  if (const int known = spare_signal.load(); known != 0 && owner_of(known) == Owner::kLibrary) {
+    return known;
+  }
+  const int signal = find_spare_signal();
+  if (const int error = handle_signal(signal)) {
+    return error;
+  }
+  spare_signal.store(signal);
+  return signal;
+}
+
+void unblock_signal(int signal) {
+  const sigset_t only = only_signal(signal);
+  pthread_sigmask(SIG_UNBLOCK, &only, nullptr);
+}
+
+bool UnblockedSignal::begin(int signal) {
+  if (!is_blocked(signal)) {
+    return true;
+  }
+  was_blocked_ = signal;
+  outer_ = borrowed_signal.exchange(signal);
+  unblock_signal(signal);
+  return !is_blocked(signal);
+}
+
+void UnblockedSignal::end() {
+  if (const int signal = std::exchange(was_blocked_, 0)) {
+    const sigset_t only = only_signal(signal);
+    pthread_sigmask(SIG_BLOCK, &only, nullptr);
+    borrowed_signal.store(outer_);
+  }
+}
+
+} // namespace curfew::kernel

@@ -1,0 +1,8 @@
+twin = executable('test-twin',
+  'calls.c', 'connections.c', 'differences.c', 'kinds.c', 'main.c', 'reading.c', 'stage.c', 'writing.c',
+  dependencies: test_support_dep,
+)
+foreach mode : ['timerfd'] + (liburing.found() ? ['uring'] : [])
+  test('twin (@0@)'.format(mode), with_backend,
+    args: [mode, twin, files('../../docs/io.md')], suite: mode, timeout: 900, priority: 4)
+endforeach
