@@ -78,6 +78,7 @@ void late_read(benchmark::State &state) {
   });
 }
 BENCHMARK(late_timerfd)->Arg(1)->Iterations(300);
+BENCHMARK(late_timerfd)->Arg(50)->Iterations(15);
 BENCHMARK(late_read)->Arg(1)->Iterations(300);
 BENCHMARK(late_timerfd)->Arg(2000)->Iterations(1)->Repetitions(11);
 BENCHMARK(late_read)->Arg(2000)->Iterations(1)->Repetitions(11);

@@ -31,6 +31,14 @@ int main(int argc, char **argv) {
           ratio(median("late_read/1"), median("late_timerfd/1")), 1.25);
   at_most("lateness of a read at 2 s / timerfd",
           ratio(median("late_read/2000"), median("late_timerfd/2000")), 1.25);
+  at_most("enter and leave an interrupting scope / clock_gettime",
+          ratio(figures.time("enter_leave_interrupting"), clock), 15);
+  at_most("a call inside one / inside a plain scope (5% allowed for noise)",
+          ratio(figures.time("call_inside/2"), figures.time("call_inside/0")), 1.05);
+  for (const std::string after : {"1", "50"}) {
+    at_most("lateness of an interrupted read at " + after + " ms / timerfd",
+            ratio(median("late_plain_read/" + after), median("late_timerfd/" + after)), 2);
+  }
   for (const std::string apart : {"/0", "/1"}) {
     const char *where = apart == "/0" ? ", on one processor" : ", on two";
     for (const std::string call : {"read", "sleep"}) {

@@ -14,7 +14,13 @@ CURFEW_BEGIN_DECLS
 
 enum {
   /* Hides the outer scopes, with their deadlines, idle limits and cancels, until it is left. */
-  CURFEW_SCOPE_SHIELD = 1
+  CURFEW_SCOPE_SHIELD = 1,
+  /* Once the scope has stopped, any system call in which its thread is blocked fails with ETIMEDOUT
+   * or ECANCELED, whoever made it. Code that isn't known to cope with that gets an answer that the
+   * kernel could give instead. Mutexes, condition variables and joins are left alone. Scopes inside
+   * inherit this; in a shield, only the shield's own stop counts. It takes a real-time signal and
+   * one of the library's threads: see docs/interrupting.md. */
+  CURFEW_SCOPE_INTERRUPT = 2
 };
 
 typedef struct {
@@ -33,7 +39,9 @@ typedef struct {
 /* Opens a scope on the calling thread. `opts` may be NULL.
  *
  * Returns the scope, -EOVERFLOW past CURFEW_DEPTH_MAX, -ESTALE for a parent that has ended,
- * -ENOMEM, or the error of curfew_backend when CURFEW_BACKEND can't be honoured. */
+ * -ENOMEM, or the error of curfew_backend when CURFEW_BACKEND can't be honoured. An interrupting
+ * scope can also fail with -EAGAIN (no thread could be started), or -EOPNOTSUPP on processors other
+ * than x86-64 and arm64. */
 CURFEW_API curfew_token curfew_enter(curfew_duration duration, const curfew_scope_opts *opts);
 CURFEW_API curfew_token curfew_enter_at(curfew_deadline deadline, const curfew_scope_opts *opts);
 
@@ -76,6 +84,10 @@ CURFEW_API curfew_deadline curfew_current_deadline(void);
  * another call is there already. */
 CURFEW_API curfew_duration curfew_current_idle(void);
 CURFEW_API int curfew_check_blocked(const char *call, curfew_deadline idle_since);
+
+/* For such code too, when it answers a call in a stopped scope with something that looks whole,
+ * such as an end of file. The scope's report then has CURFEW_REPORT_CUT_SHORT. */
+CURFEW_API void curfew_mark_cut_short(void);
 
 /* What the inline curfew_check is made of; not for direct use. While both words are zero, the
  * calling thread may carry on. */

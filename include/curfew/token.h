@@ -36,6 +36,12 @@ enum {
 /* Names are copied, and cut at a UTF-8 character boundary to fit this many bytes with the NUL. */
 #define CURFEW_NAME_MAX 64
 
+enum {
+  /* The stop was passed to some code as an answer that looks whole: an end of file, or a sleep or a
+   * poll that ended early. Whatever the work returned may be incomplete, and not show it. */
+  CURFEW_REPORT_CUT_SHORT = 1
+};
+
 /* How a scope or token ended. If it was stopped, the report describes the outermost stopped scope
  * or token that it obeys, so `token` equal to your own handle means that the stop was yours.
  * Otherwise it describes the one that ended. */
@@ -49,6 +55,7 @@ typedef struct {
   curfew_duration overrun; /* from its stop, or else from its deadline, until now; at least 0 */
   const char *call;        /* static: the call that was blocked in the scope that ended, or "" */
   char name[CURFEW_NAME_MAX];
+  uint64_t flags; /* CURFEW_REPORT_... */
 } curfew_report;
 
 typedef struct {

@@ -1,6 +1,7 @@
 #include "core/backend.h"
 #include "core/check.h"
 #include "core/ending.h"
+#include "core/interrupt/context.h"
 #include "core/observer.h"
 #include "core/scope.h"
 #include "core/token.h"
@@ -27,9 +28,13 @@ namespace {
       return open_top(*slot, now, deadline);
     }
   }
-  const bool shield = options->flags == CURFEW_SCOPE_SHIELD;
-  if (!shield && (options->flags != 0 || options->grace != 0)) {
+  const uint64_t known = CURFEW_SCOPE_SHIELD | CURFEW_SCOPE_INTERRUPT;
+  const bool shield = (options->flags & CURFEW_SCOPE_SHIELD) != 0;
+  if ((options->flags & ~known) != 0 || (options->grace != 0 && !shield)) {
     return -EINVAL;
+  }
+  if ((options->flags & CURFEW_SCOPE_INTERRUPT) != 0 && !kCanEndCalls) {
+    return -EOPNOTSUPP;
   }
   return enter_slowly(now, deadline, *options);
 }
@@ -111,6 +116,12 @@ curfew_duration curfew_current_idle(void) {
 
 int curfew_check_blocked(const char *call, curfew_deadline idle_since) {
   return current.stack == nullptr ? 0 : check_blocked(*current.stack, call, {idle_since.ns});
+}
+
+void curfew_mark_cut_short(void) {
+  if (in_scope() && curfew_check() != 0) {
+    current.top->cut_short = true;
+  }
 }
 
 const curfew_check_gate *curfew_check_gate_address(void) { return &curfew_thread_gate; }

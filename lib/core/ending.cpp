@@ -89,6 +89,7 @@ curfew_report describe(const Node &node, State sealed) {
   }
   curfew_report report = report_on_cause(node);
   report.call = node.blocked_call != nullptr ? node.blocked_call : "";
+  report.flags = node.cut_short ? uint64_t{CURFEW_REPORT_CUT_SHORT} : 0;
   return report;
 }
 

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "core/handle.h"
+#include "core/interrupt/request.h"
 #include "kernel/list.h"
 #include "telemetry/copy_text.h"
 #include "time/clock.h"
@@ -82,12 +83,14 @@ struct alignas(64) Node {
   Deadline effective; // right whenever the stack's attention word is clear
   Node *above;
   Node *below;
+  InterruptRequest interrupt;
 
   char name[CURFEW_NAME_MAX]; // as `handle`; its first byte shares the cache line above
   Duration idle;              // 0 for none
   Duration grace;
   int64_t given_parent;
   const char *blocked_call; // the owning thread only
+  bool cut_short;           // likewise: a call was given an answer that looks whole
 
   Atomic<Node *> outer;        // the enclosing scope, unless this is a shield
   Atomic<Stack *> owner;       // null for a stand-alone token
@@ -105,6 +108,7 @@ struct alignas(64) Node {
   kernel::ListHook<Node> with_fd;
   Node *next_held; // among those whose fds HeldTokenFds is holding
   bool fd_held;
+  bool fd_inherited; // through a fork
   bool fd_fired;
   int fd;      // 0 for none, since internal fds are above 2
   bool queued; // on a work list
@@ -129,19 +133,22 @@ struct alignas(64) Node {
     grace = 0;
     given_parent = 0;
     blocked_call = nullptr;
+    cut_short = false;
+    interrupt = {};
     inherited.store(time::kNever);
     stopped_at.store(time::kNever);
   }
 
   // Begins the next life of a cleared slot whose name has been set.
-  Handle open(Deadline now, Deadline until) {
+  Handle open(Deadline now, Deadline until, uint64_t flags = 0) {
     start = now;
     // Partner: every load of it. One that is meant for the last life, and gets this one's deadline,
     // must then find that life ended.
     deadline.store(until, kernel::release);
     const Handle next = handle.next();
     handle = next;
-    state.store(State::open(next).bits, kernel::release); // partner: every load and CAS of state
+    // Partner: every load and CAS of state.
+    state.store(State::open(next).bits | flags, kernel::release);
     return next;
   }
 

@@ -2,7 +2,6 @@
 
 #include "kernel/backoff.h"
 #include "kernel/eventfd.h"
-#include "kernel/signal_timer.h"
 
 namespace curfew::core {
 
@@ -14,12 +13,6 @@ void Parker::wake() {
     ringers_.fetch_add(1);
     if (const int fd = bell_.load()) {
       kernel::ring_eventfd(fd);
-    }
-    ringers_.fetch_sub(1);
-  } else if (was == kInCall) {
-    ringers_.fetch_add(1);
-    if (const int timer = call_timer_.load()) {
-      kernel::SignalTimer::fire(timer - 1);
     }
     ringers_.fetch_sub(1);
   } else if (was == kYielded) {
@@ -53,16 +46,6 @@ void Parker::silence_bell() {
   }
 }
 
-bool Parker::begin_call(int timer) {
-  call_timer_.store(timer + 1);
-  return begin(kInCall);
-}
-
-void Parker::end_call() {
-  call_timer_.store(0);
-  await_ringers();
-}
-
 void Parker::close_bell(bool forked) {
   reset();
   bell_rang_ = false;
@@ -71,10 +54,7 @@ void Parker::close_bell(bool forked) {
   if (forked) {
     ringers_.store(0);
   }
-  await_ringers(); // a late ring must not land in whatever reuses the number
-}
-
-void Parker::await_ringers() const {
+  // A late ring must not land in whatever reuses the number.
   for (kernel::Backoff backoff; ringers_.load() != 0;) {
     backoff.pause();
   }

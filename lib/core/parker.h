@@ -20,7 +20,7 @@ public:
   bool is_woken() const { return state_.load() == kWoken; }
   bool is_asleep() const {
     const uint32_t state = state_.load();
-    return state == kOnFutex || state == kPolling || state == kInCall;
+    return state == kOnFutex || state == kPolling;
   }
 
   // The rest is for the owning thread, which also resets it after each sleep.
@@ -37,12 +37,6 @@ public:
   // For a bell that the host has closed.
   void forget_bell() { bell_.store(0); }
 
-  // Says that the thread is about to block in a system call, which wake() ends by firing `timer`, a
-  // kernel::SignalTimer's id. False if it has been woken already.
-  bool begin_call(int timer);
-  // Nobody fires the timer after this.
-  void end_call();
-
   // For a fiber's parker: says that it is about to be suspended, after which wake() calls the
   // resumer, which must be async-signal-safe. False if it has been woken already.
   bool begin_yield() { return begin(kYielded); }
@@ -52,18 +46,15 @@ public:
   void close_bell(bool forked);
 
 private:
-  enum : uint32_t { kRunning, kOnFutex, kPolling, kInCall, kYielded, kWoken };
+  enum : uint32_t { kRunning, kOnFutex, kPolling, kYielded, kWoken };
 
   bool begin(uint32_t sleep) {
     uint32_t expected = kRunning;
     return state_.compare_exchange_strong(expected, sleep);
   }
 
-  void await_ringers() const;
-
   kernel::FutexWord state_;
-  kernel::Atomic<uint32_t> ringers_; // threads that may be about to use the bell or the timer
-  kernel::Atomic<int> call_timer_;   // one more than its id, or 0
+  kernel::Atomic<uint32_t> ringers_; // threads that may be about to write to the bell
   kernel::Atomic<int> bell_;         // 0 for none, since internal fds are above 2
   bool bell_rang_;
   kernel::Atomic<void (*)(Parker &)> resumer_;

@@ -54,12 +54,14 @@ Handle open_with(Node &slot, Deadline now, Deadline deadline, const curfew_scope
   if (shield) {
     slot.outer.store(nullptr);
   }
-  current.top = &slot;
-  const Handle handle = slot.open(now, deadline);
-  if (shield || options.idle != 0) {
-    slot.state.fetch_or(State::kHasOptions);
+  if ((options.flags & CURFEW_SCOPE_INTERRUPT) != 0) {
+    slot.interrupt = {.style = InterruptRequest::Style::kErrors, .signal = 0, .depth = 0};
+  } else if (current.top->interrupt) {
+    slot.interrupt = current.top->interrupt.inherited(shield);
   }
-  return handle;
+  current.top = &slot;
+  const bool has_options = shield || options.idle != 0 || slot.interrupt;
+  return slot.open(now, deadline, has_options ? uint64_t{State::kHasOptions} : 0);
 }
 
 int64_t open_in_graph(Node &slot, Deadline now, Deadline deadline,
@@ -111,7 +113,7 @@ int leave_top(Stack &stack, curfew_report *report) {
   Node &node = *current.top;
   Node &below = *node.below;
   if (Thread &thread = *current.thread; thread.call_timer.is_running_in(node.handle)) {
-    thread.call_timer.end(thread.parker);
+    thread.call_timer.end();
   }
   if (node.load().has(State::kLentOut)) {
     settle(node.handle, time::now());
@@ -129,8 +131,9 @@ int leave_top(Stack &stack, curfew_report *report) {
   if (telemetry::active()) {
     event.emplace(node, sealed);
   }
-  if (below.blocked_call == nullptr && below.load().stopped()) {
-    below.blocked_call = node.blocked_call;
+  if (below.load().stopped()) {
+    below.blocked_call = below.blocked_call != nullptr ? below.blocked_call : node.blocked_call;
+    below.cut_short = below.cut_short || node.cut_short;
   }
   const bool was_shield = node.outer.load() == nullptr && &below != &stack.base;
 
@@ -140,6 +143,7 @@ int leave_top(Stack &stack, curfew_report *report) {
   if (was_shield || stack.needs_attention()) {
     review(stack);
   }
+  follow_interrupt_request();
   if (finish_ending(node, sealed)) {
     if (current.top == &below && stack.slots < CURFEW_DEPTH_MAX) {
       node.clear();
@@ -188,6 +192,10 @@ int64_t enter_slowly(Deadline now, Deadline deadline, const curfew_scope_opts &o
   }
   if (scope > 0 && telemetry::active()) {
     emit_start(*current.top);
+  }
+  if (const int error = scope > 0 ? follow_interrupt_request() : 0) {
+    leave_top(stack, nullptr);
+    return error;
   }
   return scope;
 }

@@ -15,7 +15,8 @@ int leave_slowly(Handle scope, curfew_report *report);
 // slow path. This comes before the clock is read: what follows a reading can't overlap with it.
 inline Node *try_push() {
   Node *slot = current.top != nullptr ? current.top->above : nullptr;
-  if (slot == nullptr || slot->handle.is_last() || telemetry::active()) [[unlikely]] {
+  if (slot == nullptr || slot->handle.is_last() || current.top->interrupt || telemetry::active())
+      [[unlikely]] {
     return nullptr;
   }
   slot->effective = current.top->effective;

@@ -6,7 +6,12 @@
 
 namespace curfew::core {
 
+class CallTimer;
+class Interrupter;
 struct FiberStack;
+
+void poke_call_timer(CallTimer &timer);
+void poke_interrupter(Interrupter &interrupter);
 
 // Stacks are never freed, so a stale pointer to one can be poked.
 struct Stack {
@@ -15,15 +20,18 @@ struct Stack {
   Atomic<uint32_t> attention;
   uint32_t slots; // in the list that starts at base.above, in use or not
   Node *top;      // while no thread has it as its current stack; otherwise see Current::top
-  Atomic<Parker *> parker; // where its owner sleeps
-  uint64_t identity;       // even, and never that of an earlier thread or fiber with this address
-  FiberStack *fiber;       // itself, unless it is a thread's own
-  Node base;               // stands for "no scope": its handle is 0 and its deadline is never
+  Atomic<Parker *> parker;           // where its owner sleeps
+  Atomic<CallTimer *> call_timer;    // while its owner is in a call that only a signal can end
+  Atomic<Interrupter *> interrupter; // while its innermost scope is watched by one
+  uint64_t identity; // even, and never that of an earlier thread or fiber with this address
+  FiberStack *fiber; // itself, unless it is a thread's own
+  Node base;         // stands for "no scope": its handle is 0 and its deadline is never
 
   void init(Parker &sleeper) {
     static constinit Atomic<uint64_t> last_identity{0};
     identity = last_identity.fetch_add(2) + 2;
     attention.store(0);
+    interrupter.store(nullptr);
     parker.store(&sleeper);
     top = &base;
     base.effective = time::kNever;
@@ -35,6 +43,12 @@ struct Stack {
   void poke() {
     attention.store(1);
     wake();
+    if (CallTimer *timer = call_timer.load()) {
+      poke_call_timer(*timer);
+    }
+    if (Interrupter *watcher = interrupter.load()) {
+      poke_interrupter(*watcher);
+    }
   }
 
   // Makes the owner look again at whatever it is waiting for.

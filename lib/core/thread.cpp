@@ -26,8 +26,8 @@ void close_fds(Thread &thread, bool forked) {
 
 void retire(Thread &thread) {
   thread.in_use = false;
-  thread.call_timer.end(thread.parker);
-  thread.call_timer = CallTimer();
+  thread.interrupter.end_of_thread();
+  thread.call_timer.end_of_thread();
   close_fds(thread, false);
   threads.release(thread.index);
 }
@@ -50,7 +50,8 @@ void in_forked_child() {
   threads.for_each([](Thread &thread) {
     if (thread.in_use) {
       close_fds(thread, true);
-      thread.call_timer.after_fork(thread.parker, &thread == current.thread);
+      thread.call_timer.after_fork(&thread == current.thread);
+      thread.interrupter.after_fork(&thread == current.thread);
       thread.stack.attention.store(1); // the clock may have been frozen
     }
   });
@@ -61,6 +62,9 @@ void in_forked_child() {
 }
 
 } // namespace
+
+void poke_call_timer(CallTimer &timer) { timer.poke(); }
+void poke_interrupter(Interrupter &interrupter) { interrupter.poke(); }
 
 bool switch_stack(Stack &stack) {
   if (&stack == current.stack) {
@@ -82,6 +86,7 @@ bool switch_stack(Stack &stack) {
   if (current.top->effective < current.covered || time::is_frozen()) {
     close_gate();
   }
+  follow_interrupt_request();
   return true;
 }
 
@@ -89,7 +94,7 @@ int poke_all_threads() {
   int asleep = 0;
   threads.for_each([&](Thread &thread) {
     if (Stack *stack = thread.active.load()) {
-      asleep += thread.parker.is_asleep() ? 1 : 0;
+      asleep += thread.parker.is_asleep() || thread.call_timer.is_running() ? 1 : 0;
       stack->poke();
     }
   });
@@ -103,8 +108,9 @@ kernel::Result<Thread *> attach_thread() {
   }
   thread->index = index;
   std::construct_at(&thread->alarm);
-  std::construct_at(&thread->call_timer);
+  thread->call_timer.start_of_thread();
   std::construct_at(&thread->ring);
+  thread->interrupter.start_of_thread();
   thread->stack.init(thread->parker);
   thread->in_use = true;
   int error = honour_backend_choice(*thread);

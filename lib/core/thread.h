@@ -4,6 +4,7 @@
 #include "core/alarm.h"
 #include "core/call_timer.h"
 #include "core/check_ring.h"
+#include "core/interrupt/interrupter.h"
 #include "core/stack.h"
 
 #include <curfew/scope.h>
@@ -17,6 +18,8 @@ struct Thread {
   Alarm alarm;
   CallTimer call_timer;
   CheckRing ring;
+  Interrupter interrupter;
+  Atomic<bool> in_own_wait; // in a system call of the one wait's, which ends by itself
   uint32_t clock_checks; // checks that have read the clock since the ring was last armed for them
   const char *refused_call; // the last wait that gave -EDEADLK
   uint32_t index;
@@ -49,6 +52,13 @@ inline void open_gate(const uint32_t *alarm, Deadline covered) {
 
 // Sends every curfew_check to the slow path. Needed before anything that may lower the ring's word.
 inline void close_gate() { open_gate(&kRaised, time::kLongAgo); }
+
+// After a change to the innermost scope, or to its request. Returns 0 or -errno.
+inline int follow_interrupt_request() {
+  Interrupter &interrupter = current.thread->interrupter;
+  const bool concerned = current.top->interrupt || interrupter.is_following();
+  return concerned ? interrupter.follow(*current.thread) : 0;
+}
 
 // Makes `stack` the attached thread's current one. False if another thread has it.
 bool switch_stack(Stack &stack);

@@ -22,6 +22,13 @@ void forget_fd(Node &node) {
   any_fd.store(!with_fds.empty());
 }
 
+bool has_fd(Node &node) {
+  if (node.fd != 0 && node.fd_inherited && !kernel::is_renewed_timerfd(node.fd)) {
+    forget_fd(node);
+  }
+  return node.fd != 0;
+}
+
 } // namespace
 
 int token_fd(Handle handle) {
@@ -30,12 +37,13 @@ int token_fd(Handle handle) {
   if (node == nullptr) {
     return bad_handle(handle);
   }
-  if (node->fd == 0) {
+  if (!has_fd(*node)) {
     auto fd = kernel::open_timerfd();
     if (!fd) {
       return fd.error();
     }
     node->fd = fd->release();
+    node->fd_inherited = false;
     node->fd_fired = false;
     with_fds.push_back(*node);
     any_fd.store(true);
@@ -70,7 +78,7 @@ void update_token_fds() {
 }
 
 int update_token_fd(Node &node) {
-  if (node.fd == 0 || (node.fd_held && !node.load().stopped())) {
+  if (!has_fd(node) || (node.fd_held && !node.load().stopped())) {
     return 0;
   }
   node.fd_fired = node.load().stopped() || node.due() <= time::now();
@@ -90,7 +98,7 @@ HeldTokenFds::HeldTokenFds(Node &moved, Deadline to) {
   while (Node *node = reached.take()) {
     node->fd_held = true;
     node->next_held = std::exchange(first_, node);
-    if (node->fd != 0 && node->due() > time::now()) {
+    if (has_fd(*node) && node->due() > time::now()) {
       kernel::arm_timerfd(node->fd, time::to_timespec(time::kNever.ns));
     }
     for (const Link *link = node->children.front(); link != nullptr; link = link->sibling.next) {
@@ -110,7 +118,7 @@ HeldTokenFds::~HeldTokenFds() {
 }
 
 void close_token_fd(Node &node) {
-  if (node.fd != 0) {
+  if (has_fd(node)) {
     const kernel::UniqueFd closer(node.fd);
     forget_fd(node);
   }
@@ -118,7 +126,11 @@ void close_token_fd(Node &node) {
 
 void renew_token_fds() {
   for_each_with_fd([](Node &node) {
+    if (!has_fd(node)) {
+      return;
+    }
     if (kernel::renew_timerfd(node.fd)) {
+      node.fd_inherited = true;
       update_token_fd(node);
     } else {
       forget_fd(node);

@@ -179,9 +179,8 @@ int cancel(Handle handle, int reason, Caller caller) {
   return stop_once(handle, {.reason = reason, .at = time::now()}, caller);
 }
 
-void stop_idle(Handle scope, Deadline at) {
-  stop_once(scope, {.reason = CURFEW_REASON_TIMEOUT, .at = at, .flags = State::kWentIdle},
-            Caller::kThread);
+void stop_idle(Handle scope, Deadline at, Caller caller) {
+  stop_once(scope, {.reason = CURFEW_REASON_TIMEOUT, .at = at, .flags = State::kWentIdle}, caller);
 }
 
 kernel::Result<Deadline> effective_deadline(Handle handle) {

@@ -17,7 +17,7 @@ int settle(Handle handle, Deadline now, Caller caller = Caller::kThread);
 int cancel(Handle handle, int reason, Caller caller = Caller::kThread);
 
 // Times a scope out for having been idle, unless something else has stopped it first.
-void stop_idle(Handle scope, Deadline at);
+void stop_idle(Handle scope, Deadline at, Caller caller = Caller::kThread);
 
 // The earliest deadline that a node obeys, or when it stopped.
 kernel::Result<Deadline> effective_deadline(Handle handle);

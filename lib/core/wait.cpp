@@ -10,8 +10,20 @@
 namespace curfew::core {
 namespace {
 
-// What a blocking call gets in a timer's callback, or under a frozen clock.
-constexpr Duration kMoment = 500 * time::kMicrosecond;
+// Keeps an interrupting scope from ending a system call that the wait ends by itself.
+class OwnWait {
+public:
+  // Relaxed: another thread reads it only to spare this one a signal.
+  explicit OwnWait(Thread &thread) : flag_(thread.in_own_wait) {
+    flag_.store(true, kernel::relaxed);
+  }
+  ~OwnWait() { flag_.store(false, kernel::relaxed); }
+  OwnWait(const OwnWait &) = delete;
+  OwnWait &operator=(const OwnWait &) = delete;
+
+private:
+  Atomic<bool> &flag_;
+};
 
 // What can end a wait, other than what it is waiting for.
 class Limits {
@@ -48,6 +60,9 @@ public:
       }
     }
   }
+
+  // When to look again, apart from the scope's deadline.
+  Deadline own_end() const { return std::min({wait_.limit, idle_at_, next_look_}); }
 
 private:
   void look_for_progress(Deadline now) {
@@ -90,16 +105,22 @@ int sleep_virtually(const Wait &wait, Sleep &sleep, Deadline wake_at, SleepOnce 
   return -ECANCELED;
 }
 
+bool may_not_block_in_call() { return current.in_callback || time::is_frozen(); }
+
 // Returns kReady, -EOPNOTSUPP, or 0 when the caller should look again.
-int sleep_in_call(Thread &thread, const Wait &wait, Deadline until) {
+int sleep_in_call(Thread &thread, const Wait &wait, Deadline limit) {
   if (in_scope()) {
     current.top->state.fetch_or(State::kHasOptions); // leaving it stops the timer after a longjmp
   }
-  if (const int error = thread.call_timer.begin(thread.parker, until, current.top->handle)) {
+  if (const int error = thread.call_timer.begin(*current.stack, current.top->handle, limit)) {
     return error == -EAGAIN ? 0 : error;
   }
+  const OwnWait own(thread);
   const bool finished = wait.blocking_call();
-  thread.call_timer.end(thread.parker);
+  if (wait.call_was_hurried != nullptr) {
+    *wait.call_was_hurried = limit <= time::real_now() || may_not_block_in_call();
+  }
+  thread.call_timer.end();
   return finished ? kReady : 0;
 }
 
@@ -151,20 +172,23 @@ int wait(const Wait &wait) {
     const bool frozen = time::is_frozen() && !wait.real_time;
     Deadline now{};
     Deadline wake_at{};
-    if (const std::optional<int> over = limits.judge(now, wake_at)) {
+    const std::optional<int> over = limits.judge(now, wake_at);
+    // A blocking call is its own look at what is ready, so it is made once more at the limit.
+    if (over && !(calls && *over == kElapsed)) {
       return name_blocked_call(*over, wait.call);
     }
     const auto sleep_once = [&](Deadline until) {
       if (polls) {
+        const OwnWait own(thread);
         return poll_set.sleep(until, now, frozen || in_scope() || wait.done.is_set());
       }
       parker.sleep_on_futex(until);
       return 0;
     };
     int result = 0;
-    const bool briefly = calls && may_not_block_in_call();
+    const bool briefly = calls && (over || may_not_block_in_call());
     if (calls) {
-      result = sleep_in_call(thread, wait, briefly ? time::real_now() + kMoment : wake_at);
+      result = sleep_in_call(thread, wait, briefly ? time::real_now() + kMoment : limits.own_end());
     } else if (fiber != nullptr) {
       result = fiber->suspend(*fiber, wake_at);
     } else if (current.in_callback) {

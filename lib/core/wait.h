@@ -40,6 +40,8 @@ struct Wait {
   // In place of fds: makes a system call that blocks, and is false if a signal ended it. Where the
   // thread may not block for long, the call gets a moment, and then the wait gives kElapsed.
   Until blocking_call{};
+  // Set to whether that call may have returned early because of a limit other than the scope's.
+  bool *call_was_hurried = nullptr;
   // With one fd: an event wakes only one of the waits that say this, whose caller must then take
   // it.
   bool one_at_a_time = false;
@@ -73,9 +75,6 @@ inline bool must_not_wait() {
   const FiberStack *fiber = current.stack != nullptr ? current.stack->fiber : nullptr;
   return current.in_callback && (fiber == nullptr || !fiber->can_yield);
 }
-
-// Whether a blocking call would get only a moment.
-inline bool may_not_block_in_call() { return current.in_callback || time::is_frozen(); }
 
 enum : int { kElapsed = 0, kReady = 1 };
 

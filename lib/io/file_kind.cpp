@@ -31,10 +31,14 @@ kernel::Result<FileStatus> status_of_file(int fd) {
   return FileStatus{file.st_mode, file.st_size == 0, file.st_rdev};
 }
 
-bool is_memory_device(dev_t device) {
+FileKind kind_of_device(dev_t device) {
   constexpr unsigned kMemory = 1;
   constexpr unsigned kKernelLog = 11;
-  return major(device) == kMemory && minor(device) != kKernelLog;
+  constexpr unsigned kSlaves = 136;
+  if (major(device) == kMemory && minor(device) != kKernelLog) {
+    return FileKind::kStorage;
+  }
+  return major(device) == kSlaves ? FileKind::kPseudoTerminal : FileKind::kDevice;
 }
 
 // A file that knows nothing of polling is always ready both ways. /proc/kmsg never is.
@@ -60,7 +64,7 @@ kernel::Result<FileKind> kind_of(int fd, Direction direction) {
   case S_IFDIR:
     return FileKind::kStorage;
   case S_IFCHR:
-    return is_memory_device(file->device) ? FileKind::kStorage : FileKind::kDevice;
+    return kind_of_device(file->device);
   case S_IFIFO:
     return FileKind::kPipe;
   case S_IFSOCK:

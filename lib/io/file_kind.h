@@ -9,7 +9,8 @@ namespace curfew::io {
 enum class FileKind {
   kStorage, // never waits for anyone else: files, disks, /dev/zero and its kin
   kPipe,
-  kDevice, // a character device, which may be a terminal
+  kPseudoTerminal, // its slave side
+  kDevice,         // another character device, which may be a terminal
   kSocket,
   kOther, // such as an eventfd, or a file that the kernel makes up and that waits
 };

@@ -1,9 +1,11 @@
 #include "io/file_transfer.h"
 
+#include "core/check.h"
 #include "io/file_kind.h"
 #include "io/waiter.h"
 #include "kernel/poll.h"
 
+#include <fcntl.h>
 #include <sys/ioctl.h>
 #include <termios.h>
 
@@ -33,13 +35,14 @@ public:
       return on_storage();
     }
     termios mode{};
-    const bool terminal = kind == FileKind::kDevice && get_mode(mode);
+    const bool terminal =
+        (kind == FileKind::kDevice || kind == FileKind::kPseudoTerminal) && get_mode(mode);
     has_no_wait_ = !terminal && size_ != 0;
     if (reading_ && terminal && size_ != 0) {
-      return read_terminal(rule_for(mode));
+      return read_terminal(rule_for(mode), kind == FileKind::kPseudoTerminal);
     }
     if (!reading_ && (terminal || kind == FileKind::kPipe)) {
-      return write_stream();
+      return write_stream(terminal);
     }
     // Whatever else takes only a part has said all that it will. It may be a packet device.
     return waiter_.retry([&] { return attempt(buffers_); });
@@ -55,16 +58,16 @@ private:
   }
 
   // A pipe loses RWF_NOWAIT when anyone splices it, so any try may be the first that is refused.
-  ssize_t attempt(Buffers buffers) {
+  ssize_t attempt(Buffers buffers, time::Deadline limit = time::kNever) {
     if (has_no_wait_) {
       const ssize_t result = kernel::sys(reading_ ? SYS_preadv2 : SYS_pwritev2, fd_, buffers.data(),
                                          buffers.size(), -1L, 0, RWF_NOWAIT);
-      if (result != -EOPNOTSUPP && result != -ENOSYS) {
+      if (result != -EOPNOTSUPP && result != -ENOSYS && result != -EPERM) {
         return result;
       }
       has_no_wait_ = false;
     }
-    return waiter_.call_plainly([&] { return plain(buffers); });
+    return waiter_.call_plainly([&] { return plain(buffers); }, limit);
   }
 
   // Only the plain call locks the file's position.
@@ -94,8 +97,12 @@ private:
     return moved == 0 ? buffers_ : part.of(buffers_, moved, size_);
   }
 
-  ssize_t write_stream() {
-    waiter_.watch_backlog();
+  // Looking at a backlog interrupts a blocking call, which lets other writers in. A terminal's
+  // tells too little to be worth that.
+  ssize_t write_stream(bool terminal) {
+    if (!terminal) {
+      waiter_.watch_backlog();
+    }
     for (size_t moved = 0;;) {
       Part part;
       const ssize_t result = waiter_.retry([&] { return attempt(rest(part, moved)); });
@@ -117,6 +124,8 @@ private:
     return waiter_.kernel_waited() && kernel::poll_now({&polled, 1}) > 0;
   }
 
+  bool is_blocking() const { return (kernel::sys(SYS_fcntl, fd_, F_GETFL) & O_NONBLOCK) == 0; }
+
   // libc's termios begins as the kernel's does, and is longer.
   bool get_mode(termios &mode) const { return kernel::sys(SYS_ioctl, fd_, TCGETS, &mode) == 0; }
 
@@ -135,11 +144,17 @@ private:
   }
 
   // A read that doesn't block ignores VMIN and VTIME, so unless the kernel has waited, this does.
-  ssize_t read_terminal(ReadRule rule) {
+  ssize_t read_terminal(ReadRule rule, bool pseudo) {
     time::Deadline give_up = rule.least == 0 ? time::after(rule.gap) : time::kNever;
     for (size_t moved = 0;;) {
       Part part;
-      const ssize_t result = attempt(rest(part, moved));
+      // Asked for more than is missing, a blocking read would wait for all of VMIN again.
+      const bool may_block = moved != 0 && is_blocking();
+      const Buffers wanted = may_block ? part.of(buffers_, moved, rule.least) : rest(part, moved);
+      const ssize_t result = attempt(wanted, give_up);
+      if (result == 0 && waiter_.saw(POLLERR) && pseudo) {
+        return count_or(moved, -EIO); // what a read gets that is waiting as the master closes
+      }
       if (result > 0) {
         moved += static_cast<size_t>(result);
         give_up = time::after(rule.gap);
@@ -150,7 +165,9 @@ private:
       if (over) {
         return count_or(moved, result == -EAGAIN ? 0 : result);
       }
-      const bool unseen = rule.polled > std::max<size_t>(rule.least - moved, 1);
+      const bool every_byte_counts = core::idle_limit().length != time::kForever;
+      const bool unseen =
+          rule.polled > (every_byte_counts ? 1 : std::max<size_t>(rule.least - moved, 1));
       const int error = unseen ? waiter_.pause(give_up) : waiter_.wait_ready(give_up);
       if (error != 0) {
         return count_or(moved, error);

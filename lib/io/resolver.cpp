@@ -1,7 +1,8 @@
 #include "io/resolver.h"
 
 #include "core/pool.h"
-#include "kernel/fork.h"
+#include "io/look_up_slot.h"
+#include "io/resolver_settings.h"
 
 #include <cerrno>
 #include <cstring>
@@ -11,13 +12,6 @@
 
 namespace curfew::io {
 namespace {
-
-constinit core::Pool pool("curfew-dns", "getaddrinfo", CURFEW_RESOLVER_THREADS);
-
-[[gnu::constructor(kernel::kForkPools)]] void register_resolver_fork_handlers() {
-  pthread_atfork([] { pool.before_fork(); }, [] { pool.after_fork_in_parent(); },
-                 [] { pool.after_fork_in_child(); });
-}
 
 struct Answer {
   Addresses addresses;
@@ -63,15 +57,21 @@ struct LookUp : core::Job {
   kernel::Box<char> host;
   kernel::Box<char> service;
   addrinfo hints{};
+  ResolverSettings settings;
+  LookUpSlot slot;
   Answer answer;
 
-  void run() { answer = look_up(host.get(), service.get(), hints); }
+  void run() {
+    answer = settings.apply([&] { return look_up(host.get(), service.get(), hints); });
+  }
 };
 
-kernel::Result<Answer> look_up_on_pool(const char *host, const char *service,
-                                       const addrinfo &hints) {
+// Each has a thread of its own, which has the caller's namespaces and credentials.
+kernel::Result<Answer> look_up_on_a_thread(const char *host, const char *service,
+                                           const addrinfo &hints) {
   auto job = kernel::make_box<LookUp>();
-  if (!job) {
+  auto pool = kernel::make_box<core::Pool>("curfew-dns", "getaddrinfo", 1U);
+  if (!job || !pool) {
     return kernel::Error{-ENOMEM};
   }
   job->host.reset(host != nullptr ? strdup(host) : nullptr);
@@ -80,7 +80,15 @@ kernel::Result<Answer> look_up_on_pool(const char *host, const char *service,
   if ((host != nullptr && !job->host) || (service != nullptr && !job->service)) {
     return kernel::Error{-ENOMEM};
   }
-  auto finished = pool.run(std::move(job));
+  if (const int error = job->slot.take()) {
+    return kernel::Error{error};
+  }
+  auto finished = pool->run(std::move(job));
+  pool.release()->retire([](core::Pool &unused) { kernel::Destroy{}(&unused); });
+  // With no thread to be had, an answer that may be late is better than none.
+  if (finished.error() == -EAGAIN || finished.error() == -EINVAL || finished.error() == -EPERM) {
+    return look_up(host, service, hints);
+  }
   if (!finished) {
     return kernel::Error{finished.error()};
   }
@@ -99,7 +107,7 @@ kernel::Result<Answer> find_answer(const char *host, const char *service, const 
   if (answer.gai_error != EAI_NONAME) {
     return answer;
   }
-  return look_up_on_pool(host, service, hints);
+  return look_up_on_a_thread(host, service, hints);
 }
 
 } // namespace

@@ -1,5 +1,6 @@
 #include "io/socket_transfer.h"
 
+#include "core/check.h"
 #include "io/connection.h"
 #include "io/socket_option.h"
 #include "io/waiter.h"
@@ -29,9 +30,12 @@ public:
   ssize_t attempt() { return attempt(message_); }
 
   ssize_t finish(ssize_t result) {
-    // Reading urgent data or the error queue never waits, even on a blocking socket.
-    if ((flags_ & (MSG_DONTWAIT | MSG_OOB | MSG_ERRQUEUE)) != 0) {
+    if ((flags_ & MSG_DONTWAIT) != 0 || never_waits()) {
       return result;
+    }
+    // Bytes that come to TCP below its low mark wake nobody, but they are progress.
+    if (core::idle_limit().length != time::kForever && socket_option(fd_, SO_RCVLOWAT) > 1) {
+      waiter_.watch_backlog();
     }
     if ((flags_ & MSG_PEEK) == 0) {
       waiter_.take_turns();
@@ -51,6 +55,13 @@ public:
 private:
   ssize_t attempt(msghdr &message) const {
     return kernel::sys(SYS_recvmsg, fd_, &message, flags_ | MSG_DONTWAIT);
+  }
+
+  // The sockets that have no urgent data, or no error queue, ignore the flag.
+  bool never_waits() const {
+    const int domain = (flags_ & MSG_ERRQUEUE) != 0 ? socket_option(fd_, SO_DOMAIN) : AF_UNIX;
+    return (domain != AF_UNIX && domain != AF_NETLINK) ||
+           ((flags_ & MSG_OOB) != 0 && socket_option(fd_, SO_TYPE) == SOCK_STREAM);
   }
 
   // Once shut down, a datagram socket still gives EAGAIN where a blocking call would give this.
@@ -159,8 +170,14 @@ private:
   ssize_t send_rest(size_t moved) {
     const size_t size = size_of(buffers_of(message_));
     for (bool full = true; moved < size;) {
-      // After a hang-up, a try would use up the error that the next call has to give.
-      if ((full ? waiter_.wait_ready() : waiter_.check()) != 0 || waiter_.saw(POLLHUP)) {
+      if ((full ? waiter_.wait_ready() : waiter_.check()) != 0) {
+        break;
+      }
+      // After a hang-up, TCP keeps its error for the next call, and a Unix socket uses it up.
+      if (waiter_.saw(POLLHUP)) {
+        if (socket_option(fd_, SO_DOMAIN) == AF_UNIX) {
+          socket_error(fd_);
+        }
         break;
       }
       Part part;

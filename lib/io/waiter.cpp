@@ -56,7 +56,7 @@ int Waiter::wait(core::Wait how) {
     idle_since_ = time::now();
   }
   const auto progressed = [&] {
-    const bool moved = backlog_.moved({&polled_, 1});
+    const bool moved = backlog_.moved_on(polled_);
     idle_since_ = moved ? time::now() : idle_since_;
     return moved;
   };
@@ -76,8 +76,8 @@ int Waiter::wait_ready(time::Deadline limit) {
   const Crowd crowd(polled_.fd);
   const bool in_turn = takes_turns_ && crowd.has_others() && hands_out_one_each(polled_.fd);
   const int waited = wait({.fds = {&polled_, 1}, .limit = limit, .one_at_a_time = in_turn});
-  if (waited == -EINVAL) {
-    return pause(limit); // RLIMIT_NOFILE is 0, so nothing can be polled
+  if (waited == -EINVAL || waited == -EPERM || waited == -ENOSYS) {
+    return pause(limit); // a sandbox has set RLIMIT_NOFILE to 0, or refuses to poll
   }
   // The only thread that was woken must take what woke it, or that would lie there unnoticed.
   if (waited < 0 || (waited == core::kReady && in_turn)) {
@@ -91,7 +91,7 @@ int Waiter::pause(time::Deadline limit) {
   return wait({.limit = std::min(time::after(pause_), limit)});
 }
 
-int Waiter::run_call(core::Until call) {
+int Waiter::run_call(core::Until call, time::Deadline limit) {
   kernel_waited_ = false;
   // Asked before every try, since whoever shares the open file may change it.
   const int flags = kernel::sys_int(SYS_fcntl, polled_.fd, F_GETFL);
@@ -99,8 +99,9 @@ int Waiter::run_call(core::Until call) {
     return flags;
   }
   if ((flags & O_NONBLOCK) == 0) {
-    const int waited = wait({.blocking_call = call});
-    kernel_waited_ = waited == core::kReady && !core::may_not_block_in_call();
+    bool hurried = true;
+    const int waited = wait({.limit = limit, .blocking_call = call, .call_was_hurried = &hurried});
+    kernel_waited_ = !hurried;
     if (waited != -EOPNOTSUPP) {
       return waited == core::kElapsed ? -EAGAIN : std::min(waited, 0);
     }

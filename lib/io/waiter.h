@@ -14,7 +14,7 @@ public:
   Waiter(int fd, short events, const char *call)
       : polled_{.fd = fd, .events = events, .revents = 0}, call_(call) {}
 
-  // For an fd whose queue shows how its reader is getting on.
+  // For an fd whose queue shows progress that poll doesn't.
   void watch_backlog() { watches_backlog_ = true; }
   // For a call that takes one datagram or connection, so that each need wake only one thread.
   void take_turns() { takes_turns_ = true; }
@@ -31,12 +31,12 @@ public:
   int check() const;
 
   // Makes a system call that has no flag against blocking, and returns its result or why the scope
-  // has stopped. It is -EAGAIN if the fd has O_NONBLOCK or the thread may not block; otherwise the
-  // kernel does the waiting, and kernel_waited() is true.
-  template <class Call> ssize_t call_plainly(Call call) {
+  // has stopped. It is -EAGAIN if the fd has O_NONBLOCK, the thread may not block, or `limit` has
+  // come. kernel_waited() says whether the kernel was left to wait for as long as it would.
+  template <class Call> ssize_t call_plainly(Call call, time::Deadline limit = time::kNever) {
     ssize_t result = -EAGAIN;
     const auto finished = [&] { return (result = call()) != -EINTR; };
-    const int error = run_call(core::Until(finished));
+    const int error = run_call(core::Until(finished), limit);
     return error != 0 ? error : result;
   }
   bool kernel_waited() const { return kernel_waited_; }
@@ -55,7 +55,7 @@ public:
   }
 
 private:
-  int run_call(core::Until call);
+  int run_call(core::Until call, time::Deadline limit);
   int wait(core::Wait how);
 
   pollfd polled_;

@@ -25,9 +25,16 @@ public:
     for (const pollfd &fd : fds) {
       total += concerns(fd) ? queued(fd.fd) : 0;
     }
-    const bool changed = seen_ != kUnseen && total != seen_;
-    seen_ = total;
-    return changed;
+    return changed_to(total);
+  }
+
+  // The same for one fd, in whichever direction it is polled.
+  bool moved_on(const pollfd &fd) {
+    int unread = 0;
+    if (!concerns(fd)) {
+      sys(SYS_ioctl, fd.fd, FIONREAD, &unread);
+    }
+    return changed_to(concerns(fd) ? queued(fd.fd) : unread);
   }
 
   void forget() { seen_ = kUnseen; }
@@ -37,6 +44,12 @@ public:
 
 private:
   static constexpr int64_t kUnseen = -1;
+
+  bool changed_to(int64_t total) {
+    const bool changed = seen_ != kUnseen && total != seen_;
+    seen_ = total;
+    return changed;
+  }
 
   // Sockets and terminals answer the first request, and pipes the second.
   static int queued(int fd) {

@@ -12,6 +12,7 @@ namespace curfew::kernel {
 enum ForkRank {
   kForkThreads = 101,
   kForkLeaves, // locks under which no other lock is taken
+  kForkInterrupts,
   kForkPools,
   kForkLoops,
   kForkGraph,

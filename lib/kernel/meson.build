@@ -1,5 +1,6 @@
 kernel_sources = files(
   'backend.cpp',
+  'callers.cpp',
   'fd.cpp',
   'fork.cpp',
   'last_thread.cpp',

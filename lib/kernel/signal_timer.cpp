@@ -3,22 +3,13 @@
 #include "kernel/syscall.h"
 
 namespace curfew::kernel {
-namespace {
 
-int set_signal_timer(int id, int flags, timespec first) {
-  constexpr timespec kRepeat{.tv_sec = 0, .tv_nsec = 1'000'000};
-  const itimerspec setting{.it_interval = kRepeat, .it_value = first};
-  return sys_int(SYS_timer_settime, id, flags, &setting, nullptr);
-}
-
-} // namespace
-
-Result<SignalTimer> SignalTimer::open(int signal, Purpose purpose) {
+Result<SignalTimer> SignalTimer::open(int signal, Purpose purpose, pid_t thread) {
   sigevent event{};
   event.sigev_notify = SIGEV_THREAD_ID;
   event.sigev_signo = signal;
   event.sigev_value.sival_ptr = &purpose_of(purpose);
-  event._sigev_un._tid = sys_int(SYS_gettid);
+  event._sigev_un._tid = thread;
   SignalTimer timer;
   if (const int error = sys_int(SYS_timer_create, CLOCK_MONOTONIC, &event, &timer.id_)) {
     timer.release();
@@ -39,10 +30,12 @@ SignalTimer::~SignalTimer() {
   }
 }
 
-int SignalTimer::arm(timespec at) const { return set_signal_timer(id_, TIMER_ABSTIME, at); }
+void SignalTimer::disarm() const { set(id_, {}, false); }
 
-void SignalTimer::disarm() const { set_signal_timer(id_, 0, {}); }
-
-void SignalTimer::fire(int id) { set_signal_timer(id, 0, {.tv_sec = 0, .tv_nsec = 1}); }
+int SignalTimer::set(int id, timespec at, bool repeat) {
+  const itimerspec setting{.it_interval = {.tv_sec = 0, .tv_nsec = repeat ? 1'000'000 : 0},
+                           .it_value = at};
+  return sys_int(SYS_timer_settime, id, TIMER_ABSTIME, &setting, nullptr);
+}
 
 } // namespace curfew::kernel

@@ -16,7 +16,7 @@ constinit Lock install_lock;
 constinit struct sigaction displaced[NSIG] {};
 constinit Atomic<bool> awaited_by_host[NSIG]{};
 constinit SignalPurpose purposes[static_cast<int>(Purpose::kCount)];
-constinit Atomic<int> spare_signal{0};
+constinit Atomic<int> spare_signals[2]{};
 // A signal that the host has blocked in this thread, and the library has let through.
 constinit thread_local Atomic<int> borrowed_signal{0};
 
@@ -52,8 +52,8 @@ void on_signal(int signal, siginfo_t *info, void *context) {
   auto &interrupted = *static_cast<ucontext_t *>(context);
   const struct sigaction &hosts = displaced[signal];
   if (const SignalPurpose *purpose = own_purpose(*info)) {
-    if (purpose->react != nullptr) {
-      purpose->react(interrupted);
+    if (const auto react = purpose->react.load()) {
+      react(interrupted);
     }
   } else if (borrowed_signal.load() == signal) {
     put_back(signal, *info, interrupted);
@@ -67,29 +67,34 @@ void on_signal(int signal, siginfo_t *info, void *context) {
   }
 }
 
-enum class Owner { kNobody, kLibrary, kHost };
+Calls calls_under(const struct sigaction &action) {
+  return (action.sa_flags & SA_RESTART) != 0 ? Calls::kRestart : Calls::kInterrupt;
+}
 
-Owner owner_of(int signal) {
+enum class Use { kNone, kThis, kOtherOfOurs, kHosts, kAwaited };
+
+Use use_of(int signal, Calls calls) {
   struct sigaction now {};
   if (awaited_by_host[signal].load() || sigaction(signal, nullptr, &now) != 0) {
-    return Owner::kHost;
+    return Use::kAwaited;
   }
   if (now.sa_sigaction == on_signal) {
-    return Owner::kLibrary;
+    return calls_under(now) == calls ? Use::kThis : Use::kOtherOfOurs;
   }
-  return now.sa_handler == SIG_DFL ? Owner::kNobody : Owner::kHost;
+  return now.sa_handler == SIG_DFL ? Use::kNone : Use::kHosts;
 }
 
 // Some run-times, such as Go's, have a handler on every signal. Then one is shared.
-int find_spare_signal() {
+int find_spare_signal(Calls calls) {
   constexpr int kCandidates = 16;
-  const int first = SIGRTMAX - 4;
-  int shared = first;
+  const int first = SIGRTMAX - (calls == Calls::kInterrupt ? 4 : 5);
+  int shared = 0;
   for (int signal = first; signal > std::max(first - kCandidates, SIGRTMIN); --signal) {
-    if (owner_of(signal) != Owner::kHost) {
+    const Use use = use_of(signal, calls);
+    if (use == Use::kNone || use == Use::kThis) {
       return signal;
     }
-    shared -= awaited_by_host[shared].load() ? 1 : 0;
+    shared = shared == 0 && use == Use::kHosts ? signal : shared;
   }
   return shared;
 }
@@ -110,38 +115,40 @@ sigset_t only_signal(int signal) {
 
 SignalPurpose &purpose_of(Purpose purpose) { return purposes[static_cast<int>(purpose)]; }
 
-int handle_signal(int signal) {
+int handle_signal(int signal, Calls calls) {
   const Guard guard(install_lock);
   struct sigaction now {};
   if (sigaction(signal, nullptr, &now) != 0) {
     return -errno;
   }
-  if (now.sa_sigaction == on_signal) {
+  if (now.sa_sigaction != on_signal) {
+    displaced[signal] = now;
+  } else if (calls_under(now) == calls) {
     return 0;
   }
-  displaced[signal] = now;
   struct sigaction ours {};
   ours.sa_sigaction = on_signal;
   // No SA_NODEFER: the timer repeats, and nested handlers could overflow an alternate stack.
-  ours.sa_flags = SA_SIGINFO | SA_ONSTACK;
+  ours.sa_flags = SA_SIGINFO | SA_ONSTACK | (calls == Calls::kRestart ? SA_RESTART : 0);
   return sigaction(signal, &ours, nullptr) == 0 ? 0 : -errno;
 }
 
-int handle_spare_signal() {
-  if (const int known = spare_signal.load(); known != 0 && owner_of(known) == Owner::kLibrary) {
+int handle_spare_signal(Calls calls) {
+  Atomic<int> &spare = spare_signals[static_cast<int>(calls)];
+  if (const int known = spare.load(); known != 0 && use_of(known, calls) == Use::kThis) {
     return known;
   }
-  const int signal = find_spare_signal();
-  if (const int error = handle_signal(signal)) {
+  const int signal = find_spare_signal(calls);
+  if (const int error = handle_signal(signal, calls)) {
     return error;
   }
-  spare_signal.store(signal);
+  spare.store(signal);
   return signal;
 }
 
-void unblock_signal(int signal) {
-  const sigset_t only = only_signal(signal);
-  pthread_sigmask(SIG_UNBLOCK, &only, nullptr);
+int known_spare_signal(Calls calls) {
+  const int known = spare_signals[static_cast<int>(calls)].load();
+  return known != 0 && !awaited_by_host[known].load() ? known : handle_spare_signal(calls);
 }
 
 bool UnblockedSignal::begin(int signal) {
@@ -150,7 +157,8 @@ bool UnblockedSignal::begin(int signal) {
   }
   was_blocked_ = signal;
   outer_ = borrowed_signal.exchange(signal);
-  unblock_signal(signal);
+  const sigset_t only = only_signal(signal);
+  pthread_sigmask(SIG_UNBLOCK, &only, nullptr);
   return !is_blocked(signal);
 }
 

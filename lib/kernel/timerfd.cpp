@@ -2,6 +2,7 @@
 
 #include "kernel/syscall.h"
 
+#include <csignal>
 #include <cstdint>
 #include <fcntl.h>
 #include <poll.h>
@@ -43,10 +44,16 @@ int arm_or_fire_timerfd(int fd, timespec at) {
   return error;
 }
 
+// The signal for O_ASYNC means nothing to a timerfd, and no program would choose this one.
+constexpr int kRenewedMark = SIGKILL;
+
+bool is_renewed_timerfd(int fd) { return sys(SYS_fcntl, fd, F_GETSIG) == kRenewedMark; }
+
 bool renew_timerfd(int fd) {
   UniqueFd inherited(fd);
   auto fresh = open_timerfd();
-  if (!fresh || sys(SYS_dup3, fresh->get(), fd, O_CLOEXEC) < 0) {
+  if (!fresh || sys(SYS_fcntl, fresh->get(), F_SETSIG, kRenewedMark) < 0 ||
+      sys(SYS_dup3, fresh->get(), fd, O_CLOEXEC) < 0) {
     return false;
   }
   inherited.release();

@@ -24,4 +24,8 @@ void fire_timerfd(int fd);
 // fd, which is better lost than shared with the parent, and returns false.
 bool renew_timerfd(int fd);
 
+// Whether the number still stands for what renew_timerfd put there. A child often closes every fd
+// that it doesn't know, and the number may be its own by now.
+bool is_renewed_timerfd(int fd);
+
 } // namespace curfew::kernel

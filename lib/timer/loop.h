@@ -8,6 +8,7 @@
 
 #include "core/parker.h"
 #include "kernel/lock.h"
+#include "kernel/timerfd.h"
 #include "timer/slot.h"
 
 #include <pthread.h>
@@ -28,7 +29,11 @@ public:
   static Loop &at(uint16_t id);
 
   uint16_t id() const { return id_; }
-  int fd() const { return fd_.load(); }
+  // -1 if it has none, or a forked child has closed it.
+  int fd() const {
+    const int number = fd_.load();
+    return !fd_inherited_.load() || kernel::is_renewed_timerfd(number) ? number : -1;
+  }
 
   // These return what their curfew_loop_ namesakes do.
   int dispatch();
@@ -104,6 +109,7 @@ private:
   Loop *next_unused_ = nullptr;
   Deadline driven_for_ = time::kNever; // dispatch will be called by then
   kernel::Atomic<int> fd_{-1};
+  kernel::Atomic<bool> fd_inherited_{false};
   kernel::Atomic<int> users_{0};
   kernel::Atomic<core::Parker *> sleeper_{nullptr};
   kernel::Atomic<bool> called_{false};

@@ -111,6 +111,7 @@ kernel::Result<Loop *> Loop::create() {
     return kernel::Error{-ENOMEM};
   }
   const kernel::Guard loop_guard(loop->lock);
+  loop->fd_inherited_.store(false);
   loop->fd_.store(fd->release());
   loop->driven_for_ = time::kNever;
   loop->dispatcher_ = pthread_self();
@@ -144,7 +145,8 @@ int Loop::destroy() {
   });
   wheel_.clear();
   open_ = false;
-  const kernel::UniqueFd closer(fd_.exchange(-1));
+  const kernel::UniqueFd closer(fd());
+  fd_.store(-1);
   next_unused_ = std::exchange(Loops::unused, this);
   return dropped;
 }
@@ -165,6 +167,7 @@ void Loop::after_fork_in_child() {
   } else if (open_ && !kernel::renew_timerfd(fd())) {
     fd_.store(-1);
   } else if (open_) {
+    fd_inherited_.store(true);
     drive_for(time::kNever);
   }
 }

@@ -1,5 +1,6 @@
 #include "virtual/stepper.h"
 
+#include "core/interrupt/signaller.h"
 #include "core/token_fd.h"
 
 namespace curfew::virtual_time {
@@ -18,9 +19,10 @@ Outlook look_ahead() {
       found.source = Outlook::Source::kLoop;
       found.loop = timers.loop;
     }
-    if (const time::Deadline due = core::next_token_fd_due(); due <= found.next.deadline) {
+    const time::Deadline due = std::min(core::next_token_fd_due(), core::signaller::next_due());
+    if (due <= found.next.deadline) {
       found.next = {due, 0};
-      found.source = Outlook::Source::kTokenFd;
+      found.source = Outlook::Source::kWatchedToken;
     }
     // A callback that ended between the two looks may have woken a thread.
     if (!found.quiet || roster::is_current(found.threads)) {
@@ -38,8 +40,9 @@ void take_step(const Outlook &outlook) {
   case Outlook::Source::kLoop:
     outlook.loop->step();
     break;
-  case Outlook::Source::kTokenFd:
+  case Outlook::Source::kWatchedToken:
     core::update_token_fds();
+    core::signaller::wake();
     break;
   }
 }

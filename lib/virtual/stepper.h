@@ -13,7 +13,7 @@ struct Outlook {
   roster::Status threads;
   bool quiet;      // nothing that time waits for is running, callbacks included
   timer::Key next; // its deadline is never if there is nothing
-  enum class Source { kWait, kLoop, kTokenFd } source;
+  enum class Source { kWait, kLoop, kWatchedToken } source;
   timer::Loop *loop;
 };
 

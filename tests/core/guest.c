@@ -173,6 +173,30 @@ TEST(a_forked_child_works_and_leaves_the_parent_untouched) {
   assert_int_equal(parents_observer_runs, 0);
 }
 
+static curfew_token token_with_fd;
+static curfew_loop *loop;
+static int logs[2];
+
+static void write_the_logs(void) { REQUIRE(write(logs[0], "x", 1) + write(logs[1], "x", 1) == 2); }
+
+static void reuse_the_numbers_of_inherited_fds(void) {
+  logs[0] = curfew_token_fd(token_with_fd);
+  logs[1] = curfew_loop_fd(loop);
+  const int log = open("/dev/null", O_WRONLY);
+  REQUIRE(dup2(log, logs[0]) == logs[0] && dup2(log, logs[1]) == logs[1]);
+  run_in_child(write_the_logs);
+  REQUIRE(curfew_loop_fd(loop) == -EBADF && curfew_token_fd(token_with_fd) > log);
+  REQUIRE(curfew_token_release(token_with_fd, NULL) == 0 && curfew_loop_free(loop) == 0);
+  write_the_logs();
+}
+
+TEST(a_forked_child_may_close_the_fds_of_tokens_and_loops) {
+  token_with_fd = curfew_token_new(AMPLE, NULL);
+  assert_true(curfew_token_fd(token_with_fd) > 0 && curfew_loop_new(&loop) == 0);
+  run_in_child(reuse_the_numbers_of_inherited_fds);
+  assert_int_equal(curfew_token_release(token_with_fd, NULL) | curfew_loop_free(loop), 0);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(scopes_and_tokens_alone_take_no_fd_or_thread),
@@ -181,6 +205,7 @@ int main(void) {
       cmocka_unit_test(waits_work_with_no_fd_to_spare),
       cmocka_unit_test(waits_recover_when_the_host_closes_the_librarys_fds),
       cmocka_unit_test(no_call_is_a_cancellation_point),
+      cmocka_unit_test(a_forked_child_may_close_the_fds_of_tokens_and_loops),
       cmocka_unit_test(a_forked_child_works_and_leaves_the_parent_untouched),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

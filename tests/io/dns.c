@@ -1,41 +1,14 @@
 /* libc's real resolver, against a stub DNS server in namespaces of the test's own. */
 #include "support/isolation.h"
+#include "support/network.h"
 #include "support/testing.h"
 #include "support/threads.h"
 
-#include <fcntl.h>
-#include <net/if.h>
 #include <netdb.h>
 #include <netinet/in.h>
+#include <resolv.h>
 #include <sched.h>
 #include <string.h>
-#include <sys/ioctl.h>
-#include <sys/mount.h>
-
-static bool write_file(const char *path, const char *text) {
-  const int fd = open(path, O_WRONLY | O_CREAT, 0644);
-  return fd >= 0 && write(fd, text, strlen(text)) > 0 && close(fd) == 0;
-}
-
-/* A network with only loopback, and an /etc that names a resolver on it. */
-static bool isolate(void) {
-  char users[32];
-  char groups[32];
-  snprintf(users, sizeof users, "0 %u 1", getuid());
-  snprintf(groups, sizeof groups, "0 %u 1", getgid());
-  struct ifreq loopback = {.ifr_name = "lo", .ifr_flags = IFF_UP};
-  const bool entered =
-      unshare(CLONE_NEWNET | CLONE_NEWNS) == 0 ||
-      (unshare(CLONE_NEWUSER | CLONE_NEWNET | CLONE_NEWNS) == 0 &&
-       write_file("/proc/self/setgroups", "deny") && write_file("/proc/self/uid_map", users) &&
-       write_file("/proc/self/gid_map", groups));
-  return entered && mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) == 0 &&
-         mount("none", "/etc", "tmpfs", 0, NULL) == 0 &&
-         mount("none", "/run", "tmpfs", 0, NULL) == 0 && /* hides nscd */
-         write_file("/etc/resolv.conf", "nameserver 127.0.0.1\n") &&
-         write_file("/etc/nsswitch.conf", "hosts: dns\n") &&
-         ioctl(socket(AF_INET, SOCK_DGRAM, 0), SIOCSIFFLAGS, &loopback) == 0;
-}
 
 /* Answers the first query with 127.0.0.7, and no other. */
 static void *answer_once(void *fd) {
@@ -54,20 +27,30 @@ static void *answer_once(void *fd) {
   return NULL;
 }
 
-static void resolve_in_isolation(void) {
-  if (!isolate()) {
-    _exit(EXIT_SKIP);
-  }
+static void ask_a_new_server(in_port_t port) {
   int server = socket(AF_INET, SOCK_DGRAM, 0);
-  const struct sockaddr_in address = {AF_INET, htons(53), {htonl(INADDR_LOOPBACK)}, {0}};
+  const struct sockaddr_in address = {AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}, {0}};
   REQUIRE(bind(server, (const struct sockaddr *)&address, sizeof address) == 0);
-  pthread_detach(start_thread(answer_once, &server));
-
+  const pthread_t answerer = start_thread(answer_once, &server);
   const struct addrinfo hints = {.ai_family = AF_INET, .ai_socktype = SOCK_STREAM};
   struct addrinfo *found = NULL;
-  curfew_enter(AMPLE, NULL);
+  CURFEW_SCOPE(scope, 2 * GENEROUS, NULL);
   REQUIRE(curfew_getaddrinfo("answered.test.", "80", &hints, &found, NULL) == 0);
   REQUIRE(((struct sockaddr_in *)found->ai_addr)->sin_addr.s_addr == htonl(0x7F000007));
+  join_thread(answerer);
+}
+
+/* Each server answers once, so a look-up that went to the last one's address would fail. */
+static void resolve_in_isolation(void) {
+  if (!isolate_network()) {
+    _exit(EXIT_SKIP);
+  }
+  ask_a_new_server(53);
+  REQUIRE(res_init() == 0);
+  _res.nsaddr_list[0].sin_port = htons(5353);
+  ask_a_new_server(5353);
+  REQUIRE(res_init() == 0 && unshare(CLONE_NEWNET) == 0 && bring_up_loopback());
+  ask_a_new_server(53);
 
   const int64_t start = clock_ns();
   curfew_enter(CURFEW_MS(100), NULL);
@@ -75,13 +58,13 @@ static void resolve_in_isolation(void) {
   REQUIRE(clock_ns() - start >= CURFEW_MS(100) && clock_ns() - start < GENEROUS);
 }
 
-TEST(a_real_look_up_is_answered_and_a_silent_server_is_walked_away_from) {
+TEST(a_real_look_up_asks_the_callers_server_and_walks_away_from_a_silent_one) {
   run_in_child(resolve_in_isolation);
 }
 
 int main(void) {
   const struct CMUnitTest tests[] = {
-      cmocka_unit_test(a_real_look_up_is_answered_and_a_silent_server_is_walked_away_from),
+      cmocka_unit_test(a_real_look_up_asks_the_callers_server_and_walks_away_from_a_silent_one),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

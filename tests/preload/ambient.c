@@ -296,10 +296,14 @@ TEST(a_loop_that_never_gives_up_is_slowed_down) {
   const struct link link = open_link(UNCOVERED);
   const curfew_token scope = curfew_enter(0, NULL);
   const int64_t start = clock_ns();
-  for (int i = 0; i < 100; i++) {
+  while (clock_ns() - start < CURFEW_MS(300)) {
     assert_int_equal(write(link.client, "x", 1), -1);
   }
-  assert_took(start, CURFEW_MS(80));
+  const int64_t later = clock_ns();
+  for (int i = 0; i < 50; i++) {
+    assert_int_equal(write(link.client, "x", 1), -1);
+  }
+  assert_took(later, CURFEW_MS(30));
   curfew_leave(scope, NULL);
   close_link(link);
 }

@@ -1,6 +1,6 @@
 test_include = include_directories('..')
 test_support = static_library('test-support',
-  'duel.c', 'isolation.c', 'peers.c', 'refuse.c', 'resources.c', 'threads.c',
+  'duel.c', 'isolation.c', 'network.c', 'peers.c', 'refuse.c', 'resources.c', 'threads.c',
   include_directories: [test_include, public_include],
   dependencies: [cmocka, threads],
 )

@@ -189,6 +189,35 @@ static void no_polling(void) {
   note("stopped: %d", stopped(take_a_byte) < 0);
 }
 
+static char typed[2][60000];
+
+static void *write_with_an_idle_limit(void *text) {
+  CURFEW_SCOPE(scope, AMPLE, SCOPE_OPTS(.idle = CURFEW_MS(600)));
+  return AS_RESULT(stage.calls->write(stage.subject, text, sizeof typed[0]));
+}
+
+/* The second writer has no limit, and so just waits its turn. */
+static void *write_second(void *text) {
+  await_readable(stage.ends.reader);
+  return AS_RESULT(write(stage.subject, text, sizeof typed[0]));
+}
+
+static void idle_limit_on_a_terminal(void) {
+  memset(typed[1], 1, sizeof typed[1]);
+  begin_on(stage.ends.writer);
+  start_thread(write_with_an_idle_limit, typed[0]);
+  start_thread(write_second, typed[1]);
+  char piece[1000];
+  size_t got = 0;
+  size_t whole = 0;
+  do {
+    plain_sleep(CURFEW_MS(25));
+    REQUIRE(libc_calls.read_exact(stage.ends.reader, piece, sizeof piece, &got) == 0);
+    whole += got;
+  } while (piece[got - 1] == 0 && whole < sizeof typed[0]);
+  note("let in: %d", piece[got - 1] != 0);
+}
+
 #define UNIX_STREAM (IS_UNIX | STREAMS)
 
 const struct situation differences[] = {
@@ -205,6 +234,7 @@ const struct situation differences[] = {
     {"`MSG_ZEROCOPY`", IS_TCP, zero_copy, "short: 1"},
     {"`TCP_FASTOPEN_CONNECT`", IS_TCP, fast_open_connect, "write: 4"},
     {"`SO_RCVLOWAT`", UNIX_STREAM, low_mark_and_ancillary_data, "read: 4"},
+    {"Idle limits on terminals", IS_RAW_TERMINAL, idle_limit_on_a_terminal, "let in: 1"},
     {"The last fds", UNIX_STREAM, last_fds, "dup: EMFILE"},
     {"No polling", IS_UNIX | HAS_PACKETS, no_polling, "stopped: 1"},
     {0},

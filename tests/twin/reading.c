@@ -1,10 +1,12 @@
 /* What can happen to a read. */
+#include "support/refuse.h"
 #include "support/threads.h"
 #include "twin/stage.h"
 
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <termios.h>
 
@@ -289,6 +291,14 @@ static void an_fd_is_passed(void) {
   take_while(send_an_fd, ROOMY);
 }
 
+static void set_terminal(cc_t least, cc_t tenths) {
+  struct termios mode;
+  REQUIRE(tcgetattr(stage.ends.reader, &mode) == 0);
+  mode.c_cc[VMIN] = least;
+  mode.c_cc[VTIME] = tenths;
+  REQUIRE(tcsetattr(stage.ends.reader, TCSANOW, &mode) == 0);
+}
+
 static const char *typed_later;
 static void type_later(void) { feed_text(typed_later); }
 
@@ -303,24 +313,82 @@ static void the_terminal_has_a_minimum_and_a_time(void) {
       {4, 200, "ab", "cd", 8}, {1, 1, "", "abc", 8},
   };
   begin_reading();
-  struct termios mode;
-  REQUIRE(tcgetattr(stage.subject, &mode) == 0);
   for (size_t i = 0; i < COUNT_OF(modes); i++) {
-    mode.c_cc[VMIN] = 1;
-    REQUIRE(tcsetattr(stage.subject, TCSANOW, &mode) == 0);
+    set_terminal(1, 0);
     feed_text(modes[i].first);
     if (modes[i].first[0] != '\0') {
       await_readable(stage.subject);
     }
-    mode.c_cc[VMIN] = modes[i].least;
-    mode.c_cc[VTIME] = modes[i].tenths;
-    REQUIRE(tcsetattr(stage.subject, TCSANOW, &mode) == 0);
+    set_terminal(modes[i].least, modes[i].tenths);
     typed_later = modes[i].later;
     const int64_t start = clock_ns();
     take_while(type_later, modes[i].size);
     /* The kernel counts in ticks. */
     REQUIRE(modes[i].tenths != 1 || modes[i].least == 1 || clock_ns() - start > CURFEW_MS(80));
   }
+}
+
+static curfew_token renewed;
+
+static void renew_the_deadline_and_type(void) {
+  for (int i = 0; i < 5; i++) {
+    feed_text("x");
+    let_it_block();
+    REQUIRE(curfew_token_move(renewed, curfew_in(AMPLE / 2)) == 0);
+    let_it_block();
+  }
+}
+
+static void a_watchdog_renews_the_deadline(void) {
+  set_terminal(5, 0);
+  begin_reading();
+  renewed = curfew_current();
+  take_while(renew_the_deadline_and_type, ROOMY);
+}
+
+static void feed_a_byte_at_a_time(void) {
+  for (int i = 0; i < 16; i++) {
+    plain_sleep(CURFEW_MS(40));
+    feed_text("x");
+  }
+}
+
+static void bytes_trickle_in_for_longer_than_the_idle_limit(void) {
+  if ((stage.kind->traits & IS_SOCKET) != 0) {
+    set_option(stage.ends.reader, SOL_SOCKET, SO_RCVLOWAT, 16);
+  } else {
+    set_terminal(16, (cc_t)(draw(2) * 100));
+  }
+  begin_reading();
+  CURFEW_SCOPE(scope, AMPLE, SCOPE_OPTS(.idle = CURFEW_MS(500)));
+  take_while(feed_a_byte_at_a_time, 16);
+}
+
+static void the_master_closes(void) {
+  begin_reading();
+  meanwhile(close_writer);
+  const ssize_t result = take_anything();
+  rejoin();
+  /* The kernel gives the first to a read that was waiting by then, and the second to a later one.
+   */
+  note("ended: %d", result == -EIO || result == 0);
+}
+
+static void a_flag_that_the_socket_ignores_is_given(void) {
+  stage.form = MESSAGE;
+  begin_reading();
+  stage.flags = (stage.kind->traits & IS_UNIX) != 0 ? MSG_ERRQUEUE : MSG_OOB;
+  take_while(feed, ROOMY);
+}
+
+static void a_sandbox_refuses_the_calls_that_libc_does_not_make(void) {
+  const long calls[] = {SYS_preadv2, SYS_ppoll, SYS_statx, SYS_timerfd_create, SYS_timer_create};
+  begin_reading();
+  const long refused = calls[draw(COUNT_OF(calls))];
+  if (!refuse_system_call(refused, EPERM)) {
+    _exit(EXIT_SKIP);
+  }
+  take_while(feed, ROOMY);
 }
 
 static void feed_and_hang_up(void) {
@@ -383,6 +451,12 @@ const struct situation reading_situations[] = {
     SITUATION(a_read_stopped_below_the_low_mark_reports_its_bytes, IS_SOCKET | STREAMS),
     SITUATION(an_fd_is_passed, IS_UNIX),
     SITUATION(the_terminal_has_a_minimum_and_a_time, IS_RAW_TERMINAL),
+    SITUATION(a_watchdog_renews_the_deadline, IS_RAW_TERMINAL),
+    SITUATION(bytes_trickle_in_for_longer_than_the_idle_limit, IS_RAW_TERMINAL),
+    SITUATION(bytes_trickle_in_for_longer_than_the_idle_limit, IS_TCP),
+    SITUATION(the_master_closes, IS_RAW_TERMINAL),
+    SITUATION(a_flag_that_the_socket_ignores_is_given, HAS_PACKETS),
+    SITUATION(a_sandbox_refuses_the_calls_that_libc_does_not_make, WAITS),
     SITUATION(every_byte_is_asked_for, STREAMS | HANGS_UP),
     SITUATION(it_is_polled, ANY_KIND),
     {0},

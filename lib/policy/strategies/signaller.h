@@ -1,9 +1,7 @@
-// Signals the calling thread from when its scope stops, until told to end.
+// Has the calling thread signalled from when its innermost scope stops, until told to end.
 #pragma once
 
-#include "kernel/signal_timer.h"
-
-#include <curfew/token.h>
+#include "core/node.h"
 
 namespace curfew::policy {
 
@@ -12,23 +10,18 @@ public:
   Signaller() = default;
   Signaller(const Signaller &) = delete;
   Signaller &operator=(const Signaller &) = delete;
-  // No signal is pending afterwards, and the thread's mask is as it was.
+  // No signal is pending afterwards, and the signal is blocked again if it was.
   ~Signaller();
 
   // Returns 0 or -errno.
   int begin(int signal);
 
 private:
-  kernel::SignalTimer timer_;
-  curfew_observer observer_ = 0;
-  kernel::UnblockedSignal unblocked_;
-  sigset_t mask_{};
+  core::Node *scope_ = nullptr;
+  core::InterruptRequest before_{};
 };
 
 inline constexpr const char *kCannotSignal =
-    "the signal's timer can't be set up: see RLIMIT_SIGPENDING and curfew_observe";
-
-// Called by the handler with its third argument. It jumps if the unsafe strategy is due.
-void jump_if_due(ucontext_t &interrupted);
+    "the signal can't be set up: it is pending, or there is no thread to be had";
 
 } // namespace curfew::policy

@@ -1,3 +1,4 @@
+#include "core/interrupt/context.h"
 #include "policy/escape.h"
 #include "policy/strategies/signaller.h"
 #include "policy/timeout.h"
@@ -15,23 +16,10 @@ namespace {
 constexpr int kReprieves = 3;
 constexpr uintptr_t kSyscallLength = 64;
 
-uintptr_t program_counter(const ucontext_t &context) {
-#if defined(__x86_64__)
-  return static_cast<uintptr_t>(context.uc_mcontext.gregs[REG_RIP]);
-#elif defined(__aarch64__)
-  return context.uc_mcontext.pc;
-#else
-  (void)context;
-  return 0;
-#endif
-}
-
 bool in_this_object(uintptr_t address) {
   return address >= reinterpret_cast<uintptr_t>(__ehdr_start) &&
          address < reinterpret_cast<uintptr_t>(_etext);
 }
-
-} // namespace
 
 // The library's own calls end by themselves in a stopped scope, so they are let finish as far as
 // they can be recognised: by its code if it is a shared object, and by the way that it waits.
@@ -40,7 +28,7 @@ void jump_if_due(ucontext_t &interrupted) {
   if (escape == nullptr) {
     return;
   }
-  const uintptr_t at = program_counter(interrupted);
+  const uintptr_t at = core::program_counter(interrupted);
   if (in_this_object(at) && !in_this_object(reinterpret_cast<uintptr_t>(escape->fn))) {
     return;
   }
@@ -50,15 +38,20 @@ void jump_if_due(ucontext_t &interrupted) {
   }
 }
 
+} // namespace
+
 Outcome jump_out(const Timeout &policy, const Context &context) {
+  core::on_strategys_signal.store(jump_if_due);
   Signaller signaller;
   if (const int error = signaller.begin(policy.signal)) {
     return failure(error, kCannotSignal);
   }
+  sigset_t mask;
+  pthread_sigmask(SIG_BLOCK, nullptr, &mask);
   Escape escape(Escape::Kind::kFromSignal);
   Outcome outcome = escape.run(context);
   if (escape.jumped.load()) {
-    kernel::unblock_signal(policy.signal); // the handler never returned
+    pthread_sigmask(SIG_SETMASK, &mask, nullptr); // the handler never returned
   }
   blame_error_on_stop(outcome);
   return outcome;

@@ -5,6 +5,7 @@
 #include "preload/inject/log.h"
 #include "preload/inject/names.h"
 #include "preload/inject/observation.h"
+#include "preload/inject/refusal.h"
 #include "preload/inject/wait.h"
 #include "time/clock.h"
 
@@ -47,7 +48,7 @@ LookUp::LookUp(const char *call, std::string_view name) : call_(call), name_(nam
       governed_ = terms.bind_look_ups();
     }
   }
-  governed_ = governed_ || observed_ || scope_;
+  governed_ = governed_ || observed_ || scope_ || origin_;
   start_ = governed_ ? time::now() : Deadline{};
 }
 
@@ -62,7 +63,7 @@ template <class Done> int LookUp::wait(kernel::FutexWord &word, Deadline at_most
     if (done(seen, std::min(now, end))) {
       return 0;
     }
-    if (const int stopped = scope_.stopped()) {
+    if (const int stopped = this->stopped()) {
       return stopped;
     }
     if (now >= end) {
@@ -76,15 +77,15 @@ template <class Done> int LookUp::wait(kernel::FutexWord &word, Deadline at_most
     if (idle_at <= now) {
       scope_.stop_if_idle();
     }
-    const Deadline until =
-        std::min({at_most, end, sample_at, idle_at, scope_.next_look(now, kBlindSlice)});
+    const Deadline until = std::min({at_most, end, sample_at, idle_at,
+                                     scope_.next_look(now, kBlindSlice), origin_.next_look(now)});
     const timespec at = time::to_timespec(until.ns);
     kernel::futex_wait(word, seen, until == kNever ? nullptr : &at);
   }
 }
 
 int LookUp::admit() {
-  if (const int stopped = scope_.stopped()) {
+  if (const int stopped = this->stopped()) {
     return stopped;
   }
   if (draw_failure(rules::kDns, failure_)) {
@@ -120,7 +121,7 @@ bool LookUp::see_through(Job &job) {
       }
     }
   }
-  hopeless_ = error != 0 && scope_.stopped() != 0 && scope_.is_retrying_in_vain(Scope::kLookingUp);
+  hopeless_ = error != 0 && scope_.stopped() != 0 && Refusal(scope_, Refusal::kLookingUp).in_vain();
   errno = error != 0 ? -error : job.error;
   return error == 0;
 }

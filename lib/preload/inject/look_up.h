@@ -4,6 +4,7 @@
 
 #include "kernel/futex.h"
 #include "kernel/memory.h"
+#include "preload/inject/origin.h"
 #include "preload/inject/scope.h"
 
 #include <utility>
@@ -46,10 +47,12 @@ private:
   // Returns 0 once `done` is true, otherwise -errno.
   template <class Done> int wait(kernel::FutexWord &word, Deadline at_most, Done done);
   int admit();
+  int stopped() const { return scope_ ? scope_.stopped() : origin_.stopped(); }
 
   const char *call_;
   std::string_view name_;
   Scope scope_;
+  Origin origin_{!scope_};
   Deadline start_{};
   Duration limit_ = kForever;
   Duration delay_ = 0;

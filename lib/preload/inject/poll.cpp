@@ -1,12 +1,15 @@
 #include "preload/inject/poll.h"
 
+#include "kernel/poll.h"
 #include "preload/inject/adoption.h"
+#include "preload/inject/refusal.h"
 #include "preload/inject/schedule.h"
 #include "preload/inject/socket.h"
 #include "preload/inject/wait.h"
 #include "time/clock.h"
 
 #include <sys/mman.h>
+#include <sys/stat.h>
 
 namespace curfew::preload {
 namespace {
@@ -61,28 +64,58 @@ void deliver(std::span<const pollfd> polled, std::span<pollfd> fds, Deadline now
   }
 }
 
+template <class Applies> int show(std::span<pollfd> fds, short events, Applies applies) {
+  int count = 0;
+  for (pollfd &fd : fds) {
+    const int asked = fd.events & (kReadEvents | kWriteEvents);
+    fd.revents = static_cast<short>(fd.fd >= 0 && applies(fd) ? asked | events : 0);
+    count += fd.revents != 0 ? 1 : 0;
+  }
+  return count;
+}
+
+bool hangs_up(const pollfd &fd) {
+  struct stat status {};
+  const bool read_pipe =
+      (fd.events & kReadEvents) != 0 && status_of(fd.fd, status) == 0 && S_ISFIFO(status.st_mode);
+  if (read_pipe) {
+    Refusal::note_hang_up(fd.fd);
+  }
+  return read_pipe;
+}
+
+// What is really ready comes first, so that a loop that can't be ended still gets on with its work.
+int answer_as_the_kernel_could(const Refusal &refusal, std::span<pollfd> fds, Duration timeout) {
+  if (const int ready = kernel::poll_now(fds)) {
+    return ready;
+  }
+  const Refusal::Answer answer = refusal.answer_for_wait(timeout != kForever);
+  if (answer == Refusal::Answer::kTimedOut) {
+    return Refusal::looking_whole(0);
+  }
+  const int shown = answer == Refusal::Answer::kHungUp ? show(fds, POLLHUP, hangs_up) : 0;
+  return shown != 0 ? Refusal::looking_whole(shown) : -EINTR;
+}
+
 // Libraries word a socket's error well and poll's own badly, so the former is tried first. Returns
 // kGoOn if the call doesn't wait, and has no socket to show the stop on.
 constexpr int kGoOn = INT_MIN;
-int refuse(const Scope &scope, int stopped, std::span<pollfd> fds, bool waits) {
-  const auto show = [&](short events, auto applies) {
-    int count = 0;
-    for (pollfd &fd : fds) {
-      const int asked = fd.events & (kReadEvents | kWriteEvents);
-      fd.revents = static_cast<short>(fd.fd >= 0 && applies(fd.fd) ? asked | events : 0);
-      count += fd.revents != 0 ? 1 : 0;
-    }
-    return count;
-  };
-  const int sockets = show(POLLERR, can_show_stop);
-  if (sockets == 0 && !waits) {
+int refuse(const Scope &scope, int stopped, std::span<pollfd> fds, Duration timeout) {
+  const int sockets = show(fds, POLLERR, [](const pollfd &fd) { return can_show_stop(fd.fd); });
+  if (sockets == 0 && timeout == 0) {
     return kGoOn;
   }
-  const bool in_vain = scope.is_retrying_in_vain(fds.empty() ? Scope::kPolling : -8 - fds[0].fd);
-  if (sockets != 0) {
-    return in_vain ? stopped : sockets;
+  const Refusal refusal(scope, fds.empty() ? Refusal::kPolling : -8 - fds[0].fd);
+  if (sockets != 0 && !refusal.in_vain()) {
+    return sockets;
   }
-  return in_vain ? show(POLLHUP, [](int /*fd*/) { return true; }) : stopped;
+  if (!refusal.takes_errors()) {
+    return answer_as_the_kernel_could(refusal, fds, timeout);
+  }
+  if (sockets != 0 || !refusal.in_vain()) {
+    return stopped;
+  }
+  return Refusal::looking_whole(show(fds, POLLHUP, [](const pollfd & /*fd*/) { return true; }));
 }
 
 } // namespace
@@ -128,7 +161,7 @@ int governed_poll(const char *call, std::span<pollfd> fds, Duration timeout, con
   for_each_wait(fds, [&](Connection &connection, Direction way) { connection.look(way, now); });
   for (;;) {
     if (const int stopped = scope.stopped()) {
-      if (const int result = refuse(scope, stopped, fds, timeout != 0); result != kGoOn) {
+      if (const int result = refuse(scope, stopped, fds, timeout); result != kGoOn) {
         return result;
       }
     }

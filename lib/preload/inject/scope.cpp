@@ -1,6 +1,5 @@
 #include "preload/inject/scope.h"
 
-#include "kernel/syscall.h"
 #include "preload/hook/reentry.h"
 #include "preload/inject/signals.h"
 #include "time/clock.h"
@@ -18,24 +17,6 @@
 
 namespace curfew::preload {
 namespace {
-
-// Refusals of one call on one fd, and of all calls together, in one scope.
-constexpr uint32_t kBeforeSlowing = 16;
-constexpr uint32_t kBeforeGivingIn = 48;
-constexpr uint32_t kAllBeforeSlowing = 4096;
-constexpr uint32_t kAllBeforeGivingIn = kAllBeforeSlowing + 256;
-
-struct Refusals {
-  struct Count {
-    int key;
-    uint32_t times;
-  };
-
-  curfew_token scope;
-  uint32_t all;
-  std::array<Count, 16> counts;
-};
-constinit thread_local Refusals refusals{};
 
 // Holds the bell's token, which a longjmp or a thread cancellation would otherwise leak.
 constinit pthread_key_t bell_key{};
@@ -123,21 +104,6 @@ void Scope::release_bell() {
   const hook::KeepErrno keep;
   pthread_setspecific(bell_key, nullptr);
   release_token(reinterpret_cast<void *>(bell_token_));
-}
-
-bool Scope::is_retrying_in_vain(int key) const {
-  if (refusals.scope != token_) {
-    refusals = {.scope = token_, .all = 0, .counts = {}};
-  }
-  Refusals::Count &count = refusals.counts[static_cast<unsigned>(key) % refusals.counts.size()];
-  count = {.key = key, .times = count.key == key ? count.times + 1 : 1};
-  const uint32_t all = ++refusals.all;
-  if (count.times > kBeforeSlowing || all > kAllBeforeSlowing) {
-    const bool hopeless = count.times > 2 * kBeforeGivingIn;
-    const timespec pause = time::to_timespec((hopeless ? 10 : 1) * time::kMillisecond);
-    kernel::sys(SYS_clock_nanosleep, CLOCK_MONOTONIC, 0, &pause, nullptr);
-  }
-  return count.times > kBeforeGivingIn || all > kAllBeforeGivingIn;
 }
 
 } // namespace curfew::preload

@@ -35,6 +35,7 @@ public:
   Scope &operator=(const Scope &) = delete;
 
   explicit operator bool() const { return token_ != 0; }
+  curfew_token token() const { return token_; }
   // Lets the rest of the call go on as if outside a scope.
   void ignore() { token_ = 0; }
 
@@ -58,13 +59,6 @@ public:
   // so that a host that closes fds it doesn't know finds none.
   int bell();
   void give_up_bell();
-
-  // To be called for each refusal in a stopped scope; `key` is the fd, or another negative number
-  // for each kind of call that has none. It slows down a caller that keeps retrying. Returns true
-  // once that has gone on so long that the call should give the answer most likely to end it.
-  bool is_retrying_in_vain(int key) const;
-
-  enum Key : int { kSleeping = -2, kPolling = -3, kLookingUp = -4 };
 
 private:
   static curfew_token find();

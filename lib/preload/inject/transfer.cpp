@@ -4,6 +4,7 @@
 #include "preload/inject/adoption.h"
 #include "preload/inject/attempt.h"
 #include "preload/inject/faults.h"
+#include "preload/inject/refusal.h"
 #include "preload/inject/schedule.h"
 #include "preload/inject/socket.h"
 #include "preload/inject/wait.h"
@@ -131,17 +132,23 @@ private:
     return moved_ != 0 ? static_cast<ssize_t>(moved_) : error;
   }
 
+  bool is_local() const { return is_pipe_ || (connection_ == nullptr && is_socket_pair(fd_)); }
+
   // In a stopped scope, programs still log, wake each other and drain their wake-up pipes.
   bool may_go_on() const {
-    const bool local = is_pipe_ ||
-                       (way_ == kOut && (fd_ == STDOUT_FILENO || fd_ == STDERR_FILENO)) ||
-                       (connection_ == nullptr && is_socket_pair(fd_));
+    const bool local =
+        is_local() || (way_ == kOut && (fd_ == STDOUT_FILENO || fd_ == STDERR_FILENO));
     return local && (way_ == kOut || !*blocks());
   }
 
+  // The kernel fails a pipe or a socket pair only when its other end has closed.
   ssize_t refuse(int stopped) const {
-    const ssize_t ended = way_ == kIn ? 0 : -EPIPE;
-    return scope_.is_retrying_in_vain(fd_) ? ended : stopped;
+    const Refusal refusal(scope_, fd_);
+    const bool can_fail = !is_local() || refusal.takes_errors();
+    if (can_fail ? !refusal.in_vain() : refusal.is_early()) {
+      return can_fail ? stopped : -EINTR;
+    }
+    return way_ == kIn ? Refusal::looking_whole(0) : -EPIPE;
   }
 
   // Returns 0 if the transfer may be tried.
@@ -208,7 +215,7 @@ private:
 
   ssize_t found_not_ready(ssize_t error) {
     if (connection_ == nullptr) {
-      return error;
+      return way_ == kIn && Refusal::was_hung_up(scope_, fd_) ? Refusal::looking_whole(0) : error;
     }
     const Deadline now = time::now();
     connection_->look(way_, now);

@@ -55,7 +55,9 @@ int Wait::sleep(std::span<pollfd> fds, Deadline now, Deadline until) {
   int ready = next_ppoll(fds.data(), fds.size() - (bell.fd < 0 ? 1 : 0),
                          until == kNever ? nullptr : &limit, mask_);
   if (ready < 0) {
-    return -errno;
+    const int error = errno;
+    // An interrupting scope's signal may have come first.
+    return scope_.stopped() != 0 ? 0 : -error;
   }
   if (bell.revents != 0) {
     --ready;

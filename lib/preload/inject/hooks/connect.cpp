@@ -5,6 +5,7 @@
 #include "preload/inject/adoption.h"
 #include "preload/inject/faults.h"
 #include "preload/inject/observation.h"
+#include "preload/inject/refusal.h"
 #include "preload/inject/result.h"
 #include "preload/inject/schedule.h"
 #include "preload/inject/socket.h"
@@ -55,9 +56,7 @@ private:
   Caller caller() const { return {"connect", &to_}; }
   bool can_wait() const { return socket_option(fd_, SO_TYPE) != SOCK_DGRAM; }
   bool is_unix() const { return to_.kind == rules::Address::Kind::kUnix; }
-  int refuse(int stopped) const {
-    return scope_.is_retrying_in_vain(fd_) ? -ECONNABORTED : stopped;
-  }
+  int refuse(int stopped) const { return Refusal(scope_, fd_).in_vain() ? -ECONNABORTED : stopped; }
 
   void inject_faults(Deadline now) {
     if (connection_->phase.load() != Phase::kConnecting ||
@@ -168,7 +167,7 @@ int wait_for_client(int fd) {
   if (stopped == 0) {
     return kUntouched;
   }
-  return scope.is_retrying_in_vain(fd) ? -EINVAL : stopped; // as from a listener that is shut down
+  return Refusal(scope, fd).in_vain() ? -EINVAL : stopped; // as from a listener that is shut down
 }
 
 template <class Plain> int accept_with(int fd, Plain plain) {

@@ -4,8 +4,8 @@
 #include "preload/hook/reentry.h"
 #include "preload/inject/adoption.h"
 #include "preload/inject/faults.h"
-#include "preload/inject/libuv.h"
 #include "preload/inject/poll.h"
+#include "preload/inject/refusal.h"
 #include "preload/inject/result.h"
 #include "preload/inject/schedule.h"
 #include "preload/inject/wait.h"
@@ -175,7 +175,7 @@ struct EpollWait {
       if (ready <= 0 && (ready < 0 || (now >= end && scope.stopped_by(end) == 0))) {
         return ready;
       }
-      if (ready == 0 && signals.saw_any()) {
+      if (ready == 0 && signals.saw_any() && scope.stopped() == 0) {
         return -EINTR;
       }
     }
@@ -199,16 +199,24 @@ struct EpollWait {
       return std::nullopt;
     }
     const int sockets = show_stop(epoll, {events, static_cast<size_t>(most)});
-    const bool may_fail = timeout != 0 && !has_libuv(); // libuv aborts on any error but EINTR
-    if (sockets == 0 && !may_fail) {
+    if (sockets == 0 && timeout == 0) {
       scope.ignore();
       return std::nullopt;
     }
-    const bool in_vain = scope.is_retrying_in_vain(epoll);
-    if (sockets != 0) {
-      return in_vain && may_fail ? stopped : sockets;
+    const Refusal refusal(scope, epoll);
+    if (sockets != 0 && (!refusal.in_vain() || timeout == 0)) {
+      return sockets;
     }
-    return in_vain ? 0 : stopped;
+    if (refusal.takes_errors()) {
+      return sockets == 0 && refusal.in_vain() ? Refusal::looking_whole(0) : stopped;
+    }
+    // What is really ready comes first, so that a loop that can't be ended still gets on.
+    if (const int ready = collect(0)) {
+      return ready;
+    }
+    const bool times_out =
+        refusal.answer_for_wait(timeout != kForever) == Refusal::Answer::kTimedOut;
+    return times_out ? Refusal::looking_whole(0) : -EINTR;
   }
 };
 

@@ -2,6 +2,7 @@
 #include "preload/hook/next.h"
 #include "preload/hook/reentry.h"
 #include "preload/inject/poll.h"
+#include "preload/inject/refusal.h"
 #include "preload/inject/result.h"
 #include "preload/inject/wait.h"
 #include "time/clock.h"
@@ -36,8 +37,11 @@ int sleep_until(clockid_t clock, int64_t end, timespec *left) {
     error = wait.sleep(own, now, now + slice);
     error = error != 0 ? error : scope.stopped_by(now + length);
   }
-  if (error != 0 && error != -EINTR && scope.is_retrying_in_vain(Scope::kSleeping)) {
-    return 0;
+  if (error == -ETIMEDOUT || error == -ECANCELED) {
+    const Refusal refusal(scope, Refusal::kSleeping);
+    if (refusal.in_vain() || !refusal.takes_errors()) {
+      return Refusal::looking_whole(0);
+    }
   }
   if (error != 0 && left != nullptr) {
     *left = time::to_timespec(remaining());
