@@ -51,7 +51,6 @@ void in_forked_child() {
     if (thread.in_use) {
       close_fds(thread, true);
       thread.call_timer.after_fork(&thread == current.thread);
-      thread.interrupter.after_fork(&thread == current.thread);
       thread.stack.attention.store(1); // the clock may have been frozen
     }
   });

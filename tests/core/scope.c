@@ -200,7 +200,7 @@ TEST(options_of_other_sizes_follow_the_contract) {
   assert_int_equal(curfew_enter(AMPLE, &(curfew_scope_opts){.name = "no size"}), -EINVAL);
   assert_int_equal(curfew_enter(AMPLE, &(curfew_scope_opts){.size = 13}), -EINVAL);
   assert_int_equal(curfew_enter(AMPLE, &(curfew_scope_opts){.size = 1 << 20}), -E2BIG);
-  assert_int_equal(curfew_enter(AMPLE, SCOPE_OPTS(.flags = 2)), -EINVAL);
+  assert_int_equal(curfew_enter(AMPLE, SCOPE_OPTS(.flags = 1 << 20)), -EINVAL);
   assert_int_equal(curfew_enter(AMPLE, SCOPE_OPTS(.grace = 1)), -EINVAL);
   assert_int_equal(curfew_enter(AMPLE, SCOPE_OPTS(.parent = -ENOMEM)), -EINVAL);
   assert_int_equal(curfew_current(), 0);

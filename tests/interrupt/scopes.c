@@ -170,6 +170,28 @@ TEST(a_forked_child_is_interrupted_too_and_needs_no_thread) {
   }
 }
 
+static int fork_and_wait(void *unused, curfew_attempt *attempt) {
+  (void)unused;
+  (void)attempt;
+  const pid_t child = fork();
+  if (child == 0) {
+    _exit(poll(NULL, 0, 100));
+  }
+  int status = -1;
+  return TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) == child && status == 0 ? 7 : -ECHILD;
+}
+
+TEST(a_child_of_the_interrupt_strategy_is_not_signalled) {
+  curfew_policy *policy = NULL;
+  const curfew_timeout_opts *options =
+      CURFEW_OPTS(curfew_timeout_opts, .strategy = CURFEW_INTERRUPT);
+  assert_int_equal(curfew_policy_timeout(CURFEW_MS(50), options, &policy), 0);
+  curfew_result result = {.size = sizeof result};
+  curfew_call(policy, CURFEW_FOREVER, fork_and_wait, NULL, NULL, &result);
+  assert_true(result.code == 7 || result.attempts == 0);
+  curfew_policy_free(policy);
+}
+
 static void with_every_signal_blocked_or_reset(void) {
   sigset_t all;
   sigset_t after;
@@ -250,6 +272,7 @@ int main(void) {
       cmocka_unit_test(an_idle_limit_counts_blocked_io_without_progress),
       cmocka_unit_test(it_keeps_virtual_time),
       cmocka_unit_test(a_forked_child_is_interrupted_too_and_needs_no_thread),
+      cmocka_unit_test(a_child_of_the_interrupt_strategy_is_not_signalled),
       cmocka_unit_test(the_threads_mask_is_restored_and_a_reset_handler_is_put_back),
       cmocka_unit_test(no_signal_is_seen_outside_the_scope_or_inside_a_shield),
   };

@@ -101,9 +101,8 @@ void Interrupter::end_of_thread() {
 void Interrupter::after_fork(bool own_thread) {
   timer_.store(-1);
   enrolled_ = false;
-  hook = {};
   progress_ = {};
-  if (!own_thread || !is_watched()) {
+  if (!own_thread || !is_watched() || style_.load() != Style::kErrors) {
     watched_.store(0);
     return;
   }

@@ -1,6 +1,6 @@
 #include "core/interrupt/signaller.h"
 
-#include "core/interrupt/interrupter.h"
+#include "core/thread.h"
 #include "kernel/fork.h"
 #include "kernel/last_thread.h"
 #include "kernel/lock.h"
@@ -22,14 +22,24 @@ constinit kernel::FutexWord calls{0};
 constinit Atomic<Deadline> next_look{time::kNever};
 constinit Atomic<Deadline> asked_for{time::kNever};
 
+// This may install a signal's handler, so it runs after the leaves have been unlocked.
+void signaller_in_forked_child() {
+  running.store(false);
+  next_look.store(time::kNever);
+  Interrupter *own = current.thread != nullptr ? &current.thread->interrupter : nullptr;
+  while (Interrupter *one = interrupters.pop_front()) {
+    if (one != own) {
+      one->after_fork(false);
+    }
+  }
+  if (own != nullptr) {
+    own->after_fork(true);
+  }
+  list_lock.unlock();
+}
+
 [[gnu::constructor(kernel::kForkInterrupts)]] void register_signaller_fork_handlers() {
-  pthread_atfork([] { list_lock.lock(); }, [] { list_lock.unlock(); },
-                 [] {
-                   interrupters = {};
-                   running.store(false);
-                   next_look.store(time::kNever);
-                   list_lock.unlock();
-                 });
+  pthread_atfork([] { list_lock.lock(); }, [] { list_lock.unlock(); }, signaller_in_forked_child);
 }
 
 template <class Visit> void for_each_interrupter(Visit visit) {

@@ -32,6 +32,15 @@ struct Refusals {
 };
 constinit thread_local Refusals refusals{};
 
+// By the time of a first refusal, the program may have shut itself in a sandbox.
+[[gnu::constructor]] void prepare_for_refusals() {
+  if (has_scopes()) {
+    const hook::Inside inside;
+    const hook::KeepErrno keep;
+    kernel::prepare_to_find_callers();
+  }
+}
+
 int &hung_up_place(int fd) {
   return refusals.hung_up[static_cast<unsigned>(fd) % refusals.hung_up.size()];
 }
