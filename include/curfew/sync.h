@@ -60,6 +60,7 @@ CURFEW_API int curfew_wait_group_free(curfew_wait_group *group);
 CURFEW_API int curfew_wait_group_add(curfew_wait_group *group, int64_t change);
 CURFEW_API int curfew_wait_group_done(curfew_wait_group *group);
 CURFEW_API int curfew_wait_group_wait(curfew_wait_group *group);
+CURFEW_API int curfew_wait_group_try_wait(curfew_wait_group *group);
 
 CURFEW_END_DECLS
 

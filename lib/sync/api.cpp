@@ -169,6 +169,10 @@ int curfew_wait_group_wait(curfew_wait_group *group) {
   return group != nullptr ? group->wait() : -EINVAL;
 }
 
+int curfew_wait_group_try_wait(curfew_wait_group *group) {
+  return group != nullptr ? group->try_wait() : -EINVAL;
+}
+
 int curfew_channel_new(size_t message_size, size_t capacity, curfew_channel **out) {
   if (out == nullptr) {
     return -EINVAL;

@@ -31,6 +31,11 @@ public:
     return count_ == 0 ? 0 : section.wait(line_, waiter, {.call = "wait_group_wait"});
   }
 
+  int try_wait() {
+    const Section section(lock_);
+    return count_ == 0 ? 0 : -EAGAIN;
+  }
+
   bool in_use() {
     const Section section(lock_);
     return count_ != 0 || line_.in_use();
