@@ -39,6 +39,29 @@ enum {
   CURFEW_RESULT_COPIED = 16    /* `value` came from a subprocess: give it to free() */
 };
 
+/* For curfew_result.refusal: why the call's last attempt never began. */
+enum {
+  CURFEW_REFUSAL_NONE = 0,
+  CURFEW_REFUSAL_STOPPED = 1,      /* there was no time left, or the call had been cancelled */
+  CURFEW_REFUSAL_NO_THREAD = 2,    /* all the policy's threads were taken, or none would start */
+  CURFEW_REFUSAL_BREAKER_OPEN = 3, /* the code is -EHOSTDOWN */
+  CURFEW_REFUSAL_BULKHEAD_FULL = 4 /* the code is -EBUSY, unless it was stopped in the queue */
+};
+
+/* For curfew_result.retry_end: why the outermost retry policy gave up. */
+enum {
+  CURFEW_RETRY_NONE = 0,          /* there is no such policy, or an attempt succeeded */
+  CURFEW_RETRY_EXHAUSTED = 1,     /* it has made all its attempts */
+  CURFEW_RETRY_NO_TIME = 2,       /* the deadline had come, or would have during the back-off */
+  CURFEW_RETRY_THROTTLED = 3,     /* the throttle's bucket is half empty */
+  CURFEW_RETRY_NOT_RETRYABLE = 4, /* says `retryable`, or a negative `retry_after` */
+  CURFEW_RETRY_CANCELLED = 5      /* or else it couldn't wait, as in a timer callback */
+};
+
+/* Static names for those: "no_thread", "throttled", ... and "unknown" for anything else. */
+CURFEW_API const char *curfew_refusal_name(int refusal);
+CURFEW_API const char *curfew_retry_end_name(int retry_end);
+
 typedef struct {
   size_t size;
   /* CURFEW_OUTCOME_OK, _ERROR, _CANCELLED or _TIMEOUT; from a two-phase policy, also _SOFT_TIMEOUT
@@ -55,7 +78,9 @@ typedef struct {
   curfew_duration elapsed;
   const char *strategy; /* static: the one that ran the function */
   const char *key;      /* curfew_call_opts.key, or "" */
-  const char *why;      /* static: one line for a person if the library failed the call, or "" */
+  const char *why;      /* static: a line for a person if the library failed or refused it, or "" */
+  int32_t refusal;      /* CURFEW_REFUSAL_... */
+  int32_t retry_end;    /* CURFEW_RETRY_... */
 } curfew_result;
 
 /* Work that a call has walked away from. */
@@ -105,6 +130,10 @@ typedef struct {
   void (*closer)(void *arg);
   curfew_timeout_fn on_timeout; /* runs after those of the policy, outside the call's budget */
   void *context;                /* for `on_timeout` */
+  /* Gets the eventual result of each attempt that the call leaves behind, hedges that lost
+   * included, unless a hook has given that attempt a watcher of its own. It runs on any thread,
+   * perhaps before the call has returned, and before `release`. result->value is then its own. */
+  void (*watcher)(void *arg, const curfew_result *result);
 } curfew_call_opts;
 
 /* Runs `fn(arg, attempt)` under `policy`, or under the process-wide default if that is NULL.

@@ -17,6 +17,7 @@
 #include <curfew/process.h>
 #include <curfew/propagation.h>
 #include <curfew/scope.h>
+#include <curfew/strand.h>
 #include <curfew/suspend.h>
 #include <curfew/sync.h>
 #include <curfew/telemetry.h>

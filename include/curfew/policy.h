@@ -16,7 +16,8 @@ CURFEW_BEGIN_DECLS
 
 /* The function checks, or blocks in libcurfew. */
 #define CURFEW_COOPERATIVE "cooperative"
-/* It runs on a pool, and the caller returns on time whatever it does. */
+/* It runs on a pool, and the caller returns on time whatever it does. What it returns once it has
+ * been stopped is never the call's result: that goes to a watcher, or to the disposer. */
 #define CURFEW_WALK_AWAY "walk_away"
 /* Its sockets are shut down (curfew_attempt_watch_socket), and curfew_call_opts.closer runs. */
 #define CURFEW_CLOSEABLE "closeable"
@@ -29,7 +30,8 @@ CURFEW_BEGIN_DECLS
 /* A signal handler jumps out of it, wherever it is. This can corrupt the whole process. */
 #define CURFEW_UNSAFE "unsafe"
 
-/* The size of the pool that walk-away policies share, and of the one for hedged and two-phase. */
+/* How many attempts one walk-away policy, and one hedged or two-phase policy, runs at a time unless
+ * its `threads` says otherwise. Those that it has abandoned count until they end. */
 #define CURFEW_WALK_AWAY_THREADS 64
 #define CURFEW_COMPOSER_THREADS 256
 
@@ -56,7 +58,7 @@ typedef struct {
   curfew_timeout_fn on_timeout;
   void *context;
   void (*release)(void *context);
-  uint32_t threads; /* walk-away: a pool of its own with this cap, in place of the shared one */
+  uint32_t threads; /* walk-away: CURFEW_WALK_AWAY_THREADS by default */
   int32_t signal;   /* interrupt and unsafe: a real-time signal, SIGRTMAX - 4 by default */
   curfew_duration
       grace;  /* subprocess: if positive, SIGTERM comes first, this long before SIGKILL */

@@ -1,8 +1,10 @@
-#include "policy/call.h"
+#include "kernel/sized.h"
 #include "policy/composers/composers.h"
 #include "policy/groups/nursery.h"
 #include "policy/groups/spawner.h"
+#include "policy/plain_call.h"
 #include "policy/remote.h"
+#include "policy/strand.h"
 #include "policy/timeout.h"
 
 #include <cstring>
@@ -26,7 +28,23 @@ int construct(const Options *opts, Object **out, Make make) {
   return made.error();
 }
 
+// Reports on a policy that must be of that kind.
+template <class Counts>
+int count_for(const curfew_policy *given, policy::Policy::Kind kind, Counts *out,
+              Counts (*count)(const curfew_policy &)) {
+  const bool suits = given != nullptr && given->kind == kind && out != nullptr;
+  if (const int error = suits ? kernel::check_report(out) : -EINVAL) {
+    return error;
+  }
+  kernel::write_report(out, count(*given));
+  return 0;
+}
+
 } // namespace
+
+const char *curfew_refusal_name(int refusal) { return policy::refusal_name(refusal); }
+
+const char *curfew_retry_end_name(int retry_end) { return policy::retry_end_name(retry_end); }
 
 int curfew_call(const curfew_policy *policy, curfew_duration budget, curfew_work_fn fn, void *arg,
                 const curfew_call_opts *opts, curfew_result *result) {
@@ -102,10 +120,62 @@ int curfew_policy_adaptive(const curfew_adaptive_opts *opts, curfew_policy **out
 }
 
 curfew_duration curfew_adaptive_budget(const curfew_policy *policy, const char *key) {
-  if (policy == nullptr || !policy->is_adaptive) {
+  if (policy == nullptr || policy->kind != policy::Policy::Kind::kAdaptive) {
     return -EINVAL;
   }
   return policy::adaptive_budget(*policy, key != nullptr ? key : "");
+}
+
+int curfew_policy_breaker(const curfew_breaker_opts *opts, curfew_policy **out) {
+  return construct(opts, out, policy::make_breaker);
+}
+
+int curfew_breaker_count(const curfew_policy *policy, curfew_breaker_counts *out) {
+  return count_for(policy, policy::Policy::Kind::kBreaker, out, policy::count_breaker);
+}
+
+int curfew_policy_bulkhead(uint32_t places, const curfew_bulkhead_opts *opts, curfew_policy **out) {
+  return construct(opts, out,
+                   [&](const auto &options) { return policy::make_bulkhead(places, options); });
+}
+
+int curfew_bulkhead_count(const curfew_policy *policy, curfew_bulkhead_counts *out) {
+  return count_for(policy, policy::Policy::Kind::kBulkhead, out, policy::count_bulkhead);
+}
+
+int curfew_strand_new(const curfew_policy *policy, curfew_duration budget, curfew_work_fn fn,
+                      void *arg, const curfew_call_opts *call_opts, const curfew_strand_opts *opts,
+                      curfew_strand **out) {
+  auto call_options = kernel::read_options(call_opts);
+  if (!call_options) {
+    return call_options.error();
+  }
+  return construct(opts, out, [&](const auto &options) {
+    return curfew_strand::make(policy, budget, fn, arg, *call_options, options);
+  });
+}
+
+int curfew_strand_step(curfew_strand *strand, int code, curfew_result *result) {
+  if (const int error = strand != nullptr ? policy::check_result(result) : -EINVAL) {
+    return error;
+  }
+  return strand->step(code, result);
+}
+
+curfew_attempt *curfew_strand_attempt(curfew_strand *strand, curfew_token *scope) {
+  policy::Attempt *attempt = strand != nullptr ? strand->attempt() : nullptr;
+  if (attempt != nullptr && scope != nullptr) {
+    *scope = attempt->scope();
+  }
+  return attempt;
+}
+
+int curfew_strand_free(curfew_strand *strand) {
+  if (strand != nullptr && !strand->may_be_freed()) {
+    return -EBUSY;
+  }
+  const kernel::Box<curfew_strand> freed(strand);
+  return 0;
 }
 
 int curfew_nursery_open(const curfew_group_opts *opts, curfew_nursery **out) {

@@ -18,6 +18,8 @@ public:
   Attempt(const Attempt &) = delete;
   Attempt &operator=(const Attempt &) = delete;
 
+  curfew_token scope() const { return scope_; }
+
   // Returns what curfew_attempt_watch_socket does.
   int watch_socket(int fd);
 

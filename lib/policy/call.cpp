@@ -2,8 +2,9 @@
 
 #include "kernel/fork.h"
 #include "kernel/lock.h"
-#include "policy/span.h"
-#include "policy/timeout.h"
+#include "kernel/sized.h"
+#include "policy/escape.h"
+#include "policy/limit.h"
 
 #include <pthread.h>
 
@@ -48,18 +49,15 @@ const char *objection(const Policy *policy, const Work &work, const curfew_call_
   return nullptr;
 }
 
-Outcome run_outermost(const Policy *policy, Duration budget, Context context,
-                      const curfew_call_opts &options) {
-  const CallTerms terms{.budget = budget, .parent = options.parent};
-  context.strict = (options.flags & CURFEW_CALL_STRICT) != 0;
+// For a policy that isn't a timeout, and so can't share its scope with the call.
+Pending run_inside_timeout(const Policy *policy, Context context, CallTerms terms) {
   Timeout around;
   around.inner = policy;
-  const bool is_timeout = policy != nullptr && policy->is_timeout;
-  Outcome outcome =
-      (is_timeout ? static_cast<const Timeout &>(*policy) : around).apply(context, terms);
-  offer_fallback(outcome, *context.work, options.on_timeout, options.context);
-  return outcome;
+  Outcome outcome = co_await around.apply(context, terms);
+  co_return std::move(outcome);
 }
+
+} // namespace
 
 int deliver(Outcome outcome, const char *key, curfew_result *result) {
   if (result != nullptr) {
@@ -77,13 +75,57 @@ int check_result(const curfew_result *result) {
   return result != nullptr && result->size < kFirstSize ? -EINVAL : kernel::check_report(result);
 }
 
-} // namespace
-
 void set_default(const Policy *policy) {
   PolicyRef replaced; // dropped without the lock, since that may run user code
   const kernel::Guard guard(default_lock);
   replaced.reset(default_policy.exchange(retain(policy)));
   default_plain_budget.store(policy != nullptr ? policy->plain_budget : time::kForever);
+}
+
+Call::Call(const Policy *policy, Duration budget, curfew_work_fn fn, void *arg,
+           const curfew_call_opts &options)
+    : by_default_(policy == nullptr ? get_default() : nullptr),
+      policy_(policy != nullptr ? policy : by_default_.get()), budget_(budget),
+      options_(options), work_{.fn = fn,
+                               .arg = arg,
+                               .release = options.release,
+                               .dispose = options.dispose,
+                               .closer = options.closer,
+                               .watcher = options.watcher,
+                               .key = options.key != nullptr ? options.key : "",
+                               .parent = options.parent} {}
+
+Call::~Call() {
+  if (!shared_ && work_.release != nullptr) {
+    work_.release(work_.arg);
+  }
+}
+
+Pending Call::begin(curfew_strand *strand, Frames *frames) {
+  if (const char *why = objection(policy_, work_, options_)) {
+    return failure(-EINVAL, why);
+  }
+  work_.caller = curfew_current();
+  if (options_.arg_size != 0 || (policy_ != nullptr && policy_->outlives)) {
+    shared_ = SharedWork::make(work_, options_.arg_size, policy_);
+    if (!shared_) {
+      return failure(-ENOMEM, kNoMemory);
+    }
+  }
+  const Context context{.work = shared_ ? shared_.get() : &work_,
+                        .shared = shared_.get(),
+                        .strict = (options_.flags & CURFEW_CALL_STRICT) != 0,
+                        .strand = strand,
+                        .frames = frames};
+  const CallTerms terms{.budget = budget_, .parent = options_.parent};
+  return policy_ != nullptr && policy_->kind == Policy::Kind::kTimeout
+             ? static_cast<const Timeout *>(policy_)->apply(context, terms)
+             : run_inside_timeout(policy_, context, terms);
+}
+
+int Call::finish(Outcome outcome, curfew_result *result) const {
+  offer_fallback(outcome, shared_ ? *shared_ : work_, options_.on_timeout, options_.context);
+  return deliver(std::move(outcome), work_.key, result);
 }
 
 int call(const Policy *policy, Duration budget, curfew_work_fn fn, void *arg,
@@ -95,44 +137,9 @@ int call(const Policy *policy, Duration budget, curfew_work_fn fn, void *arg,
     return deliver(failure(options.error(), "the options' size is wrong: use CURFEW_OPTS"), "",
                    bad_result == 0 ? result : nullptr);
   }
-  const PolicyRef by_default = policy == nullptr ? get_default() : nullptr;
-  policy = policy != nullptr ? policy : by_default.get();
-  const Work work{.fn = fn,
-                  .arg = arg,
-                  .release = options->release,
-                  .dispose = options->dispose,
-                  .closer = options->closer,
-                  .key = options->key != nullptr ? options->key : "",
-                  .caller = curfew_current(),
-                  .parent = options->parent};
-
-  SharedWork::Ref shared;
-  int status = 0;
-  if (bad_result != 0) {
-    status = bad_result;
-  } else if (const char *why = objection(policy, work, *options)) {
-    status = deliver(failure(-EINVAL, why), work.key, result);
-  } else if (options->arg_size == 0 && (policy == nullptr || !policy->outlives)) {
-    status = deliver(run_outermost(policy, budget, {.work = &work}, *options), work.key, result);
-  } else {
-    shared = SharedWork::make(work, options->arg_size, policy);
-    const Context context{.work = shared.get(), .shared = shared.get()};
-    status = deliver(shared ? run_outermost(policy, budget, context, *options)
-                            : failure(-ENOMEM, "there is no memory for the call"),
-                     work.key, result);
-  }
-  if (!shared && work.release != nullptr) {
-    work.release(arg);
-  }
-  return status;
-}
-
-int finish_plain_call(Limit limit, const Work &work, Attempt *attempt, int code,
-                      curfew_result *result) {
-  Outcome outcome = attempt != nullptr ? attempt->conclude(code) : run(nullptr, {.work = &work});
-  limit.close(outcome, work, false);
-  Span::finish_call(work, limit.budget, outcome);
-  return deliver(std::move(outcome), work.key, result);
+  Call made(policy, budget, fn, arg, *options);
+  Frames frames;
+  return bad_result != 0 ? bad_result : made.finish(made.begin(nullptr, &frames).take(), result);
 }
 
 } // namespace curfew::policy

@@ -24,7 +24,7 @@ void Limit::close(Outcome &outcome, const Work &work, bool strict) {
   leave_scopes_inside(scope);
   const bool finished = !outcome.stopped() && !outcome.has(CURFEW_RESULT_FALLBACK);
   const Deadline now = time::now();
-  const bool late = Deadline{curfew_current_deadline().ns} <= now;
+  const bool late = ended_late(outcome, now);
   outcome.elapsed = now.since(start);
   if (finished && !late) {
     outcome.budget = budget;
@@ -62,13 +62,18 @@ void Limit::close(Outcome &outcome, const Work &work, bool strict) {
   prefer_callers_cancel(outcome, work);
 }
 
-Outcome Limit::run_and_close(const Policy *policy, const Context &context, bool strict) {
+Pending Limit::run_and_close(const Policy *policy, Context context, bool strict) {
   if (scope < 0) {
-    return refusal();
+    co_return refusal();
   }
-  Outcome outcome = run(policy, context);
+  Outcome outcome = co_await begin(policy, context);
   close(outcome, *context.work, strict);
-  return outcome;
+  co_return std::move(outcome);
+}
+
+bool ended_late(const Summary &outcome, Deadline now) {
+  return Deadline{curfew_current_deadline().ns} <=
+         (outcome.stopped() ? now : std::min(now, outcome.ended));
 }
 
 void prefer_callers_cancel(Outcome &outcome, const Work &work) {

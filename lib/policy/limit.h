@@ -21,8 +21,11 @@ struct Limit {
   void close(Outcome &outcome, const Work &work, bool strict);
 
   // Runs `policy` inside, and closes.
-  Outcome run_and_close(const Policy *policy, const Context &context, bool strict);
+  Pending run_and_close(const Policy *policy, Context context, bool strict);
 };
+
+// Whether work that is over by `now` ended after the current scope's deadline, or its cancel.
+bool ended_late(const Summary &outcome, Deadline now);
 
 // Turns a timeout into a cancel if the caller has cancelled, however late.
 void prefer_callers_cancel(Outcome &outcome, const Work &work);

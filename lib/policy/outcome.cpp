@@ -1,6 +1,31 @@
 #include "policy/outcome.h"
 
 namespace curfew::policy {
+namespace {
+
+const char *name_among(std::initializer_list<const char *> names, int number) {
+  return static_cast<size_t>(number) < names.size() ? names.begin()[number] : "unknown";
+}
+
+} // namespace
+
+const char *refusal_name(int refusal) {
+  return name_among({"none", "stopped", "no_thread", "breaker_open", "bulkhead_full"}, refusal);
+}
+
+const char *retry_end_name(int retry_end) {
+  return name_among({"none", "exhausted", "no_time", "throttled", "not_retryable", "cancelled"},
+                    retry_end);
+}
+
+void Summary::refuse(int cause) {
+  refusal = cause;
+  why =
+      name_among({"", "not started: it was out of time or cancelled already",
+                  "not started: no thread was free; see the policy's `threads`",
+                  "not started: the circuit breaker is open", "not started: the bulkhead is full"},
+                 cause);
+}
 
 void Outcome::stop(int why_stopped) {
   kind = why_stopped == CURFEW_REASON_TIMEOUT ? CURFEW_OUTCOME_TIMEOUT : CURFEW_OUTCOME_CANCELLED;
@@ -14,6 +39,14 @@ bool Outcome::stop_if_scope_has() {
     return false;
   }
   stop(curfew_token_reason(curfew_current()));
+  return true;
+}
+
+bool Outcome::refuse_if_scope_has_stopped() {
+  if (!stop_if_scope_has()) {
+    return false;
+  }
+  refuse(CURFEW_REFUSAL_STOPPED);
   return true;
 }
 
@@ -39,7 +72,9 @@ curfew_result Outcome::to_result(const char *key) const {
           .elapsed = elapsed,
           .strategy = strategy != nullptr ? strategy : CURFEW_COOPERATIVE,
           .key = key,
-          .why = why};
+          .why = why,
+          .refusal = refusal,
+          .retry_end = retry_end};
 }
 
 Outcome failure(int error, const char *why) {

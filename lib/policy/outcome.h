@@ -51,6 +51,9 @@ struct Summary {
   uint32_t flags = 0;
   int attempts = 0;
   int signal = 0;
+  int refusal = CURFEW_REFUSAL_NONE;
+  int retry_end = CURFEW_RETRY_NONE;
+  Deadline ended = time::kNever; // of work on another thread or process, which is heard of later
   Duration budget = time::kForever;
   Duration elapsed = 0;
   Duration overrun = 0;
@@ -63,6 +66,9 @@ struct Summary {
   bool timed_out() const { return kind >= CURFEW_OUTCOME_TIMEOUT; }
   bool stopped() const { return kind >= CURFEW_OUTCOME_CANCELLED; }
   bool has(uint32_t flag) const { return (flags & flag) != 0; }
+
+  // Notes why the work never began.
+  void refuse(int cause);
 
   // What curfew_call returns.
   int status() const {
@@ -81,6 +87,8 @@ struct Outcome : Summary {
   void stop(int why_stopped);
   // Does so if the calling thread's scope has stopped.
   bool stop_if_scope_has();
+  // The same, for work that is yet to begin.
+  bool refuse_if_scope_has_stopped();
   // Takes what a function or strategy has returned.
   void set_code(int returned);
 
@@ -89,6 +97,13 @@ struct Outcome : Summary {
 };
 
 Outcome failure(int error, const char *why);
+
+inline constexpr const char *kNoMemory = "there is no memory for the call";
+inline constexpr const char *kCannotWait = "the caller can't wait here, as in a timer callback";
+
+// These do what their curfew_ namesakes do.
+const char *refusal_name(int refusal);
+const char *retry_end_name(int retry_end);
 
 // For a libcurfew call that has given `error`: the scope's stop if that is the cause.
 Outcome stop_or_failure(int error, const char *why);

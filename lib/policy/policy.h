@@ -2,19 +2,21 @@
 #pragma once
 
 #include "kernel/result.h"
-#include "policy/outcome.h"
+#include "policy/pending.h"
 
 struct curfew_policy {
-  // Runs the work under the calling thread's scope.
-  curfew::policy::Outcome (*run)(const curfew_policy &, const curfew::policy::Context &) = nullptr;
+  enum class Kind { kOther, kTimeout, kAdaptive, kBreaker, kBulkhead };
+
+  // Runs the work under the current scope.
+  curfew::policy::Pending (*begin)(const curfew_policy &,
+                                   const curfew::policy::Context &) = nullptr;
   void (*destroy)(curfew_policy &) = nullptr; // null for a static one
   mutable curfew::kernel::Atomic<uint64_t> holders{1};
   const curfew_policy *inner = nullptr;
   void *context = nullptr;
   void (*release)(void *) = nullptr;
   int depth = 1;
-  bool is_timeout = false;
-  bool is_adaptive = false;
+  Kind kind = Kind::kOther;
   bool outlives = false; // it, or one inside it, can return while an attempt still runs
   // If it is no more than a cooperative limit, that limit; otherwise negative.
   curfew_duration plain_budget = -1;
@@ -35,19 +37,22 @@ struct DropPolicy {
 using PolicyRef = std::unique_ptr<const Policy, DropPolicy>;
 
 // Runs `policy`, or with null the function itself.
+Pending begin(const Policy *policy, const Context &context);
+
+// The same, to its end and on the calling thread, as a strategy that needs the thread must.
 Outcome run(const Policy *policy, const Context &context);
 
 // Notes that `inner`, which may be null, runs inside `outer`. Returns 0 or -ELOOP.
 int nest(Policy &outer, const Policy *inner);
 
-// The last step of making a policy, whose type has `Outcome apply(const Context &) const`.
+// The last step of making a policy, whose type has `Pending apply(Context) const`.
 template <class Kind>
 Made publish(kernel::Box<Kind> made, const Policy *inner, void *context, void (*release)(void *)) {
   Policy &policy = *made;
   if (const int error = nest(policy, inner)) {
     return kernel::Error{error};
   }
-  policy.run = [](const Policy &self, const Context &given) {
+  policy.begin = [](const Policy &self, const Context &given) {
     return static_cast<const Kind &>(self).apply(given);
   };
   policy.destroy = [](Policy &self) { kernel::Destroy{}(&static_cast<Kind &>(self)); };

@@ -2,14 +2,15 @@
 
 #include "kernel/fork.h"
 
+#include <climits>
 #include <curfew/group.h>
 #include <curfew/policy.h>
 #include <pthread.h>
 
 namespace curfew::policy {
 
-constinit core::Pool walk_away_pool("curfew-walk", CURFEW_WALK_AWAY, CURFEW_WALK_AWAY_THREADS);
-constinit core::Pool composer_pool("curfew-attempt", "attempt", CURFEW_COMPOSER_THREADS);
+constinit core::Pool walk_away_pool("curfew-walk", CURFEW_WALK_AWAY, UINT_MAX);
+constinit core::Pool composer_pool("curfew-attempt", "attempt", UINT_MAX);
 constinit core::Pool nursery_pool("curfew-task", "task", CURFEW_GROUP_THREADS);
 constinit core::Pool spawn_pool("curfew-spawn", "spawn", CURFEW_GROUP_THREADS);
 

@@ -4,6 +4,7 @@
 #include "core/wait.h"
 #include "kernel/fork.h"
 #include "policy/limit.h"
+#include "policy/strand.h"
 #include "telemetry/emit.h"
 
 #include <pthread.h>
@@ -23,16 +24,28 @@ constinit kernel::Atomic<uint64_t> abandoned_ended{0};
   });
 }
 
-void execute(core::Job &base) {
-  Job &job = static_cast<Job &>(base);
+Limit open_workers_scope(const Job &job) {
   curfew_scope_opts options{};
   options.size = sizeof options;
   options.name = job.work->key;
   options.parent = job.token;
   options.idle = job.idle;
-  Limit limit{.scope = curfew_enter(CURFEW_FOREVER, &options), .start = job.start};
-  // Never strict here, since a watcher is to get the late value.
-  job.outcome = limit.run_and_close(job.policy, job.context, false);
+  return {.scope = curfew_enter(CURFEW_FOREVER, &options), .start = job.start};
+}
+
+void conclude(Job &job, Outcome outcome) {
+  outcome.ended = std::min(outcome.ended, time::now());
+  job.too_late = outcome.attempts != 0 && curfew_token_check(job.callers_scope) != 0;
+  job.outcome = std::move(outcome);
+  job.place = nullptr;
+}
+
+void execute(core::Job &base) {
+  Job &job = static_cast<Job &>(base);
+  Frames frames;
+  Context context = job.context;
+  context.frames = &frames;
+  conclude(job, perform(job, context).take());
 }
 
 void discard(Job *job) {
@@ -40,9 +53,11 @@ void discard(Job *job) {
   kernel::Destroy{}(job);
 }
 
-void after_abandonment(core::Job &job) {
+void after_abandonment(core::Job &base) {
+  Job &job = static_cast<Job &>(base);
+  job.abandoned_place = nullptr;
   abandoned_ended.fetch_add(1);
-  DropAbandoned{}(&static_cast<Job &>(job));
+  DropAbandoned{}(&job);
 }
 
 void report(const Job &job, const Summary &outcome, const char *strategy) {
@@ -62,6 +77,10 @@ void DropAbandoned::operator()(Job *job) const {
   if (job->holders.fetch_sub(1) != 1) {
     return;
   }
+  if (job->watcher == nullptr) {
+    job->watcher = job->work->watcher;
+    job->watcher_context = job->work->arg;
+  }
   if (job->watcher != nullptr) {
     const curfew_result result = job->outcome.to_result(job->work->key);
     job->outcome.value.hand_over();
@@ -70,70 +89,115 @@ void DropAbandoned::operator()(Job *job) const {
   discard(job);
 }
 
-int Remote::start(core::Pool &pool, const Policy *policy, const Context &context,
-                  Deadline deadline) {
+Pending perform(Job &job, Context context) {
+  Limit limit = open_workers_scope(job);
+  // Never strict here, since a watcher is to get the late value.
+  Outcome outcome = co_await limit.run_and_close(job.policy, context, false);
+  co_return std::move(outcome);
+}
+
+void finish_strands_job(Job &job, Outcome outcome) {
+  conclude(job, std::move(outcome));
+  const core::Stack *waiter = job.waiter;
+  auto running = core::Job::Phase::kRunning;
+  if (job.phase.compare_exchange_strong(running, core::Job::Phase::kDone)) {
+    waiter->wake();
+  } else {
+    after_abandonment(job);
+  }
+}
+
+Outcome Remote::start(Places::Place place, const Policy *policy, const Context &context,
+                      Deadline deadline) {
   if (core::must_not_wait()) {
-    return -EDEADLK;
+    return failure(-EDEADLK, kCannotWait);
   }
   auto job = kernel::make_box<Job>();
   if (!job) {
-    return -ENOMEM;
+    return failure(-ENOMEM, kNoMemory);
   }
-  const curfew_token scope = curfew_current();
-  const curfew_token_opts options{
-      .size = sizeof options, .name = context.work->key, .parents = &scope, .parent_count = 1};
+  job->callers_scope = curfew_current();
+  const curfew_token_opts options{.size = sizeof options,
+                                  .name = context.work->key,
+                                  .parents = &job->callers_scope,
+                                  .parent_count = 1};
   job->token = curfew_token_new_at({deadline.ns}, &options);
   if (job->token < 0) {
-    return static_cast<int>(job->token);
+    return failure(static_cast<int>(job->token), kNoMemory);
   }
   const Duration idle = core::idle_limit().length;
   job->idle = idle != time::kForever ? idle : 0;
   job->work = context.shared->share();
   job->context = context;
   job->policy = policy;
+  job->place = std::move(place);
   job->start = time::now();
   job->execute = execute;
   job->destroy = after_abandonment;
   job->waiter = core::current.stack;
-  if (const int error = pool.submit(*job)) {
+  job->phase.store(core::Job::Phase::kRunning);
+  if (const int error = context.strand != nullptr ? context.strand->branch(*job)
+                                                  : allowance_->pool().submit(*job)) {
     discard(job.release());
-    return error;
+    Outcome refused = failure(error, "");
+    refused.refuse(CURFEW_REFUSAL_NO_THREAD);
+    return refused;
   }
-  pool_ = &pool;
   job_ = job.release();
-  return 0;
-}
-
-int Remote::await(Deadline limit, const char *call) const {
-  const auto finished = [this] { return done(); };
-  return core::wait({.done = core::Until(finished), .limit = limit, .call = call});
+  return {};
 }
 
 Outcome Remote::take() {
+  if (job_->too_late) {
+    Job &job = *job_;
+    Outcome stop;
+    stop.attempts = job.outcome.attempts;
+    stop.retry_end = job.outcome.retry_end;
+    stop.stop(curfew_token_reason(job.callers_scope));
+    stop = abandon(std::move(stop));
+    after_abandonment(job);
+    return stop;
+  }
   Outcome outcome = std::move(job_->outcome);
   discard(std::exchange(job_, nullptr));
   return outcome;
 }
 
-Outcome Remote::leave(Outcome instead, const char *strategy, bool *finished) {
-  const core::Job::Phase phase = pool_->walk_away(*job_);
+// Returns what Pool::walk_away does.
+core::Job::Phase Remote::stop_waiting() {
+  if (job_->context.strand == nullptr) {
+    return allowance_->pool().walk_away(*job_);
+  }
+  job_->abandoned_place = allowance_->take_for_abandoned(job_->context);
+  auto phase = core::Job::Phase::kRunning;
+  job_->phase.compare_exchange_strong(phase, core::Job::Phase::kAbandoned);
+  return phase;
+}
+
+Outcome Remote::leave(Outcome instead, bool *finished) {
+  const core::Job::Phase phase = stop_waiting();
   if (finished != nullptr) {
     *finished = phase == core::Job::Phase::kDone;
   }
   if (phase == core::Job::Phase::kDone) {
     return take();
   }
-  Job *job = std::exchange(job_, nullptr);
   if (phase == core::Job::Phase::kQueued) {
-    discard(job);
+    discard(std::exchange(job_, nullptr));
+    instead.refuse(CURFEW_REFUSAL_NO_THREAD);
     return instead;
   }
+  return abandon(std::move(instead));
+}
+
+Outcome Remote::abandon(Outcome instead) {
+  Job *job = std::exchange(job_, nullptr);
   abandoned_total.fetch_add(1);
   curfew_cancel(job->token, CURFEW_REASON_EXPLICIT); // it loses to any earlier stop
   if (telemetry::active()) {
-    report(*job, instead, strategy);
+    report(*job, instead, strategy_);
   }
-  instead.attempts = 1;
+  instead.attempts = std::max(instead.attempts, 1);
   instead.flags |= CURFEW_RESULT_ABANDONED;
   instead.abandoned.reset(job);
   return instead;

@@ -36,7 +36,8 @@ void Span::finish(const Summary &outcome) const {
   event.elapsed = start_ != time::kNever ? time::now().since(start_) : outcome.elapsed;
   event.overrun = outcome.overrun;
   event.call = outcome.blocked_call;
-  event.detail = outcome.why;
+  const bool gave_up = outcome.why[0] == '\0' && outcome.retry_end != CURFEW_RETRY_NONE;
+  event.detail = gave_up ? retry_end_name(outcome.retry_end) : outcome.why;
   telemetry::finish(event);
 }
 

@@ -9,7 +9,10 @@ namespace curfew::policy {
 namespace {
 
 constexpr Strategy kBuiltIn[] = {
-    {CURFEW_WALK_AWAY, walk_away, Strategy::kInner | Strategy::kThreads},
+    {.name = CURFEW_WALK_AWAY,
+     .enforce = nullptr,
+     .takes = Strategy::kInner | Strategy::kThreads,
+     .begin = walk_away},
     {CURFEW_CLOSEABLE, close_at_stop, Strategy::kInner},
     {CURFEW_INTERRUPT, interrupt, Strategy::kInner | Strategy::kSignal},
     {CURFEW_SUBPROCESS, run_in_subprocess, Strategy::kInner | Strategy::kProcessOptions},
@@ -61,9 +64,7 @@ int register_strategy(const char *name, curfew_strategy_fn fn, void *context) {
   return 0;
 }
 
-Outcome cooperate(const Timeout &policy, const Context &context) {
-  return run(policy.inner, context);
-}
+Pending cooperate(const Timeout &policy, Context context) { return begin(policy.inner, context); }
 
 void blame_error_on_stop(Outcome &outcome) {
   if (outcome.kind == CURFEW_OUTCOME_ERROR) {

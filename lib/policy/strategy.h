@@ -10,21 +10,26 @@ struct Timeout;
 // Called in the policy's own scope, which hasn't stopped yet.
 using Enforce = Outcome(const Timeout &policy, const Context &context);
 
-Enforce cooperate, walk_away, close_at_stop, interrupt, run_in_subprocess, auto_check, jump_out,
-    run_registered;
+// The same, for a strategy that doesn't need the thread, so that a strand can suspend inside it.
+using Begin = Pending(const Timeout &policy, Context context);
+
+Begin cooperate, walk_away;
+Enforce close_at_stop, interrupt, run_in_subprocess, auto_check, jump_out, run_registered;
 
 struct Strategy {
   // Which of curfew_timeout_opts apply.
   enum Takes : unsigned { kInner = 1, kThreads = 2, kSignal = 4, kProcessOptions = 8 };
 
   const char *name;
-  Enforce *enforce;
+  Enforce *enforce; // or null, with `begin`
   unsigned takes;
   curfew_strategy_fn registered = nullptr;
   void *context = nullptr;
+  Begin *begin = nullptr;
 };
 
-inline constexpr Strategy kCooperative{CURFEW_COOPERATIVE, cooperate, Strategy::kInner};
+inline constexpr Strategy kCooperative{
+    .name = CURFEW_COOPERATIVE, .enforce = nullptr, .takes = Strategy::kInner, .begin = cooperate};
 
 // Strategies last for good. Null if there is none of that name.
 const Strategy *find_strategy(const char *name);

@@ -2,6 +2,7 @@
 
 #include "policy/limit.h"
 #include "policy/span.h"
+#include "time/clock.h"
 
 #include <csignal>
 #include <curfew/process.h>
@@ -19,9 +20,21 @@ bool suits(const curfew_timeout_opts &options, const Strategy &strategy) {
          (options.flags & ~uint64_t{CURFEW_POLICY_STRICT}) == 0;
 }
 
+// A child that sees its deadline may get an answer out before it is killed. That would be luck, so
+// the answer counts only if it was in time. Under a frozen clock, the child knows of no deadline.
+Outcome enforce_on_thread(const Timeout &policy, Context context) {
+  const bool kills = policy.strategy->enforce == run_in_subprocess && policy.grace <= 0;
+  context.notes_end = context.notes_end || (kills && !time::is_frozen());
+  Outcome outcome = policy.strategy->enforce(policy, context);
+  if (kills && outcome.ended != time::kNever && ended_late(outcome, outcome.ended)) {
+    outcome.stop_if_scope_has();
+  }
+  return outcome;
+}
+
 } // namespace
 
-Outcome Timeout::apply(const Context &given, const CallTerms &terms) const {
+Pending Timeout::apply(Context given, CallTerms terms) const {
   const Work &work = *given.work;
   Duration allowed = std::min(budget, terms.budget);
   if (budget_for != nullptr) {
@@ -35,8 +48,12 @@ Outcome Timeout::apply(const Context &given, const CallTerms &terms) const {
   } else {
     Context inside = span.inside(given);
     inside.strict = inside.strict || strict;
-    if (!outcome.stop_if_scope_has()) {
-      outcome = strategy->enforce(*this, inside);
+    if (!outcome.refuse_if_scope_has_stopped()) {
+      if (strategy->begin != nullptr) {
+        outcome = co_await strategy->begin(*this, inside);
+      } else {
+        outcome = enforce_on_thread(*this, inside);
+      }
     }
     limit.close(outcome, work, inside.strict);
   }
@@ -45,7 +62,7 @@ Outcome Timeout::apply(const Context &given, const CallTerms &terms) const {
   }
   span.finish(outcome);
   offer_fallback(outcome, work, on_timeout, context);
-  return outcome;
+  co_return std::move(outcome);
 }
 
 Made make_timeout(Duration budget, const curfew_timeout_opts &options) {
@@ -55,11 +72,13 @@ Made make_timeout(Duration budget, const curfew_timeout_opts &options) {
     return kernel::Error{strategy == nullptr ? -ENOENT : -EINVAL};
   }
   auto policy = kernel::make_box<Timeout>();
-  if (const int error = policy ? policy->pool.choose(walk_away_pool, options.threads) : -ENOMEM) {
+  if (const int error =
+          policy ? policy->allowance.init(walk_away_pool, options.threads, CURFEW_WALK_AWAY_THREADS)
+                 : -ENOMEM) {
     return kernel::Error{error};
   }
-  policy->is_timeout = true;
-  policy->outlives = strategy->enforce == walk_away;
+  policy->kind = Policy::Kind::kTimeout;
+  policy->outlives = strategy->begin == walk_away;
   policy->strategy = strategy;
   policy->budget = budget;
   policy->budget_for = options.budget;

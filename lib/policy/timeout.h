@@ -1,7 +1,7 @@
 // The policy that sets a limit and has a strategy enforce it.
 #pragma once
 
-#include "policy/pools.h"
+#include "policy/allowance.h"
 #include "policy/strategy.h"
 
 namespace curfew::policy {
@@ -18,12 +18,12 @@ struct Timeout : Policy {
   curfew_duration (*budget_for)(void *, const char *, void *) = nullptr;
   curfew_timeout_fn on_timeout = nullptr;
   bool strict = false;
-  PoolChoice pool;
+  Allowance allowance;
   int signal = 0;
   Duration grace = 0;
   size_t cap = 0;
 
-  Outcome apply(const Context &given, const CallTerms &terms = {}) const;
+  Pending apply(Context given, CallTerms terms = {}) const;
 };
 
 Made make_timeout(Duration budget, const curfew_timeout_opts &options);

@@ -6,6 +6,7 @@
 #include "time/deadline.h"
 
 #include <curfew/policy.h>
+#include <curfew/strand.h>
 
 namespace curfew::policy {
 
@@ -19,6 +20,7 @@ struct Work {
   void (*release)(void *) = nullptr;
   void (*dispose)(void *) = nullptr;
   void (*closer)(void *) = nullptr;
+  void (*watcher)(void *, const curfew_result *) = nullptr;
   const char *key = "";
   curfew_token caller = 0; // the scope that the call was made in
   curfew_token parent = 0;
@@ -47,14 +49,19 @@ private:
   kernel::Box<char> key_copy_;
 };
 
+class Frames;
+
 // What each policy hands down to the one inside it.
 struct Context {
   const Work *work = nullptr;
   SharedWork *shared = nullptr; // the same, if any policy of the call can leave an attempt behind
   int attempt = 1;
-  bool strict = false;       // the call, or a policy further out, refuses a late success
-  int64_t event = 0;         // the id of the enclosing event, or 0 for the current scope
-  curfew_token close_on = 0; // the scope of the nearest closeable strategy
+  bool strict = false;             // the call, or a policy further out, refuses a late success
+  bool notes_end = false;          // the outcome is to say when the work ended
+  int64_t event = 0;               // the id of the enclosing event, or 0 for the current scope
+  curfew_token close_on = 0;       // the scope of the nearest closeable strategy
+  curfew_strand *strand = nullptr; // what is being stepped; null if the work has a thread to itself
+  Frames *frames = nullptr;        // where that thread keeps the policies' frames
 };
 
 } // namespace curfew::policy

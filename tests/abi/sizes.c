@@ -120,6 +120,37 @@ static int two_phase_opts(void *place) {
   return error;
 }
 
+static int breaker_opts(void *given) { return made_policy(curfew_policy_breaker(given, &policy)); }
+
+static int bulkhead_opts(void *given) {
+  return made_policy(curfew_policy_bulkhead(1, given, &policy));
+}
+
+static int breaker_counts(void *given) {
+  assert_int_equal(curfew_policy_breaker(NULL, &policy), 0);
+  const int error = curfew_breaker_count(policy, given);
+  curfew_policy_free(policy);
+  return error;
+}
+
+static int bulkhead_counts(void *given) {
+  assert_int_equal(curfew_policy_bulkhead(1, NULL, &policy), 0);
+  const int error = curfew_bulkhead_count(policy, given);
+  curfew_policy_free(policy);
+  return error;
+}
+
+static void never_schedule(void *context, curfew_strand *strand) { (void)context, (void)strand; }
+
+static int strand_opts(void *place) {
+  curfew_strand_opts *given = place;
+  given->schedule = never_schedule;
+  curfew_strand *strand = NULL;
+  const int error = curfew_strand_new(NULL, AMPLE, succeed, NULL, NULL, given, &strand);
+  curfew_strand_free(strand);
+  return error;
+}
+
 static int group_opts(void *given) { return curfew_parallel(NULL, 0, given, NULL, NULL); }
 static int group_report(void *given) { return curfew_parallel(NULL, 0, NULL, NULL, given); }
 static int spawner_report(void *given) { return curfew_spawner_count(NULL, given); }
@@ -200,6 +231,9 @@ static const struct use options[] = {
     USE_UP_TO(curfew_retry_opts, flags, retry_opts),
     USE_UP_TO(curfew_hedge_opts, flags, hedge_opts),
     USE_UP_TO(curfew_two_phase_opts, flags, two_phase_opts),
+    USE(curfew_breaker_opts, breaker_opts),
+    USE(curfew_bulkhead_opts, bulkhead_opts),
+    USE_UP_TO(curfew_strand_opts, schedule, strand_opts),
     USE(curfew_group_opts, group_opts),
     USE(curfew_spawner_opts, spawner_opts),
     USE(curfew_trail, trail_written),
@@ -215,6 +249,8 @@ static const struct use reports[] = {
     USE_UP_TO(curfew_process_result, reply, process_result), /* what the caller must free */
     USE_UP_TO(curfew_result, length, call_result),           /* likewise */
     USE(curfew_abandoned_counts, abandoned_counts),
+    USE(curfew_breaker_counts, breaker_counts),
+    USE(curfew_bulkhead_counts, bulkhead_counts),
     USE(curfew_group_report, group_report),
     USE(curfew_group_report, spawner_report),
     USE(curfew_trail, trail_read),

@@ -52,7 +52,7 @@ TEST(the_budget_is_a_multiple_of_the_estimate_between_floor_and_ceiling) {
   assert_int_equal(curfew_adaptive_budget(timeout_policy(1, NULL), NULL), -EINVAL);
 }
 
-TEST(a_success_an_error_and_its_own_timeout_are_samples) {
+TEST(a_success_a_slow_error_and_its_own_timeout_are_samples) {
   struct store store = {.estimate = CURFEW_MS(200)};
   const curfew_policy *policy = with_store(&store);
   curfew_result result = EMPTY_RESULT;
@@ -62,9 +62,48 @@ TEST(a_success_an_error_and_its_own_timeout_are_samples) {
   store.estimate = 0;
   assert_int_equal(call_taking(policy, CURFEW_MS(1)), 0);
   assert_int_equal(store.sample, CURFEW_MS(1));
-  assert_int_equal(curfew_call(policy, AMPLE, fail_with_eio, NULL, NULL, NULL), -EIO);
-  assert_int_equal(store.sample, CURFEW_MS(25));
+  store.estimate = CURFEW_MS(100);
+  assert_int_equal(call(policy, AMPLE, fail_after, CURFEW_MS(120)).code, -EIO);
+  assert_int_equal(store.sample, CURFEW_MS(120));
+  assert_int_equal(call(policy, AMPLE, fail_after, CURFEW_MS(99)).code, -EIO);
   assert_int_equal(store.samples, 3);
+}
+
+TEST(the_limit_stays_at_the_ceiling_until_there_are_enough_samples) {
+  const curfew_policy *policy = adaptive(NULL);
+  assert_int_equal(call_taking(policy, CURFEW_MS(1)), 0);
+  for (int samples = 1; samples < 20; samples++) {
+    assert_int_equal(curfew_adaptive_budget(policy, NULL), CURFEW_SEC(30));
+    assert_int_equal(call_taking(policy, CURFEW_MS(200)), 0);
+  }
+  assert_in_range(curfew_adaptive_budget(policy, NULL), CURFEW_MS(800), CURFEW_MS(900));
+
+  const curfew_policy *hasty[] = {adaptive(OPTS(.min_samples = 2)), adaptive(OPTS(.window = 2))};
+  for (size_t i = 0; i < COUNT_OF(hasty); i++) {
+    call_taking(hasty[i], CURFEW_MS(1));
+    assert_int_equal(curfew_adaptive_budget(hasty[i], NULL), CURFEW_SEC(30));
+    call_taking(hasty[i], CURFEW_MS(1));
+    assert_int_equal(curfew_adaptive_budget(hasty[i], NULL), CURFEW_MS(25));
+  }
+}
+
+TEST(an_outage_of_quick_errors_leaves_the_limit_as_it_was) {
+  const curfew_policy *policy = adaptive(NULL);
+  for (int successes = 0; successes <= 50; successes += 50) {
+    for (int i = 0; i < successes; i++) {
+      assert_int_equal(call_taking(policy, CURFEW_MS(100)), 0);
+    }
+    const curfew_duration before = curfew_adaptive_budget(policy, NULL);
+    for (int i = 0; i < 300; i++) {
+      call(policy, AMPLE, fail_after, CURFEW_MS(i % 50));
+    }
+    assert_int_equal(curfew_adaptive_budget(policy, NULL), before);
+  }
+}
+
+static int succeed_when_stopped(void *arg, curfew_attempt *attempt) {
+  sleep_for_good(arg, attempt);
+  return 0;
 }
 
 TEST(a_callers_cancel_or_tighter_deadline_is_no_sample) {
@@ -73,14 +112,15 @@ TEST(a_callers_cancel_or_tighter_deadline_is_no_sample) {
   assert_timed_cancel_ends(call_taking(policy, AMPLE));
   assert_virtually_times_out(SHORT, call_taking(policy, AMPLE));
   assert_int_equal(curfew_call(policy, SHORT, sleep_for_good, NULL, NULL, NULL), -ETIMEDOUT);
+  assert_int_equal(call(policy, SHORT, succeed_when_stopped, 0).flags, CURFEW_RESULT_LATE);
   assert_int_equal(store.samples, 0);
 }
 
 TEST(numbers_out_of_range_are_refused) {
-  const curfew_adaptive_opts *bad[] = {OPTS(.multiplier = -1),  OPTS(.multiplier = NAN),
-                                       OPTS(.floor = -1),       OPTS(.ceiling = CURFEW_MS(1)),
-                                       OPTS(.quantile = 99),    OPTS(.weight = 2),
-                                       OPTS(.window = 1000001), OPTS(.estimate = get_estimate)};
+  const curfew_adaptive_opts *bad[] = {
+      OPTS(.multiplier = -1),        OPTS(.multiplier = NAN),        OPTS(.floor = -1),
+      OPTS(.ceiling = CURFEW_MS(1)), OPTS(.quantile = 99),           OPTS(.weight = 2),
+      OPTS(.window = 1000001),       OPTS(.estimate = get_estimate), OPTS(.min_samples = 201)};
   for (size_t i = 0; i < COUNT_OF(bad); i++) {
     curfew_policy *policy = NULL;
     assert_int_equal(curfew_policy_adaptive(bad[i], &policy), -EINVAL);
@@ -113,7 +153,7 @@ static atomic_bool forks_done;
 
 static void *record_samples(void *unused) {
   while (!forks_done) {
-    curfew_call(busy_policy, AMPLE, fail_with_eio, NULL, NULL, NULL);
+    call_taking(busy_policy, 0);
   }
   return unused;
 }
@@ -134,7 +174,7 @@ TEST(a_child_forked_while_a_sample_is_being_recorded_still_learns) {
   if (SANITIZED) {
     skip();
   }
-  busy_policy = adaptive(OPTS(.floor = CURFEW_SEC(10), .weight = 1));
+  busy_policy = adaptive(OPTS(.floor = CURFEW_SEC(10), .weight = 1, .min_samples = 1));
   const pthread_t recorder = start_thread(record_samples, NULL);
   for (int i = 0; i < 100; i++) {
     run_in_child(learn_from_one_call);
@@ -146,8 +186,10 @@ TEST(a_child_forked_while_a_sample_is_being_recorded_still_learns) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       POLICY_TEST(the_budget_is_a_multiple_of_the_estimate_between_floor_and_ceiling),
-      FROZEN_TEST(a_success_an_error_and_its_own_timeout_are_samples),
+      FROZEN_TEST(a_success_a_slow_error_and_its_own_timeout_are_samples),
       FROZEN_TEST(a_callers_cancel_or_tighter_deadline_is_no_sample),
+      FROZEN_TEST(the_limit_stays_at_the_ceiling_until_there_are_enough_samples),
+      FROZEN_TEST(an_outage_of_quick_errors_leaves_the_limit_as_it_was),
       POLICY_TEST(numbers_out_of_range_are_refused),
       FROZEN_TEST(the_adaptive_limit_rises_after_timeouts_and_comes_back_down),
       POLICY_TEST(a_child_forked_while_a_sample_is_being_recorded_still_learns),

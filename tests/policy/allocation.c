@@ -21,8 +21,10 @@ static int do_nothing(void *arg, curfew_attempt *attempt) {
 
 TEST(a_cooperative_call_allocates_nothing) {
   const int at_first = allocations;
-  const curfew_policy *policies[] = {NULL,
-                                     RETRY(.delay = -1, .inner = timeout_policy(AMPLE, NULL))};
+  const curfew_policy *policies[] = {
+      NULL, RETRY(.delay = -1, .inner = timeout_policy(AMPLE, NULL)),
+      RETRY(.delay = -1,
+            .inner = BREAKER(.inner = BULKHEAD(1, .inner = timeout_policy(AMPLE, NULL))))};
   const int before = allocations;
   assert_true(before > at_first);
   for (size_t i = 0; i < COUNT_OF(policies); i++) {

@@ -36,6 +36,20 @@ curfew_policy *hedged_policy(curfew_hedge_opts opts) {
   return keep(policy);
 }
 
+curfew_policy *breaker_policy(curfew_breaker_opts opts) {
+  curfew_policy *policy = NULL;
+  opts.size = sizeof opts;
+  assert_int_equal(curfew_policy_breaker(&opts, &policy), 0);
+  return keep(policy);
+}
+
+curfew_policy *bulkhead_policy(uint32_t places, curfew_bulkhead_opts opts) {
+  curfew_policy *policy = NULL;
+  opts.size = sizeof opts;
+  assert_int_equal(curfew_policy_bulkhead(places, &opts, &policy), 0);
+  return keep(policy);
+}
+
 void *make_value(int number) {
   int *value = malloc(sizeof *value);
   *value = number;
@@ -124,12 +138,34 @@ int take(void *duration, curfew_attempt *attempt) {
   return curfew_sleep((intptr_t)duration);
 }
 
+int fail_after(void *duration, curfew_attempt *attempt) {
+  const int slept = take(duration, attempt);
+  return slept != 0 ? slept : -EIO;
+}
+
 curfew_result call(const curfew_policy *policy, curfew_duration budget, curfew_work_fn fn,
                    int64_t arg) {
   curfew_result result = EMPTY_RESULT;
   curfew_call(policy, budget, fn, (void *)(intptr_t)arg,
               CALL_OPTS(.flags = CURFEW_CALL_STATIC_ARG, .dispose = dispose_value), &result);
   return result;
+}
+
+static int run_errand(void *given) {
+  struct errand *errand = given;
+  errand->result = call(errand->policy, errand->budget, errand->fn, errand->arg);
+  return 0;
+}
+
+void send_errand(curfew_nursery *nursery, struct errand *errand) {
+  assert_int_equal(curfew_nursery_start(nursery, run_errand, errand, NULL), 0);
+  assert_int_equal(curfew_sleep(1), 0);
+}
+
+curfew_nursery *open_nursery(void) {
+  curfew_nursery *nursery = NULL;
+  assert_int_equal(curfew_nursery_open(NULL, &nursery), 0);
+  return nursery;
 }
 
 curfew_abandoned_counts abandoned_counts(void) {

@@ -18,9 +18,13 @@ curfew_policy *keep(curfew_policy *policy);
 curfew_policy *timeout_policy(curfew_duration budget, const curfew_timeout_opts *opts);
 curfew_policy *retry_policy(curfew_retry_opts opts);
 curfew_policy *hedged_policy(curfew_hedge_opts opts);
+curfew_policy *breaker_policy(curfew_breaker_opts opts);
+curfew_policy *bulkhead_policy(uint32_t places, curfew_bulkhead_opts opts);
 #define STRATEGY(name) timeout_policy(CURFEW_FOREVER, TIMEOUT_OPTS(.strategy = (name)))
 #define RETRY(...) retry_policy((curfew_retry_opts){__VA_ARGS__})
 #define HEDGED(...) hedged_policy((curfew_hedge_opts){__VA_ARGS__})
+#define BREAKER(...) breaker_policy((curfew_breaker_opts){__VA_ARGS__})
+#define BULKHEAD(places, ...) bulkhead_policy(places, (curfew_bulkhead_opts){__VA_ARGS__})
 
 extern atomic_int runs, made, disposed, released;
 
@@ -35,16 +39,29 @@ void sleep_unaware(curfew_duration duration);
 void wait_at_gate(void);
 void open_gate(void);
 
-int succeed(void *arg, curfew_attempt *attempt);        /* returns 7, with the value 42 */
-int fail_with_eio(void *arg, curfew_attempt *attempt);  /* returns -EIO */
-int sleep_for_good(void *arg, curfew_attempt *attempt); /* in the library */
-int stick_at_gate(void *arg, curfew_attempt *attempt);  /* and then succeeds */
-int finish_late(void *arg, curfew_attempt *attempt);    /* succeeds after the deadline, unaware */
-int take(void *duration, curfew_attempt *attempt);      /* sleeps in the library */
+int succeed(void *arg, curfew_attempt *attempt);         /* returns 7, with the value 42 */
+int fail_with_eio(void *arg, curfew_attempt *attempt);   /* returns -EIO */
+int sleep_for_good(void *arg, curfew_attempt *attempt);  /* in the library */
+int stick_at_gate(void *arg, curfew_attempt *attempt);   /* and then succeeds */
+int finish_late(void *arg, curfew_attempt *attempt);     /* succeeds after the deadline, unaware */
+int take(void *duration, curfew_attempt *attempt);       /* sleeps in the library */
+int fail_after(void *duration, curfew_attempt *attempt); /* the same, and returns -EIO */
 
 /* Makes a call whose argument is a number. */
 curfew_result call(const curfew_policy *policy, curfew_duration budget, curfew_work_fn fn,
                    int64_t arg);
+
+/* A call that is made on another thread, by a task of `nursery`. */
+struct errand {
+  const curfew_policy *policy;
+  curfew_duration budget;
+  curfew_work_fn fn;
+  int64_t arg;
+  curfew_result result;
+};
+/* On the virtual clock: returns a nanosecond later, when the call has blocked or ended. */
+void send_errand(curfew_nursery *nursery, struct errand *errand);
+curfew_nursery *open_nursery(void);
 
 curfew_abandoned_counts abandoned_counts(void);
 

@@ -26,8 +26,10 @@ expect() {
   }
 }
 
-member 5 10
-expect 'the first member starts at the ceiling, and learns' 'before == 30000 && after >= 45 && after < 15000'
+member 1 1
+expect 'one sample is too few to go by' 'before == 30000 && after == 30000'
+member 19 10
+expect 'the first member starts at the ceiling, and learns' 'before == 30000 && after >= 40 && after < 15000'
 learned=$after
 member 1 20000
 expect 'a new member starts with that limit' "before == $learned && timeouts == 1"

@@ -8,12 +8,14 @@ legacy_dep = declare_dependency(
   dependencies: libcurfew_autocheck_dep.partial_dependency(link_args: true, links: true),
 )
 
-policy_tests = ['adaptive', 'auto_check', 'call', 'closeable', 'hedged', 'nursery', 'retry',
-  'signals', 'spawn', 'subprocess', 'two_phase', 'walk_away']
+policy_tests = ['adaptive', 'auto_check', 'breaker', 'bulkhead', 'call', 'closeable', 'hedged',
+  'late_values', 'nursery', 'retry', 'signals', 'spawn', 'strand', 'subprocess', 'threads',
+  'two_phase', 'walk_away']
 foreach name : policy_tests + (sanitized ? [] : ['allocation'])
   program = executable('test-policy-' + name, name + '.c',
     dependencies: [policy_test_dep] + (name == 'auto_check' ? [legacy_dep] : []))
-  test('policy ' + name, program, suite: 'policy', timeout: 180)
+  test('policy ' + name, program, suite: 'policy', timeout: 180,
+    env: {'POLICIES_PAGE': meson.project_source_root() / 'docs/policies.md'})
   # These depend on how a thread learns of its deadline.
   if name in ['auto_check', 'call']
     test('policy @0@ (timerfd)'.format(name), with_backend,

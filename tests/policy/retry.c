@@ -40,6 +40,43 @@ TEST(a_cancel_ends_the_wait) {
   assert_int_equal(runs, 1);
 }
 
+static int refuse_all(void *context, const curfew_result *failure) {
+  (void)context, (void)failure;
+  return 0;
+}
+
+static int forbid_more(void *arg, curfew_attempt *attempt) {
+  attempt->retry_after = -1;
+  return fail_with_eio(arg, attempt);
+}
+
+TEST(the_result_says_why_there_was_no_further_attempt) {
+  const struct {
+    const curfew_policy *policy;
+    curfew_work_fn fn;
+    const char *end;
+    int attempts;
+  } cases[] = {{RETRY(.delay = -1), take, "none", 1},
+               {RETRY(.delay = -1), fail_with_eio, "exhausted", 4},
+               {RETRY(.delay = AMPLE * 2 / 3), fail_with_eio, "no_time", 2},
+               {RETRY(.delay = -1), sleep_for_good, "no_time", 1},
+               {RETRY(.delay = -1, .throttle_tokens = 4), fail_with_eio, "throttled", 2},
+               {RETRY(.retryable = refuse_all), fail_with_eio, "not_retryable", 1},
+               {RETRY(.delay = -1), forbid_more, "not_retryable", 1},
+               {RETRY(.attempts = 2, .delay = -1, .inner = RETRY(.retryable = refuse_all)),
+                fail_with_eio, "exhausted", 2}};
+  for (size_t i = 0; i < COUNT_OF(cases); i++) {
+    const curfew_result result = call(cases[i].policy, AMPLE, cases[i].fn, 0);
+    assert_string_equal(curfew_retry_end_name(result.retry_end), cases[i].end);
+    assert_int_equal(result.attempts, cases[i].attempts);
+  }
+  const curfew_token scope = enter_doomed_scope();
+  assert_int_equal(call(RETRY(.delay = ROOMY), AMPLE, fail_with_eio, 0).retry_end,
+                   CURFEW_RETRY_CANCELLED);
+  curfew_leave(scope, NULL);
+  assert_string_equal(curfew_retry_end_name(-1), "unknown");
+}
+
 /* Fails every attempt, and gets the wait before each from the events. */
 static void get_waits(const curfew_policy *policy, curfew_work_fn fn, int64_t *waits, int count) {
   const curfew_sink sink = curfew_sink_collector(CURFEW_OPTS(curfew_sink_opts, .capacity = 16384));
@@ -161,6 +198,7 @@ int main(void) {
       FROZEN_TEST(failures_are_retried_and_their_values_disposed_of),
       FROZEN_TEST(a_timeout_inside_is_for_each_try_and_outside_for_all),
       FROZEN_TEST(a_cancel_ends_the_wait),
+      FROZEN_TEST(the_result_says_why_there_was_no_further_attempt),
       FROZEN_TEST(waits_grow_as_the_back_off_says),
       FROZEN_TEST(ten_thousand_doublings_stay_at_the_cap),
       FROZEN_TEST(jitter_goes_both_ways_but_not_over_the_cap),

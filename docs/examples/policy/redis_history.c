@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { WINDOW = 200 };
+enum { WINDOW = 200, MIN_SAMPLES = 20 };
 
 struct redis_history {
   char *socket_path;
@@ -83,7 +83,7 @@ static curfew_duration estimate_from(const redisReply *list) {
       samples[count++] = sample;
     }
   }
-  if (count == 0) {
+  if (count < MIN_SAMPLES) {
     return 0;
   }
   qsort(samples, count, sizeof samples[0], compare);

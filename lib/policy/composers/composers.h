@@ -11,9 +11,13 @@ Made make_retry(const curfew_retry_opts &given);
 Made make_hedged(const curfew_hedge_opts &given);
 Made make_two_phase(Duration soft_budget, const curfew_two_phase_opts &options);
 Made make_adaptive(const curfew_adaptive_opts &given);
+Made make_breaker(const curfew_breaker_opts &given);
+Made make_bulkhead(uint32_t places, const curfew_bulkhead_opts &options);
 
-// For a policy from make_adaptive.
+// Each is for a policy of that kind.
 Duration adaptive_budget(const Policy &policy, const char *key);
+curfew_breaker_counts count_breaker(const Policy &policy);
+curfew_bulkhead_counts count_bulkhead(const Policy &policy);
 
 inline constexpr Duration kDefaultDelay = 2 * time::kSecond;
 

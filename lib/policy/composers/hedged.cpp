@@ -2,7 +2,6 @@
 #include "policy/composers/bucket.h"
 #include "policy/composers/composers.h"
 #include "policy/composers/history.h"
-#include "policy/pools.h"
 #include "policy/remote.h"
 #include "policy/span.h"
 
@@ -15,15 +14,15 @@ constexpr uint32_t kSamplesNeeded = 20;
 
 struct Hedged : Policy {
   curfew_hedge_opts options{};
-  PoolChoice pool;
-  mutable Bucket allowance;
+  Allowance allowance;
+  mutable Bucket extra_load;
   mutable History history;
 
   Duration delay() const {
     return history.samples() >= kSamplesNeeded ? history.quantile() : options.delay;
   }
 
-  Outcome apply(const Context &given) const;
+  Pending apply(Context given) const;
 };
 
 // The attempts of one call.
@@ -32,17 +31,23 @@ public:
   Race(const Hedged &policy, const Context &context)
       : policy_(policy), context_(context), delay_(policy.delay()) {}
 
-  Outcome run() {
-    policy_.allowance.earn();
-    if (const int error = launch()) {
-      return failure(error, error == -EDEADLK ? kCannotWait : kNoWorker);
+  Pending run(Context context) {
+    policy_.extra_load.earn();
+    Places::Place place;
+    Outcome started = co_await policy_.allowance.take(context, place, kHedgedName);
+    if (started.ok()) {
+      started = launch(std::move(place));
+    }
+    if (!started.ok()) {
+      co_return std::move(started);
     }
     const auto any_done = [this] {
       return std::ranges::any_of(lanes(), [](const Lane &lane) { return lane.remote.done(); });
     };
     int waited = 0;
     while (!decided_ && waited >= 0 && (running_ != 0 || next_at_ != time::kNever)) {
-      waited = core::wait({.done = core::Until(any_done), .limit = next_at_, .call = kHedgedName});
+      const core::Wait how{.done = core::Until(any_done), .limit = next_at_, .call = kHedgedName};
+      waited = co_await Waiting(context, how);
       for (Lane &lane : lanes()) {
         if (!decided_ && lane.remote.done()) {
           judge(lane, lane.remote.take());
@@ -57,7 +62,7 @@ public:
     }
     call_off();
     result_.attempts = attempts_;
-    return std::move(result_);
+    co_return std::move(result_);
   }
 
 private:
@@ -68,20 +73,22 @@ private:
 
   std::span<Lane> lanes() { return {lanes_, static_cast<size_t>(launched_)}; }
 
-  int launch() {
+  Outcome launch(Places::Place place) {
     Lane &lane = lanes_[launched_];
     const Deadline now = time::now();
     lane.span = Span(CURFEW_EVENT_HEDGE, kHedgedName, context_, watched_time_left(), launched_ + 1,
                      now.since(start_));
-    if (const int error =
-            lane.remote.start(*policy_.pool, policy_.inner, lane.span.inside(context_))) {
-      lane.span.finish(failure(error, kNoWorker));
-      return error;
+    lane.remote = Remote(policy_.allowance, kHedgedName);
+    Outcome started =
+        lane.remote.start(std::move(place), policy_.inner, lane.span.inside(context_));
+    if (!started.ok()) {
+      lane.span.finish(started);
+      return started;
     }
     ++launched_;
     ++running_;
     schedule(now + delay_);
-    return 0;
+    return started;
   }
 
   // An attempt that couldn't start before the deadline is never waited for.
@@ -91,12 +98,14 @@ private:
     next_at_ = may ? at : time::kNever;
   }
 
-  // One that the allowance doesn't cover is dropped, not put off.
+  // One that finds no thread, or would be too much load, is dropped, not put off.
   void hedge_if_due() {
     if (next_at_ != time::kNever && time::now() >= next_at_) {
       next_at_ = time::kNever;
-      if (curfew_check() == 0 && policy_.allowance.spend()) {
-        launch();
+      Places::Place place;
+      if (curfew_check() == 0 && policy_.allowance.try_take(context_, place) &&
+          policy_.extra_load.spend()) {
+        launch(std::move(place));
       }
     }
   }
@@ -138,7 +147,7 @@ private:
       }
       Outcome lost;
       lost.stop(result_.stopped() ? result_.reason : int{CURFEW_REASON_EXPLICIT});
-      lost = lane.remote.leave(std::move(lost), kHedgedName);
+      lost = lane.remote.leave(std::move(lost));
       count(lane, lost);
       if (lost.ok() && !result_.ok()) {
         result_ = std::move(lost);
@@ -164,12 +173,13 @@ private:
   Lane lanes_[CURFEW_HEDGE_ATTEMPTS_MAX];
 };
 
-Outcome Hedged::apply(const Context &given) const {
+Pending Hedged::apply(Context given) const {
   const Span span(CURFEW_EVENT_COMPOSER, kHedgedName, given, watched_time_left(), 0, delay());
   const Context inside = span.inside(given);
-  Outcome outcome = Race(*this, inside).run();
+  Race race(*this, inside);
+  Outcome outcome = co_await race.run(inside);
   span.finish(outcome);
-  return outcome;
+  co_return std::move(outcome);
 }
 
 } // namespace
@@ -186,13 +196,14 @@ Made make_hedged(const curfew_hedge_opts &given) {
     return kernel::Error{-EINVAL};
   }
   auto policy = kernel::make_box<Hedged>();
-  if (!policy || policy->pool.choose(composer_pool, options.threads) != 0 ||
+  if (!policy ||
+      policy->allowance.init(composer_pool, options.threads, CURFEW_COMPOSER_THREADS) != 0 ||
       policy->history.init(kWindow, options.quantile, 1) != 0) {
     return kernel::Error{-ENOMEM};
   }
   policy->outlives = true;
   policy->options = options;
-  policy->allowance.fill(options.burst, options.extra_load);
+  policy->extra_load.fill(options.burst, options.extra_load);
   return publish(std::move(policy), options.inner, options.context, options.release);
 }
 

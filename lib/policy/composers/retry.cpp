@@ -39,65 +39,79 @@ struct Retry : Policy {
     return std::min(to_duration(wait * (1 + options.jitter * either_way)), options.max_delay);
   }
 
-  // Also keeps the throttle's account.
-  bool may_follow(const Outcome &outcome, const Context &given) const {
-    if (outcome.ok()) {
-      if (!outcome.has(CURFEW_RESULT_FALLBACK)) {
-        throttle.earn();
-      }
-      return false;
-    }
-    if (curfew_check() != 0) {
-      return false;
-    }
-    const bool refused = outcome.retry_after < 0;
-    if (!refused && !deserves_another(outcome, given, options.retryable, context)) {
-      return false;
-    }
-    return (!throttle.in_use() || throttle.drain()) && !refused;
+  static int end_for_stop(int stopped) {
+    return stopped == -ETIMEDOUT ? CURFEW_RETRY_NO_TIME : CURFEW_RETRY_CANCELLED;
   }
 
-  // Waits, and returns whether to go on; if not, `last` is the result.
-  static bool pause(Duration wait, Outcome &last) {
-    const Deadline until = time::after(wait);
-    if (until >= Deadline{curfew_current_deadline().ns}) {
-      if (curfew_check() == -ECANCELED) {
-        last.stop_if_scope_has();
-      }
-      return false;
+  // Why the failure of attempt `number` is the last, or 0. Also keeps the throttle's account.
+  int why_last(const Outcome &failed, int number, const Context &given) const {
+    if (const int stopped = failed.kind == CURFEW_OUTCOME_CANCELLED ? -ECANCELED : curfew_check()) {
+      return end_for_stop(stopped);
     }
-    const int slept = core::wait({.limit = until, .call = "retry_backoff"});
-    if (slept == -ECANCELED || slept == -ETIMEDOUT) {
-      last.stop_if_scope_has();
+    const bool forbidden = failed.retry_after < 0;
+    if (!forbidden && !deserves_another(failed, given, options.retryable, context)) {
+      return CURFEW_RETRY_NOT_RETRYABLE;
     }
-    return slept >= 0;
+    const bool throttled = throttle.in_use() && !throttle.drain();
+    if (forbidden) {
+      return CURFEW_RETRY_NOT_RETRYABLE;
+    }
+    if (number == options.attempts) {
+      return CURFEW_RETRY_EXHAUSTED;
+    }
+    return throttled ? CURFEW_RETRY_THROTTLED : CURFEW_RETRY_NONE;
   }
 
-  Outcome apply(const Context &given) const {
+  // Whether a wait that ends at `until` is worth beginning; if not, `last` is the result.
+  static bool can_pause(Deadline until, Outcome &last) {
+    if (until < Deadline{curfew_current_deadline().ns}) {
+      return true;
+    }
+    const bool cancelled = curfew_check() == -ECANCELED && last.stop_if_scope_has();
+    last.retry_end = cancelled ? CURFEW_RETRY_CANCELLED : CURFEW_RETRY_NO_TIME;
+    return false;
+  }
+
+  Pending apply(Context given) const {
     const Span span(CURFEW_EVENT_COMPOSER, "retry", given, watched_time_left());
     const Context inside = span.inside(given);
     Outcome outcome;
     Duration wait = 0;
     for (int number = 1, step = 0;; ++number) {
       const Span attempt(CURFEW_EVENT_RETRY, "retry", inside, watched_time_left(), number, wait);
-      const Summary earlier = outcome;
+      const int64_t attempts = outcome.attempts;
+      const uint32_t left_behind = outcome.flags & CURFEW_RESULT_ABANDONED;
       outcome = {};
-      outcome = policy::run(inner, attempt.inside(inside));
+      outcome = co_await policy::begin(inner, attempt.inside(inside));
       attempt.finish(outcome);
-      outcome.attempts = static_cast<int>(
-          std::min<int64_t>(int64_t{outcome.attempts} + earlier.attempts, INT32_MAX));
-      outcome.flags |= earlier.flags & CURFEW_RESULT_ABANDONED;
-      if (!may_follow(outcome, given) || number == options.attempts) {
+      outcome.attempts =
+          static_cast<int>(std::min<int64_t>(attempts + outcome.attempts, INT32_MAX));
+      outcome.flags |= left_behind;
+      if (outcome.ok()) {
+        if (!outcome.has(CURFEW_RESULT_FALLBACK)) {
+          throttle.earn();
+        }
+        break;
+      }
+      outcome.retry_end = why_last(outcome, number, given);
+      if (outcome.retry_end != CURFEW_RETRY_NONE) {
         break;
       }
       step = outcome.retry_after > 0 ? 0 : step + 1;
       wait = step == 0 ? outcome.retry_after : backoff(step);
-      if (!pause(wait, outcome)) {
+      const core::Wait pause{.limit = time::after(wait), .call = "retry_backoff"};
+      if (!can_pause(pause.limit, outcome)) {
+        break;
+      }
+      const int slept = co_await Waiting(given, pause);
+      if (slept < 0) {
+        outcome.stop_if_scope_has();
+        outcome.retry_end = end_for_stop(slept);
         break;
       }
     }
     span.finish(outcome);
-    return outcome;
+    co_return std::move(outcome);
   }
 };
 

@@ -1,7 +1,6 @@
 #include "core/wait.h"
 #include "policy/composers/composers.h"
 #include "policy/limit.h"
-#include "policy/pools.h"
 #include "policy/remote.h"
 #include "policy/span.h"
 
@@ -16,7 +15,7 @@ struct TwoPhase : Policy {
   Duration soft_budget = 0;
   Duration grace = 0;
   Duration hard_budget = 0;
-  PoolChoice pool;
+  Allowance allowance;
 
   // A timeout is the phase's own unless a limit outside has run out.
   static void name_timeout(Outcome &outcome, int kind) {
@@ -26,38 +25,22 @@ struct TwoPhase : Policy {
     }
   }
 
-  Outcome run_hard(Context inside, Outcome soft) const {
+  Pending run_hard(Context inside, Outcome &soft) const {
     inside.attempt = 2;
-    Outcome outcome =
-        Limit::open(hard_budget, inside.work->key).run_and_close(&*hard, inside, inside.strict);
+    Limit limit = Limit::open(hard_budget, inside.work->key);
+    Outcome outcome = co_await limit.run_and_close(&*hard, inside, inside.strict);
     name_timeout(outcome, CURFEW_OUTCOME_HARD_TIMEOUT);
     outcome.attempts += soft.attempts;
     outcome.flags |= soft.flags & CURFEW_RESULT_ABANDONED;
     if (!outcome.abandoned) {
       outcome.abandoned = std::move(soft.abandoned);
     }
-    return outcome;
+    co_return std::move(outcome);
   }
 
-  Outcome run_phases(Context inside) const {
-    inside.attempt = 1;
-    const Deadline soft_end = time::after(soft_budget);
-    Remote remote;
-    if (const int error = remote.start(*pool, inner, inside, soft_end)) {
-      return failure(error, error == -EDEADLK ? kCannotWait : kNoWorker);
-    }
-    const int waited = remote.await(soft_end + grace, kTwoPhaseName);
-    if (waited < 0) {
-      return remote.leave(stop_or_failure(waited, kCannotWait), kTwoPhaseName);
-    }
-    Outcome unanswered;
-    unanswered.stop(CURFEW_REASON_TIMEOUT);
-    bool answered = false;
-    Outcome outcome = remote.leave(std::move(unanswered), kTwoPhaseName, &answered);
-    if (!answered) {
-      return run_hard(inside, std::move(outcome));
-    }
-    if (inside.strict && outcome.ok() && outcome.has(CURFEW_RESULT_LATE) &&
+  // For an outcome that the soft phase has come to by itself.
+  void judge_soft(Outcome &outcome, Deadline soft_end, bool strict) const {
+    if (strict && outcome.ok() && outcome.has(CURFEW_RESULT_LATE) &&
         !outcome.has(CURFEW_RESULT_FALLBACK)) {
       outcome.stop(CURFEW_REASON_TIMEOUT);
     }
@@ -65,14 +48,43 @@ struct TwoPhase : Policy {
       outcome.budget = soft_budget;
     }
     name_timeout(outcome, CURFEW_OUTCOME_SOFT_TIMEOUT);
-    return outcome;
   }
 
-  Outcome apply(const Context &given) const {
+  Pending run_phases(Context inside) const {
+    inside.attempt = 1;
+    const Deadline soft_end = time::after(soft_budget);
+    Remote remote(allowance, kTwoPhaseName);
+    Places::Place place;
+    Outcome outcome = co_await allowance.take(inside, place, kTwoPhaseName, soft_end);
+    // With no thread for it, the soft phase is passed over.
+    bool answered = outcome.code != -EBUSY;
+    if (outcome.ok()) {
+      outcome = remote.start(std::move(place), inner, inside, soft_end);
+    }
+    if (remote.active()) {
+      const auto done = [&remote] { return remote.done(); };
+      const core::Wait how{
+          .done = core::Until(done), .limit = soft_end + grace, .call = kTwoPhaseName};
+      const int waited = co_await Waiting(inside, how);
+      if (waited < 0) {
+        co_return remote.leave(stop_or_failure(waited, kCannotWait));
+      }
+      outcome.stop(CURFEW_REASON_TIMEOUT);
+      outcome = remote.leave(std::move(outcome), &answered);
+    }
+    if (answered) {
+      judge_soft(outcome, soft_end, inside.strict);
+    } else {
+      outcome = co_await run_hard(inside, outcome);
+    }
+    co_return std::move(outcome);
+  }
+
+  Pending apply(Context given) const {
     const Span span(CURFEW_EVENT_COMPOSER, kTwoPhaseName, given, soft_budget, 0, grace);
-    Outcome outcome = run_phases(span.inside(given));
+    Outcome outcome = co_await run_phases(span.inside(given));
     span.finish(outcome);
-    return outcome;
+    co_return std::move(outcome);
   }
 };
 
@@ -84,7 +96,8 @@ Made make_two_phase(Duration soft_budget, const curfew_two_phase_opts &options) 
     return kernel::Error{-EINVAL};
   }
   auto policy = kernel::make_box<TwoPhase>();
-  if (!policy || policy->pool.choose(composer_pool, static_cast<unsigned>(options.threads)) != 0) {
+  if (!policy || policy->allowance.init(composer_pool, static_cast<unsigned>(options.threads),
+                                        CURFEW_COMPOSER_THREADS) != 0) {
     return kernel::Error{-ENOMEM};
   }
   if (const int error = nest(*policy, options.hard)) {
