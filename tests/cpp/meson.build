@@ -12,5 +12,6 @@ if not sanitized
 endif
 
 # consumer.sh compiles these. This target gives editors and clang-tidy their flags.
-executable('test-cpp', 'scopes.cpp', 'system.cpp', 'policies.cpp',
+executable('test-cpp', 'scopes.cpp', 'system.cpp', 'policies.cpp', 'answers.cpp',
+  'subprocess_results.cpp',
   dependencies: [libcurfew_shared_dep, threads], build_by_default: false)

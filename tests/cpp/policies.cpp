@@ -135,6 +135,10 @@ TEST(a_subprocess_returns_plain_values_and_strings) {
       [&] { return curfew::call(forked, [] { throw std::range_error("child"); }); }, "child"));
   EXPECT(throws<std::runtime_error>(
       [&] { return curfew::call(forked, [] { return std::vector<int>(1); }); }, "trivially"));
+  EXPECT(throws<std::runtime_error>(
+      [&] { return curfew::call(forked, [] { return std::string_view("view"); }); }, "nowhere"));
+  const auto typed = policy().timeout(ample, {curfew::strategy::subprocess}).breaker().bulkhead(1);
+  EXPECT(*curfew::call(typed, [] { return std::array<std::optional<int>, 1>{5}; })->front() == 5);
   EXPECT(curfew::call(forked, 20ms, [] { pause(); }).timed_out());
 }
 

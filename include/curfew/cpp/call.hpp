@@ -2,18 +2,15 @@
 #ifndef CURFEW_CPP_CALL_HPP
 #define CURFEW_CPP_CALL_HPP
 
-#include <curfew/cpp/policy.hpp>
+#include <curfew/cpp/from_subprocess.hpp>
 #include <curfew/cpp/scope.hpp>
 
 #include <cstdlib>
-#include <cstring>
 #include <functional>
 #include <memory>
 #include <new>
 #include <optional>
-#include <stdexcept>
 #include <string>
-#include <string_view>
 #include <type_traits>
 #include <unistd.h>
 #include <utility>
@@ -53,39 +50,6 @@ template <class Result> struct product_of final : product {
   std::string bytes; // in a subprocess: what goes back to the parent
 };
 
-// From a subprocess come the bytes of a T or a string, or an exception's text.
-template <class T> int pack(result<T> &made, std::string &bytes) {
-  if constexpr (std::is_same_v<T, std::string>) {
-    bytes = std::move(*made);
-  } else if constexpr (std::is_trivially_copyable_v<T>) {
-    bytes.assign(reinterpret_cast<const char *>(std::addressof(*made)), sizeof(T));
-  } else if constexpr (!std::is_void_v<T>) {
-    throw std::logic_error("a subprocess can return only std::string or a trivially copyable type");
-  }
-  return 0;
-}
-
-template <class T> result<T> unpack(const curfew_result &raw) {
-  const std::string_view bytes(static_cast<const char *>(raw.value) + 1, raw.length - 1);
-  if (raw.code == threw && !bytes.empty()) {
-    throw std::runtime_error(std::string(bytes));
-  }
-  if (raw.code < 0) {
-    return error(-raw.code, "subprocess");
-  }
-  if constexpr (std::is_void_v<T>) {
-    return {};
-  } else if constexpr (std::is_same_v<T, std::string>) {
-    return std::string(bytes);
-  } else if constexpr (std::is_trivially_copyable_v<T>) {
-    alignas(T) unsigned char storage[sizeof(T)];
-    std::memcpy(storage, bytes.data(), sizeof storage);
-    return std::move(*std::launder(reinterpret_cast<T *>(storage)));
-  } else {
-    return error(ENOTSUP, "subprocess");
-  }
-}
-
 template <class Fn> auto run_attempt(const Fn &fn, attempt &this_one) {
   if constexpr (std::is_invocable_v<const Fn &, attempt &>) {
     return evaluate(fn, this_one);
@@ -96,11 +60,17 @@ template <class Fn> auto run_attempt(const Fn &fn, attempt &this_one) {
   }
 }
 
+template <class Policy>
+using if_forking = std::enable_if_t<std::is_same_v<std::decay_t<Policy>, subprocess_policy>, int>;
+
+template <class T> result<T> conclude(const curfew_result &raw);
+
 // What the attempts of one call share. The C library deletes it once none of them can touch it.
-template <class Fn> struct job {
+template <class Fn, class Watcher = std::nullptr_t> struct job {
   using result_type = decltype(run_attempt(std::declval<const Fn &>(), std::declval<attempt &>()));
 
   Fn fn;
+  Watcher watcher;
   std::function<void()> closer;
   pid_t caller; // 0 if the work is known to stay in this process
 
@@ -145,9 +115,28 @@ template <class Fn> struct job {
   }
 
   static void close(void *arg) noexcept { contain("closer", static_cast<job *>(arg)->closer); }
+
+  static void watch(void *arg, const curfew_result *raw) noexcept {
+    const Watcher &told = static_cast<const job *>(arg)->watcher;
+    contain("watcher", [&] {
+      std::optional<result_type> made;
+      std::exception_ptr thrown;
+      try {
+        made.emplace(conclude<typename result_type::value_type>(*raw));
+      } catch (...) {
+        thrown = std::current_exception();
+        made.emplace(error(-threw, "exception"));
+      }
+      if constexpr (std::is_invocable_v<const Watcher &, result_type, std::exception_ptr>) {
+        told(std::move(*made), thrown);
+      } else {
+        told(std::move(*made));
+      }
+    });
+  }
 };
 
-template <class T> result<T> conclude(int code, const curfew_result &raw) {
+template <class T> result<T> take_result(const curfew_result &raw) {
   if ((raw.flags & CURFEW_RESULT_FALLBACK) != 0) {
     return error::stop(ETIMEDOUT, ""); // the value is a C hook's, and no T
   }
@@ -163,7 +152,7 @@ template <class T> result<T> conclude(int code, const curfew_result &raw) {
     return std::move(*static_cast<product_of<result<T>> &>(*out).made);
   }
   if (raw.outcome == CURFEW_OUTCOME_OK || raw.outcome == CURFEW_OUTCOME_ERROR) {
-    return error(-code, raw.why != nullptr ? raw.why : "call");
+    return error(-raw.code, raw.why != nullptr ? raw.why : "call");
   }
   report details;
   details.reason = static_cast<reason>(raw.reason);
@@ -171,7 +160,20 @@ template <class T> result<T> conclude(int code, const curfew_result &raw) {
   details.budget = duration(raw.budget);
   details.used = duration(raw.elapsed);
   details.name = raw.key;
-  return error::stop(-code, std::move(details));
+  details.why = raw.why;
+  return error::stop(raw.outcome == CURFEW_OUTCOME_CANCELLED ? ECANCELED : ETIMEDOUT,
+                     std::move(details));
+}
+
+template <class T> result<T> conclude(const curfew_result &raw) {
+  const bool late = (raw.flags & CURFEW_RESULT_LATE) != 0;
+  result<T> made = take_result<T>(raw);
+  if (!made.ok() && (raw.refusal != CURFEW_REFUSAL_NONE || raw.retry_end != CURFEW_RETRY_NONE)) {
+    error explained = made.error().explained(static_cast<refusal>(raw.refusal),
+                                             static_cast<retry_end>(raw.retry_end));
+    return lateness::mark(with_error(std::move(made), std::move(explained)), late);
+  }
+  return lateness::mark(std::move(made), late);
 }
 
 } // namespace detail
@@ -182,10 +184,14 @@ template <class T> result<T> conclude(int code, const curfew_result &raw) {
 //
 // The function is moved to the heap and lives until the last attempt has ended, which can be after
 // this returns. A value that nobody takes is destroyed on the thread that made it.
-template <class Fn>
+//
+// A `watcher` gets the eventual result<T> of each attempt that is left behind, on any thread. If it
+// takes a std::exception_ptr too, that is what the attempt threw.
+template <class Fn, class Watcher = std::nullptr_t>
 typename detail::job<Fn>::result_type call(const policy &how, limit budget, Fn fn,
-                                           const call_options &options = {}) {
-  using job = detail::job<Fn>;
+                                           const call_options &options = {},
+                                           Watcher watcher = nullptr) {
+  using job = detail::job<Fn, Watcher>;
   auto raw = detail::sized<curfew_call_opts>();
   raw.key = options.key;
   raw.parent = options.parent.native_handle();
@@ -195,14 +201,18 @@ typename detail::job<Fn>::result_type call(const policy &how, limit budget, Fn f
   if (options.closer) {
     raw.closer = job::close;
   }
+  if constexpr (!std::is_null_pointer_v<Watcher>) {
+    raw.watcher = job::watch;
+  }
   auto out = detail::sized<curfew_result>();
-  job *const shared = new job{std::move(fn), options.closer, how.may_fork() ? ::getpid() : 0};
-  const int code = curfew_call(how.native_handle(), budget.length(), job::work, shared, &raw, &out);
+  job *const shared =
+      new job{std::move(fn), std::move(watcher), options.closer, how.may_fork() ? ::getpid() : 0};
+  curfew_call(how.native_handle(), budget.length(), job::work, shared, &raw, &out);
   if (options.details != nullptr) {
     *options.details = out;
     options.details->value = nullptr;
   }
-  return detail::conclude<typename job::result_type::value_type>(code, out);
+  return detail::conclude<typename job::result_type::value_type>(out);
 }
 
 // The same, with only the policy's own limits and the caller's scope.
@@ -212,10 +222,26 @@ typename detail::job<Fn>::result_type call(const policy &how, Fn fn,
   return call(how, forever, std::move(fn), options);
 }
 
+// Both again, for a policy that is known to fork. As templates, they don't take `{}` for one.
+template <class Policy, class Fn, class Watcher = std::nullptr_t, detail::if_forking<Policy> = 0>
+typename detail::job<Fn>::result_type call(Policy &&how, limit budget, Fn fn,
+                                           const call_options &options = {},
+                                           Watcher watcher = nullptr) {
+  static_assert(detail::leaves_a_subprocess<typename detail::job<Fn>::result_type::value_type>,
+                "a subprocess can return only void, std::string, or a trivially copyable type that "
+                "points nowhere");
+  return call(static_cast<const policy &>(how), budget, std::move(fn), options, std::move(watcher));
+}
+template <class Policy, class Fn, detail::if_forking<Policy> = 0>
+typename detail::job<Fn>::result_type call(Policy &&how, Fn fn, const call_options &options = {}) {
+  return call(how, forever, std::move(fn), options);
+}
+
 namespace detail {
 
-// Never freed, so that it works while the process exits.
-inline const policy &walk_away_policy() {
+// One for each type of function, so that what is stuck under one lambda takes no threads from
+// another. Never freed, so that it works while the process exits.
+template <class Fn> const policy &walk_away_policy() {
   static const policy *const shared = [] {
     timeout_policy_options options;
     options.strategy = strategy::walk_away;
@@ -233,9 +259,11 @@ template <class Fn> struct run_once {
 
 // Runs fn() on a pool, and returns on time whatever it does. The function, which may be mutable and
 // move-only, lives until it has returned: capture by value, since the caller's frame may not.
-template <class Fn>
-detail::result_for<Fn> walk_away(limit budget, Fn fn, const call_options &options = {}) {
-  return call(detail::walk_away_policy(), budget, detail::run_once<Fn>{std::move(fn)}, options);
+template <class Fn, class Watcher = std::nullptr_t>
+detail::result_for<Fn> walk_away(limit budget, Fn fn, const call_options &options = {},
+                                 Watcher watcher = nullptr) {
+  return call(detail::walk_away_policy<Fn>(), budget, detail::run_once<Fn>{std::move(fn)}, options,
+              std::move(watcher));
 }
 
 inline curfew_abandoned_counts abandoned_counts() noexcept {

@@ -2,8 +2,8 @@
 #ifndef CURFEW_CPP_ERROR_HPP
 #define CURFEW_CPP_ERROR_HPP
 
+#include <curfew/call.h>
 #include <curfew/cpp/chrono.hpp>
-#include <curfew/scope.h>
 
 #include <cerrno>
 #include <memory>
@@ -25,6 +25,25 @@ enum class reason : int {
   user = CURFEW_REASON_USER
 };
 
+// Why a call's last attempt never began.
+enum class refusal : unsigned char {
+  none = CURFEW_REFUSAL_NONE,
+  stopped = CURFEW_REFUSAL_STOPPED,
+  no_thread = CURFEW_REFUSAL_NO_THREAD,
+  breaker_open = CURFEW_REFUSAL_BREAKER_OPEN,
+  bulkhead_full = CURFEW_REFUSAL_BULKHEAD_FULL
+};
+
+// Why a retry policy gave up.
+enum class retry_end : unsigned char {
+  none = CURFEW_RETRY_NONE,
+  exhausted = CURFEW_RETRY_EXHAUSTED,
+  no_time = CURFEW_RETRY_NO_TIME,
+  throttled = CURFEW_RETRY_THROTTLED,
+  not_retryable = CURFEW_RETRY_NOT_RETRYABLE,
+  cancelled = CURFEW_RETRY_CANCELLED
+};
+
 // How a scope, token or call ended. curfew_report describes the fields.
 struct report {
   curfew::reason reason{};
@@ -35,6 +54,7 @@ struct report {
   duration overrun{};
   const char *call = "";
   std::string name{};
+  const char *why = ""; // for a call that never began
 };
 
 // A stop (a scope timed out or was cancelled), or any other failure. A peer's own ETIMEDOUT, as
@@ -67,8 +87,21 @@ public:
   // Null unless the stop has been through timeout(), call(), leave() or release().
   const curfew::report *report() const noexcept { return report_.get(); }
 
+  // These two are set by call().
+  curfew::refusal refusal() const noexcept { return refusal_; }
+  curfew::retry_end retry_end() const noexcept { return retry_end_; }
+  error explained(curfew::refusal refused, curfew::retry_end gave_up) const noexcept {
+    error copy = *this;
+    copy.refusal_ = refused;
+    copy.retry_end_ = gave_up;
+    return copy;
+  }
+
   // Such as "'login' timed out after 200ms in read".
   std::string message() const {
+    if (!stop_ && refusal_ != curfew::refusal::none) {
+      return what_;
+    }
     if (!stop_) {
       return (*what_ != '\0' ? std::string(what_) + ": " : std::string()) + code().message();
     }
@@ -80,6 +113,9 @@ public:
     if (report_ && timed_out()) {
       text.append(" after ").append(format_duration(report_->budget));
     }
+    if (report_ && *report_->why != '\0') {
+      text.append("; ").append(report_->why);
+    }
     return *what_ != '\0' ? text.append(" in ").append(what_) : text;
   }
 
@@ -89,6 +125,8 @@ public:
 private:
   int number_ = 0;
   bool stop_ = false;
+  curfew::refusal refusal_{};
+  curfew::retry_end retry_end_{};
   const char *what_ = "";
   std::shared_ptr<const curfew::report> report_;
 };

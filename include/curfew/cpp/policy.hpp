@@ -1,10 +1,9 @@
-// Policies: how call() limits a function. <curfew/policy.h> and <curfew/composer.h> describe every
-// option and its default.
+// Policies: how call() limits a function.
 #ifndef CURFEW_CPP_POLICY_HPP
 #define CURFEW_CPP_POLICY_HPP
 
-#include <curfew/composer.h>
 #include <curfew/cpp/callback.hpp>
+#include <curfew/cpp/policy_options.hpp>
 
 #include <cstdlib>
 #include <exception>
@@ -14,82 +13,6 @@
 
 namespace curfew {
 inline namespace v1 {
-
-namespace strategy {
-inline constexpr const char *cooperative = CURFEW_COOPERATIVE;
-inline constexpr const char *walk_away = CURFEW_WALK_AWAY;
-inline constexpr const char *closeable = CURFEW_CLOSEABLE;
-inline constexpr const char *interrupt = CURFEW_INTERRUPT;
-inline constexpr const char *subprocess = CURFEW_SUBPROCESS;
-} // namespace strategy
-
-// Declares that the work can safely run twice.
-struct idempotent_t {
-  explicit idempotent_t() = default;
-};
-inline constexpr idempotent_t idempotent{};
-
-// A failed attempt: an error, an exception, or a timeout of the inner policy.
-struct failure {
-  curfew::error error{};
-  std::exception_ptr exception{}; // null if it was thrown in a subprocess
-};
-
-struct timeout_policy_options {
-  const char *strategy = nullptr;
-  bool strict = false; // a late success is a timeout
-  std::function<interval(const char *key)> budget{};
-  std::uint32_t threads = 0;
-  int signal = 0;
-  interval grace{};
-  std::size_t cap = 0;
-};
-
-enum class backoff {
-  constant = CURFEW_BACKOFF_CONSTANT,
-  linear = CURFEW_BACKOFF_LINEAR,
-  exponential = CURFEW_BACKOFF_EXPONENTIAL
-};
-
-struct retry_options {
-  int attempts = 0;
-  curfew::backoff backoff{};
-  interval delay{}; // 2 s by default, none if negative
-  interval max_delay{};
-  double multiplier = 0;
-  double jitter = 0;
-  double throttle_tokens = 0;
-  double throttle_ratio = 0;
-  std::function<bool(const failure &)> retryable{};
-};
-
-struct hedge_options {
-  int attempts = 0;
-  std::uint32_t threads = 0;
-  interval delay{}; // 2 s by default, none if negative
-  double quantile = 0;
-  double extra_load = 0;
-  double burst = 0;
-  std::function<bool(const failure &)> retryable{};
-};
-
-struct two_phase_options {
-  interval grace{};
-  interval hard_budget{};
-  std::uint32_t threads = 0;
-};
-
-struct adaptive_options {
-  bool strict = false;
-  double multiplier = 0;
-  interval floor{};
-  interval ceiling{};
-  double quantile = 0;
-  double weight = 0;
-  std::uint64_t window = 0;
-  std::function<interval(const char *key)> estimate{};
-  std::function<void(const char *key, duration sample)> record{};
-};
 
 namespace detail {
 
@@ -131,6 +54,8 @@ struct product {
 
 } // namespace detail
 
+class subprocess_policy;
+
 // Shared and immutable: copy it freely. Each method returns a new policy around this one, and
 // throws std::system_error for options that are out of range.
 //
@@ -150,6 +75,11 @@ public:
   }
   ~policy() { curfew_policy_free(handle_); }
 
+  [[nodiscard]] subprocess_policy timeout(interval budget,
+                                          const subprocess_policy_options &options) const;
+
+  // A template only so that it loses to the one above when both fit.
+  template <class = void>
   [[nodiscard]] policy timeout(interval budget, const timeout_policy_options &options = {}) const {
     auto raw = detail::sized<curfew_timeout_opts>();
     raw.strategy = options.strategy;
@@ -193,6 +123,10 @@ public:
     return wrap(raw, options, "hedged policy", curfew_policy_hedged);
   }
 
+  [[nodiscard]] subprocess_policy two_phase(idempotent_t, interval soft_budget,
+                                            const subprocess_policy &hard,
+                                            const two_phase_options &options = {}) const;
+
   // This policy is the soft phase.
   [[nodiscard]] policy two_phase(idempotent_t, interval soft_budget, const policy &hard,
                                  const two_phase_options &options = {}) const {
@@ -219,6 +153,7 @@ public:
     raw.quantile = options.quantile;
     raw.weight = options.weight;
     raw.window = options.window;
+    raw.min_samples = options.min_samples;
     if (options.estimate) {
       raw.estimate = [](void *context, const char *key) noexcept {
         curfew_duration given = 0;
@@ -239,6 +174,50 @@ public:
     return duration(detail::require(curfew_adaptive_budget(handle_, key), "adaptive_budget"));
   }
 
+  [[nodiscard]] policy breaker(const breaker_options &options = {}) const {
+    auto raw = detail::sized<curfew_breaker_opts>();
+    raw.failure_ratio = options.failure_ratio;
+    raw.timeout_ratio = options.timeout_ratio;
+    raw.window = options.window.ns();
+    raw.min_calls = options.min_calls;
+    raw.open_for = options.open_for.ns();
+    raw.probes = options.probes;
+    if (options.is_failure) {
+      raw.is_failure = ask_about_failure<breaker_options, &breaker_options::is_failure, true>;
+    }
+    if (options.on_change) {
+      raw.on_change = [](void *context, int from, int to) noexcept {
+        hook<breaker_options>(context, [&](auto &held) {
+          held.on_change(static_cast<breaker_state>(from), static_cast<breaker_state>(to));
+        });
+      };
+    }
+    return wrap(raw, options, "breaker policy", curfew_policy_breaker);
+  }
+
+  [[nodiscard]] policy bulkhead(std::uint32_t places, const bulkhead_options &options = {}) const {
+    auto raw = detail::sized<curfew_bulkhead_opts>();
+    raw.inner = handle_;
+    raw.queue = options.queue;
+    raw.max_wait = options.max_wait.ns();
+    policy made;
+    detail::require(curfew_policy_bulkhead(places, &raw, &made.handle_), "bulkhead policy");
+    made.forks_ = forks_;
+    return made;
+  }
+
+  // Each is for a policy of that kind.
+  curfew_breaker_counts breaker_counts() const {
+    auto out = detail::sized<curfew_breaker_counts>();
+    detail::require(curfew_breaker_count(handle_, &out), "breaker_counts");
+    return out;
+  }
+  curfew_bulkhead_counts bulkhead_counts() const {
+    auto out = detail::sized<curfew_bulkhead_counts>();
+    detail::require(curfew_bulkhead_count(handle_, &out), "bulkhead_counts");
+    return out;
+  }
+
   void make_default() const noexcept { curfew_policy_set_default(handle_); }
   // False if the work is known to run in this process.
   bool may_fork() const noexcept { return forks_ || handle_ == nullptr; }
@@ -249,8 +228,9 @@ private:
     detail::contain("policy hook", [&] { use(*static_cast<const Options *>(context)); });
   }
 
-  template <class Options>
-  static int ask_retryable(void *context, const curfew_result *raw) noexcept {
+  // `IfItThrows` is the answer of a predicate that gives none.
+  template <class Options, auto Predicate, bool IfItThrows>
+  static int ask_about_failure(void *context, const curfew_result *raw) noexcept {
     failure failed;
     if (raw->outcome != CURFEW_OUTCOME_ERROR) {
       failed.error = error::stop(ETIMEDOUT, "");
@@ -259,9 +239,9 @@ private:
     } else {
       failed.error = error(-raw->code);
     }
-    bool again = false;
-    hook<Options>(context, [&](auto &held) { again = held.retryable(failed); });
-    return again ? 1 : 0;
+    bool answer = IfItThrows;
+    hook<Options>(context, [&](auto &held) { answer = (held.*Predicate)(failed); });
+    return answer ? 1 : 0;
   }
 
   template <class Raw, class Options> static Raw repeating(const Options &options) noexcept {
@@ -270,7 +250,7 @@ private:
     raw.attempts = options.attempts;
     raw.delay = options.delay.ns();
     if (options.retryable) {
-      raw.retryable = ask_retryable<Options>;
+      raw.retryable = ask_about_failure<Options, &Options::retryable, false>;
     }
     return raw;
   }
@@ -292,6 +272,61 @@ private:
   curfew_policy *handle_ = nullptr;
   bool forks_ = false;
 };
+
+// A policy that is known at compile time to run its function in a child process, so that call() can
+// refuse a result which can't come back from there. Keep it in an `auto` variable.
+class subprocess_policy : public policy {
+public:
+  [[nodiscard]] subprocess_policy timeout(interval budget,
+                                          const timeout_policy_options &options = {}) const {
+    return subprocess_policy(policy::timeout(budget, options));
+  }
+  [[nodiscard]] subprocess_policy retry(idempotent_t, const retry_options &options = {}) const {
+    return subprocess_policy(policy::retry(idempotent, options));
+  }
+  [[nodiscard]] subprocess_policy hedged(idempotent_t, const hedge_options &options = {}) const {
+    return subprocess_policy(policy::hedged(idempotent, options));
+  }
+  [[nodiscard]] subprocess_policy two_phase(idempotent_t, interval soft_budget, const policy &hard,
+                                            const two_phase_options &options = {}) const {
+    return subprocess_policy(policy::two_phase(idempotent, soft_budget, hard, options));
+  }
+  [[nodiscard]] subprocess_policy adaptive(const adaptive_options &options = {}) const {
+    return subprocess_policy(policy::adaptive(options));
+  }
+  [[nodiscard]] subprocess_policy breaker(const breaker_options &options = {}) const {
+    return subprocess_policy(policy::breaker(options));
+  }
+  [[nodiscard]] subprocess_policy bulkhead(std::uint32_t places,
+                                           const bulkhead_options &options = {}) const {
+    return subprocess_policy(policy::bulkhead(places, options));
+  }
+
+  // It may be given any policy; the rule for results then stays.
+  subprocess_policy &operator=(const policy &other) noexcept {
+    policy::operator=(other);
+    return *this;
+  }
+
+private:
+  friend class policy;
+  explicit subprocess_policy(const policy &forking) noexcept : policy(forking) {}
+};
+
+inline subprocess_policy policy::timeout(interval budget,
+                                         const subprocess_policy_options &options) const {
+  const timeout_policy_options plain{
+      options.strategy.text, options.strict, options.budget, options.threads,
+      options.signal,        options.grace,  options.cap};
+  return subprocess_policy(timeout(budget, plain));
+}
+
+inline subprocess_policy policy::two_phase(idempotent_t, interval soft_budget,
+                                           const subprocess_policy &hard,
+                                           const two_phase_options &options) const {
+  return subprocess_policy(
+      two_phase(idempotent, soft_budget, static_cast<const policy &>(hard), options));
+}
 
 } // namespace v1
 } // namespace curfew

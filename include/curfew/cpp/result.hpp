@@ -14,6 +14,15 @@ inline namespace v1 {
 
 template <class T = void> class result;
 
+namespace detail {
+struct lateness {
+  template <class T> static result<T> mark(result<T> made, bool late) {
+    made.late_ = made.late_ || late;
+    return made;
+  }
+};
+} // namespace detail
+
 template <> class [[nodiscard]] result<void> {
 public:
   using value_type = void;
@@ -26,6 +35,9 @@ public:
   bool timed_out() const noexcept { return error_.timed_out(); }
   bool cancelled() const noexcept { return error_.cancelled(); }
   const curfew::error &error() const noexcept { return error_; }
+  // After timeout(), call() or walk_away(): the function returned once its deadline had passed or
+  // it had been cancelled, so what it returned may be unfinished.
+  bool late() const noexcept { return late_; }
 
   // Throws as error::raise does, unless ok.
   void value() const {
@@ -35,7 +47,10 @@ public:
   }
 
 private:
+  friend struct detail::lateness;
+
   curfew::error error_;
+  bool late_ = false;
 };
 
 template <class T> class [[nodiscard]] result : private result<void> {
@@ -53,6 +68,7 @@ public:
 
   using status::cancelled;
   using status::error;
+  using status::late;
   using status::ok;
   using status::timed_out;
   explicit operator bool() const noexcept { return ok(); }
@@ -76,6 +92,8 @@ public:
   std::optional<T> partial() && { return std::move(value_); }
 
 private:
+  friend struct detail::lateness;
+
   template <class Self> static auto *held(Self &self) {
     self.status::value();
     return std::addressof(self.value_.value());

@@ -90,7 +90,7 @@ namespace detail {
 
 template <class Fn> result_for<Fn> run_in(scope &within, Fn &&fn) {
   if (stop_requested()) {
-    return within.leave().error();
+    return within.leave().error().explained(refusal::stopped, retry_end::none);
   }
   std::optional<result_for<Fn>> made;
   try {
@@ -102,12 +102,14 @@ template <class Fn> result_for<Fn> run_in(scope &within, Fn &&fn) {
     }
     return verdict.error();
   }
-  const result<> verdict = within.leave();
+  report ended;
+  const result<> verdict = within.leave(&ended);
+  const bool late = verdict.error().is_stop() || ended.overrun > duration::zero();
   // A function that returns a result says for itself whether it finished.
   if (verdict.ok() || (returns_result<Fn> && !made->error().is_stop())) {
-    return std::move(*made);
+    return lateness::mark(std::move(*made), late);
   }
-  return with_error(std::move(*made), verdict.error());
+  return lateness::mark(with_error(std::move(*made), verdict.error()), late);
 }
 
 } // namespace detail

@@ -1,5 +1,8 @@
 // Locks that obey the calling thread's scope, shaped like the standard ones. As those have no way
 // to return an error, a wait in a stopped scope throws curfew::stopped, having taken nothing.
+//
+// Destructors take locks, and an exception there ends the process. So what needs no wait succeeds
+// whatever the scope, and while an exception is unwinding the stack, a wait ignores the scope.
 #ifndef CURFEW_CPP_SYNC_HPP
 #define CURFEW_CPP_SYNC_HPP
 
@@ -7,6 +10,7 @@
 #include <curfew/sync.h>
 
 #include <condition_variable>
+#include <exception>
 #include <mutex>
 
 namespace curfew {
@@ -31,9 +35,29 @@ private:
   Object *handle_ = nullptr;
 };
 
+// Hides the outer scopes if an exception is in flight.
+class unwinding_shield {
+public:
+  unwinding_shield() {
+    if (std::uncaught_exceptions() > 0) {
+      shield_.emplace(forever);
+    }
+  }
+
+private:
+  std::optional<shield> shield_;
+};
+
+// For what couldn't be had at once.
+template <class Wait, class... Args> void wait_or_throw(const char *what, Wait wait, Args... args) {
+  const unwinding_shield hidden;
+  require(wait(args...), what);
+}
+
 // False if `when` came first. The caller's own scope stopping is still an exception, or a loop of
 // tries would never end.
 template <class Wait> bool wait_within(limit when, const char *what, Wait wait) {
+  const unwinding_shield hidden;
   int code = 0;
   {
     const scope patience(when);
@@ -54,7 +78,11 @@ class mutex : public detail::native<curfew_mutex, curfew_mutex_free> {
 public:
   mutex() : native("mutex", curfew_mutex_new) {}
 
-  void lock() { detail::require(curfew_mutex_lock(native_handle()), "mutex_lock"); }
+  void lock() {
+    if (!try_lock()) {
+      detail::wait_or_throw("mutex_lock", curfew_mutex_lock, native_handle());
+    }
+  }
   [[nodiscard]] bool try_lock() noexcept { return curfew_mutex_try_lock(native_handle()) == 0; }
   [[nodiscard]] bool try_lock_for(interval patience) { return try_lock_until(patience); }
   [[nodiscard]] bool try_lock_until(limit when) {
@@ -69,7 +97,11 @@ class shared_mutex : public detail::native<curfew_rwlock, curfew_rwlock_free> {
 public:
   shared_mutex() : native("shared_mutex", curfew_rwlock_new) {}
 
-  void lock() { detail::require(curfew_rwlock_write_lock(native_handle()), "write_lock"); }
+  void lock() {
+    if (!try_lock()) {
+      detail::wait_or_throw("write_lock", curfew_rwlock_write_lock, native_handle());
+    }
+  }
   [[nodiscard]] bool try_lock() noexcept {
     return curfew_rwlock_try_write_lock(native_handle()) == 0;
   }
@@ -81,7 +113,11 @@ public:
   }
   void unlock() noexcept { curfew_rwlock_write_unlock(native_handle()); }
 
-  void lock_shared() { detail::require(curfew_rwlock_read_lock(native_handle()), "read_lock"); }
+  void lock_shared() {
+    if (!try_lock_shared()) {
+      detail::wait_or_throw("read_lock", curfew_rwlock_read_lock, native_handle());
+    }
+  }
   [[nodiscard]] bool try_lock_shared() noexcept {
     return curfew_rwlock_try_read_lock(native_handle()) == 0;
   }
@@ -106,7 +142,9 @@ public:
   void notify_one() noexcept { curfew_cond_signal(native_handle()); }
   void notify_all() noexcept { curfew_cond_broadcast(native_handle()); }
 
-  void wait(lock_type &lock) { detail::require(block(lock), "cond_wait"); }
+  void wait(lock_type &lock) {
+    detail::wait_or_throw("cond_wait", [&] { return block(lock); });
+  }
   template <class Ready> void wait(lock_type &lock, Ready ready) {
     while (!ready()) {
       wait(lock);
@@ -145,7 +183,10 @@ public:
   explicit semaphore(std::int64_t permits) : native("semaphore", curfew_semaphore_new, permits) {}
 
   void acquire(std::int64_t permits = 1) {
-    detail::require(curfew_semaphore_acquire(native_handle(), permits), "semaphore_acquire");
+    if (!try_acquire(permits)) {
+      detail::wait_or_throw("semaphore_acquire", curfew_semaphore_acquire, native_handle(),
+                            permits);
+    }
   }
   [[nodiscard]] bool try_acquire(std::int64_t permits = 1) {
     const int code = curfew_semaphore_try_acquire(native_handle(), permits);
@@ -172,7 +213,11 @@ public:
     detail::require(curfew_wait_group_add(native_handle(), change), "wait_group_add");
   }
   void done() { detail::require(curfew_wait_group_done(native_handle()), "wait_group_done"); }
-  void wait() { detail::require(curfew_wait_group_wait(native_handle()), "wait_group_wait"); }
+  void wait() {
+    if (curfew_wait_group_try_wait(native_handle()) != 0) {
+      detail::wait_or_throw("wait_group_wait", curfew_wait_group_wait, native_handle());
+    }
+  }
 };
 
 } // namespace v1
