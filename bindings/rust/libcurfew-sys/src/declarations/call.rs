@@ -5,6 +5,17 @@ pub const CURFEW_RESULT_FALLBACK: libc::c_int = 2;
 pub const CURFEW_RESULT_INHERITED: libc::c_int = 4;
 pub const CURFEW_RESULT_ABANDONED: libc::c_int = 8;
 pub const CURFEW_RESULT_COPIED: libc::c_int = 16;
+pub const CURFEW_REFUSAL_NONE: libc::c_int = 0;
+pub const CURFEW_REFUSAL_STOPPED: libc::c_int = 1;
+pub const CURFEW_REFUSAL_NO_THREAD: libc::c_int = 2;
+pub const CURFEW_REFUSAL_BREAKER_OPEN: libc::c_int = 3;
+pub const CURFEW_REFUSAL_BULKHEAD_FULL: libc::c_int = 4;
+pub const CURFEW_RETRY_NONE: libc::c_int = 0;
+pub const CURFEW_RETRY_EXHAUSTED: libc::c_int = 1;
+pub const CURFEW_RETRY_NO_TIME: libc::c_int = 2;
+pub const CURFEW_RETRY_THROTTLED: libc::c_int = 3;
+pub const CURFEW_RETRY_NOT_RETRYABLE: libc::c_int = 4;
+pub const CURFEW_RETRY_CANCELLED: libc::c_int = 5;
 pub const CURFEW_KEEP_TIMEOUT: libc::c_int = 0;
 pub const CURFEW_USE_FALLBACK: libc::c_int = 1;
 pub const CURFEW_CALL_STRICT: libc::c_int = 1;
@@ -45,6 +56,8 @@ pub struct curfew_result {
     pub strategy: *const libc::c_char,
     pub key: *const libc::c_char,
     pub why: *const libc::c_char,
+    pub refusal: i32,
+    pub retry_end: i32,
 }
 
 #[repr(C)]
@@ -74,6 +87,7 @@ pub struct curfew_call_opts {
     pub closer: Option<unsafe extern "C" fn(*mut libc::c_void)>,
     pub on_timeout: crate::curfew_timeout_fn,
     pub context: *mut libc::c_void,
+    pub watcher: Option<unsafe extern "C" fn(*mut libc::c_void, *const crate::curfew_result)>,
 }
 
 #[repr(C)]
@@ -85,6 +99,8 @@ pub struct curfew_abandoned_counts {
 }
 
 extern "C" {
+    pub fn curfew_refusal_name(refusal: libc::c_int) -> *const libc::c_char;
+    pub fn curfew_retry_end_name(retry_end: libc::c_int) -> *const libc::c_char;
     pub fn curfew_call(
         policy: *const crate::curfew_policy,
         budget: crate::curfew_duration,

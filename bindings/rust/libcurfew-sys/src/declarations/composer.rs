@@ -4,6 +4,9 @@ pub const CURFEW_HEDGE_ATTEMPTS_MAX: libc::c_int = 16;
 pub const CURFEW_BACKOFF_CONSTANT: libc::c_int = 0;
 pub const CURFEW_BACKOFF_LINEAR: libc::c_int = 1;
 pub const CURFEW_BACKOFF_EXPONENTIAL: libc::c_int = 2;
+pub const CURFEW_BREAKER_CLOSED: libc::c_int = 0;
+pub const CURFEW_BREAKER_OPEN: libc::c_int = 1;
+pub const CURFEW_BREAKER_HALF_OPEN: libc::c_int = 2;
 
 pub type curfew_retryable_fn =
     Option<unsafe extern "C" fn(*mut libc::c_void, *const crate::curfew_result) -> libc::c_int>;
@@ -76,6 +79,55 @@ pub struct curfew_adaptive_opts {
     >,
     pub context: *mut libc::c_void,
     pub release: Option<unsafe extern "C" fn(*mut libc::c_void)>,
+    pub min_samples: u64,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct curfew_breaker_opts {
+    pub size: usize,
+    pub inner: *const crate::curfew_policy,
+    pub failure_ratio: f64,
+    pub timeout_ratio: f64,
+    pub window: crate::curfew_duration,
+    pub open_for: crate::curfew_duration,
+    pub min_calls: u32,
+    pub probes: u32,
+    pub is_failure:
+        Option<unsafe extern "C" fn(*mut libc::c_void, *const crate::curfew_result) -> libc::c_int>,
+    pub on_change: Option<unsafe extern "C" fn(*mut libc::c_void, libc::c_int, libc::c_int)>,
+    pub context: *mut libc::c_void,
+    pub release: Option<unsafe extern "C" fn(*mut libc::c_void)>,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct curfew_breaker_counts {
+    pub size: usize,
+    pub state: i64,
+    pub calls: u64,
+    pub failures: u64,
+    pub timeouts: u64,
+    pub refused: u64,
+    pub open_for: crate::curfew_duration,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct curfew_bulkhead_opts {
+    pub size: usize,
+    pub inner: *const crate::curfew_policy,
+    pub queue: u64,
+    pub max_wait: crate::curfew_duration,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct curfew_bulkhead_counts {
+    pub size: usize,
+    pub running: u64,
+    pub queued: u64,
+    pub refused: u64,
 }
 
 extern "C" {
@@ -100,4 +152,21 @@ extern "C" {
         policy: *const crate::curfew_policy,
         key: *const libc::c_char,
     ) -> crate::curfew_duration;
+    pub fn curfew_policy_breaker(
+        opts: *const crate::curfew_breaker_opts,
+        out: *mut *mut crate::curfew_policy,
+    ) -> libc::c_int;
+    pub fn curfew_breaker_count(
+        policy: *const crate::curfew_policy,
+        out: *mut crate::curfew_breaker_counts,
+    ) -> libc::c_int;
+    pub fn curfew_policy_bulkhead(
+        places: u32,
+        opts: *const crate::curfew_bulkhead_opts,
+        out: *mut *mut crate::curfew_policy,
+    ) -> libc::c_int;
+    pub fn curfew_bulkhead_count(
+        policy: *const crate::curfew_policy,
+        out: *mut crate::curfew_bulkhead_counts,
+    ) -> libc::c_int;
 }

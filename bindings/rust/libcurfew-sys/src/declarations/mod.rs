@@ -30,6 +30,8 @@ mod propagation;
 pub use propagation::*;
 mod scope;
 pub use scope::*;
+mod strand;
+pub use strand::*;
 mod suspend;
 pub use suspend::*;
 mod sync;

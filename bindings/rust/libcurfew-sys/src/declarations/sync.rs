@@ -69,4 +69,5 @@ extern "C" {
     pub fn curfew_wait_group_add(group: *mut crate::curfew_wait_group, change: i64) -> libc::c_int;
     pub fn curfew_wait_group_done(group: *mut crate::curfew_wait_group) -> libc::c_int;
     pub fn curfew_wait_group_wait(group: *mut crate::curfew_wait_group) -> libc::c_int;
+    pub fn curfew_wait_group_try_wait(group: *mut crate::curfew_wait_group) -> libc::c_int;
 }
