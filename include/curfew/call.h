@@ -54,7 +54,7 @@ enum {
   CURFEW_RETRY_EXHAUSTED = 1,     /* it has made all its attempts */
   CURFEW_RETRY_NO_TIME = 2,       /* the deadline had come, or would have during the back-off */
   CURFEW_RETRY_THROTTLED = 3,     /* the throttle's bucket is half empty */
-  CURFEW_RETRY_NOT_RETRYABLE = 4, /* says `retryable`, or a negative `retry_after` */
+  CURFEW_RETRY_NOT_RETRYABLE = 4, /* say `retryable`, `retry_after` or an open breaker */
   CURFEW_RETRY_CANCELLED = 5      /* or else it couldn't wait, as in a timer callback */
 };
 

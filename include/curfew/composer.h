@@ -131,7 +131,7 @@ typedef struct {
   size_t size;
   const curfew_policy *inner;
   /* It opens at a failure that brings the failures in the window, timeouts included, to this share
-   * of its calls: 0.5 by default, at most 1, and never if negative. */
+   * of its calls: 0.5 by default, at most 1, and never if negative, which needs `timeout_ratio`. */
   double failure_ratio;
   double timeout_ratio;     /* the same for timeouts alone; never by default */
   curfew_duration window;   /* 30 s by default; calls leave it a tenth at a time */
@@ -141,7 +141,7 @@ typedef struct {
   /* Returns non-zero if an error is the dependency's fault. Otherwise it counts as a success.
    * Without one, all are. It only borrows error->value. */
   int (*is_failure)(void *context, const curfew_result *error);
-  /* Hears of each change of state, on the thread of the call that has caused it. */
+  /* Hears of the changes of state, one at a time and in order, on the thread of some use. */
   void (*on_change)(void *context, int from, int to);
   void *context;
   void (*release)(void *context);

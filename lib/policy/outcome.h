@@ -58,6 +58,7 @@ struct Summary {
   Duration elapsed = 0;
   Duration overrun = 0;
   Duration retry_after = 0;
+  Duration open_for = 0; // after a breaker's refusal: how long that is sure to go on refusing
   const char *strategy = nullptr; // null until a strategy other than the cooperative one has run
   const char *why = "";
   const char *blocked_call = nullptr;

@@ -142,8 +142,15 @@ TEST(a_breaker_and_a_bulkhead_say_why_they_refuse) {
          breaker.breaker_counts().failures == 1);
   const curfew::error open = curfew::call(breaker.retry(idempotent, {2, {}, -1s}), [] {}).error();
   EXPECT(open.refusal() == curfew::refusal::breaker_open &&
-         open.retry_end() == curfew::retry_end::exhausted);
+         open.retry_end() == curfew::retry_end::not_retryable);
   EXPECT(open.message() == "not started: the circuit breaker is open");
+
+  curfew::retry_options asking;
+  curfew::refusal seen{};
+  asking.retryable = [&](const curfew::failure &failed) {
+    return (seen = failed.error.refusal()) == curfew::refusal::none;
+  };
+  EXPECT(!curfew::call(breaker.retry(idempotent, asking), [] {}) && seen == open.refusal());
 
   const policy one = policy().bulkhead(1, {1, 1ms});
   const auto second = curfew::call(one, [&] { return curfew::call(one, [] {}); });

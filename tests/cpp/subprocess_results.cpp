@@ -4,14 +4,19 @@
 #ifdef UNFIT
 #define RESULT(...) [] { return __VA_ARGS__; }
 #else
-#define RESULT(...) [] { return sizeof(__VA_ARGS__); }
+#define RESULT(...) [] { return 0; }
 #endif
 
 using namespace std::chrono_literals;
 using curfew::policy;
 
 bool call_subprocesses() {
+#if __cplusplus >= 202002L
+  const auto forked = policy().timeout(1s, {.strategy = curfew::strategy::subprocess, .cap = 64});
+  static_assert(std::is_same_v<decltype(policy().timeout(1s, {.strict = true})), policy>);
+#else
   const auto forked = policy().timeout(1s, {curfew::strategy::subprocess});
+#endif
   auto retried = forked.retry(curfew::idempotent);
   const policy others[] = {policy().timeout(1s, {}),
                            policy().timeout(1s, {curfew::strategy::walk_away})};

@@ -139,12 +139,31 @@ TEST(a_dependency_that_has_taken_every_thread_opens_it) {
   assert_true(refuses(policy));
 }
 
-TEST(a_retry_around_it_stops_reaching_the_dependency) {
-  const curfew_policy *policy =
-      RETRY(.attempts = 5, .delay = SHORT, .inner = BREAKER(.min_calls = 2));
-  const curfew_result result = call(policy, AMPLE, fail_with_eio, 0);
-  assert_true(result.code == -EHOSTDOWN && result.attempts == 2 && runs == 2);
-  assert_int_equal(result.retry_end, CURFEW_RETRY_EXHAUSTED);
+TEST(a_retry_around_it_waits_only_if_that_brings_a_probe) {
+  const curfew_policy *breaker = BREAKER(.min_calls = 2, .open_for = CURFEW_SEC(1));
+  curfew_result result =
+      call(RETRY(.attempts = 9, .delay = SHORT, .inner = breaker), AMPLE, fail_with_eio, 0);
+  assert_true(result.code == -EHOSTDOWN && result.attempts == 2 && result.elapsed == 2 * SHORT);
+  assert_int_equal(result.retry_end, CURFEW_RETRY_NOT_RETRYABLE);
+  /* One failure would empty this throttle, but a refusal is none. */
+  result =
+      call(RETRY(.delay = CURFEW_SEC(1), .throttle_tokens = 1, .inner = breaker), AMPLE, take, 0);
+  assert_true(result.code == 0 && result.attempts == 1);
+}
+
+static int retry_nothing(void *context, const curfew_result *failure) {
+  (void)context, (void)failure;
+  return 0;
+}
+
+TEST(a_hedge_that_it_refuses_leaves_the_probe_running) {
+  const curfew_policy *breaker = BREAKER(.min_calls = 1);
+  after(breaker, "e");
+  curfew_sleep(HOUR);
+  const curfew_result result = call(
+      HEDGED(.delay = SHORT, .retryable = retry_nothing, .inner = breaker), AMPLE, take, ROOMY);
+  assert_true(result.code == 0 && result.attempts == 1 && counts_of(breaker).refused == 1);
+  assert_int_equal(counts_of(breaker).state, CURFEW_BREAKER_CLOSED);
 }
 
 static void note_change(void *log, int from, int to) {
@@ -213,6 +232,25 @@ TEST(numbers_out_of_range_are_refused) {
       CURFEW_BREAKER_OPEN);
 }
 
+static void note_change_slowly(void *log, int from, int to) {
+  sleep_unaware(to == CURFEW_BREAKER_HALF_OPEN ? ROOMY : 0);
+  note_change(log, from, to);
+}
+
+TEST(changes_are_heard_in_order_however_slow_the_listener) {
+  int log = 0;
+  const curfew_policy *policy =
+      BREAKER(.min_calls = 1, .probes = 2, .on_change = note_change_slowly, .context = &log);
+  after(policy, "e");
+  curfew_sleep(HOUR);
+  curfew_nursery *nursery = open_nursery();
+  struct errand probe = {policy, AMPLE, take, 0, {0}};
+  send_errand(nursery, &probe);
+  assert_int_equal(after(policy, "e"), CURFEW_BREAKER_OPEN);
+  curfew_nursery_close(nursery, NULL);
+  assert_int_equal(log, 122332);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       FROZEN_TEST(it_opens_at_the_ratio_but_not_before_the_minimum_of_calls),
@@ -222,11 +260,13 @@ int main(void) {
       FROZEN_TEST(a_probe_holds_its_turn_until_it_is_cancelled_or_has_had_its_time),
       FROZEN_TEST(only_what_the_dependency_did_is_counted),
       FROZEN_TEST(a_dependency_that_has_taken_every_thread_opens_it),
-      FROZEN_TEST(a_retry_around_it_stops_reaching_the_dependency),
+      FROZEN_TEST(a_retry_around_it_waits_only_if_that_brings_a_probe),
+      FROZEN_TEST(a_hedge_that_it_refuses_leaves_the_probe_running),
       FROZEN_TEST(each_change_of_state_is_an_event_and_a_callback),
       POLICY_TEST(no_call_is_miscounted_when_threads_share_it),
       POLICY_TEST(a_thaw_does_not_leave_it_open_for_the_time_that_was_skipped),
       POLICY_TEST(numbers_out_of_range_are_refused),
+      FROZEN_TEST(changes_are_heard_in_order_however_slow_the_listener),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

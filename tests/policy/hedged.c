@@ -141,6 +141,18 @@ TEST(the_hedging_delay_is_learned) {
   assert_in_range(result.elapsed - CURFEW_SEC(1), CURFEW_SEC(19), CURFEW_SEC(19) * 33 / 32);
 }
 
+static int ask_for_a_pause_second_time(void *arg, curfew_attempt *attempt) {
+  attempt->retry_after = attempt->number == 2 ? ROOMY : 0;
+  return fail_with_eio(arg, attempt);
+}
+
+TEST(a_retry_outside_obeys_the_wish_of_any_attempt) {
+  const curfew_policy *policy =
+      RETRY(.attempts = 2, .delay = -1, .inner = HEDGED(.delay = AMPLE / 2));
+  const curfew_result result = call(policy, AMPLE, ask_for_a_pause_second_time, 0);
+  assert_true(result.attempts == 4 && result.elapsed == ROOMY);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       FROZEN_TEST(a_hedge_wins_and_the_loser_is_cancelled_and_disposed_of),
@@ -151,6 +163,7 @@ int main(void) {
       POLICY_TEST(a_hedge_needs_idempotent_work_and_sensible_numbers),
       FROZEN_TEST(hedges_are_spaced_by_the_delay),
       FROZEN_TEST(the_hedging_delay_is_learned),
+      FROZEN_TEST(a_retry_outside_obeys_the_wish_of_any_attempt),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -239,6 +239,8 @@ private:
     } else {
       failed.error = error(-raw->code);
     }
+    failed.error = failed.error.explained(static_cast<refusal>(raw->refusal),
+                                          static_cast<retry_end>(raw->retry_end));
     bool answer = IfItThrows;
     hook<Options>(context, [&](auto &held) { answer = (held.*Predicate)(failed); });
     return answer ? 1 : 0;

@@ -1,5 +1,6 @@
 #include "policy/composers/breaker.h"
 
+#include "kernel/fork.h"
 #include "policy/limit.h"
 #include "policy/span.h"
 #include "policy/state_lock.h"
@@ -61,6 +62,8 @@ Duration Breaker::time_to_probe(Deadline now) const {
 
 void Breaker::change_to(int state, Deadline now) const {
   phase_.store((phase() / 4 + 1) * 4 + static_cast<Phase>(state));
+  history_ = history_ * 4 + static_cast<uint64_t>(state);
+  unannounced_ = std::min(unannounced_ + 1, 32U); // a listener that is so far behind misses some
   changed_at_ = now;
   probes_begun_ = 0;
   probes_passed_ = 0;
@@ -69,56 +72,75 @@ void Breaker::change_to(int state, Deadline now) const {
   }
 }
 
-void Breaker::announce(Phase from, Phase to, Cause cause) const {
-  const int state = state_of(to);
-  if (state == state_of(from)) {
+// Whoever comes first announces those of other threads too, so that they are heard in order.
+void Breaker::announce_changes(Cause cause) const {
+  kernel::Lock &lock = state_lock(this);
+  const kernel::Guard guard(lock);
+  if (std::exchange(announcer_, kernel::fork_depth + 1) == kernel::fork_depth + 1) {
     return;
   }
+  while (unannounced_ != 0) {
+    const int to = state_of(history_ >> 2 * --unannounced_);
+    const int from = std::exchange(announced_, to);
+    lock.unlock();
+    announce(from, to, cause);
+    lock.lock();
+  }
+  announcer_ = 0;
+}
+
+void Breaker::announce(int from, int to, Cause cause) const {
   if (telemetry::active()) {
     constexpr const char *kNames[] = {"closed", "open", "half_open"};
-    const bool open = state == CURFEW_BREAKER_OPEN;
+    const bool open = to == CURFEW_BREAKER_OPEN;
     telemetry::instant({.kind = CURFEW_EVENT_COMPOSER,
                         .name = cause.key,
                         .strategy = kBreakerName,
                         .parent = cause.event != 0 ? cause.event : curfew_current(),
                         .outcome = open ? CURFEW_OUTCOME_ERROR : CURFEW_OUTCOME_NONE,
                         .error = open ? -EHOSTDOWN : 0,
-                        .value = state,
-                        .detail = kNames[state]});
+                        .value = to,
+                        .detail = kNames[to]});
   }
   if (options_.on_change != nullptr) {
-    options_.on_change(context, state_of(from), state);
+    options_.on_change(context, from, to);
   }
 }
 
-std::optional<Breaker::Phase> Breaker::admit(Cause cause) const {
-  Phase from = phase();
-  Phase to = from;
-  if (state_of(from) != CURFEW_BREAKER_CLOSED) {
-    const kernel::Guard guard(state_lock(this));
-    from = phase();
-    const bool probing = state_of(from) == CURFEW_BREAKER_HALF_OPEN;
-    if (state_of(from) != CURFEW_BREAKER_CLOSED) {
-      const Deadline now = time::now();
-      // A probe that never ends mustn't keep the breaker half open for good, so its turn runs out.
-      if ((!probing || probes_begun_ >= options_.probes) && time_to_probe(now) > 0) {
-        ++refused_;
-        return std::nullopt;
-      }
-      if (!probing) {
-        change_to(CURFEW_BREAKER_HALF_OPEN, now);
-      }
-      ++probes_begun_;
-      changed_at_ = now;
-    }
-    to = phase();
+std::optional<Breaker::Phase> Breaker::admit(Cause cause, Duration &open_for) const {
+  if (const Phase seen = phase(); state_of(seen) == CURFEW_BREAKER_CLOSED) {
+    return seen;
   }
-  announce(from, to, cause);
-  return to;
+  const std::optional<Phase> admitted = admit_probe(open_for);
+  if (admitted) {
+    announce_changes(cause);
+  }
+  return admitted;
+}
+
+std::optional<Breaker::Phase> Breaker::admit_probe(Duration &open_for) const {
+  const kernel::Guard guard(state_lock(this));
+  const int state = state_of(phase());
+  if (state == CURFEW_BREAKER_CLOSED) {
+    return phase();
+  }
+  const Deadline now = time::now();
+  const bool open = state == CURFEW_BREAKER_OPEN;
+  // A probe that never ends mustn't keep the breaker half open for good, so its turn runs out.
+  if ((open || probes_begun_ >= options_.probes) && time_to_probe(now) > 0) {
+    ++refused_;
+    open_for = open ? time_to_probe(now) : 0;
+    return std::nullopt;
+  }
+  if (open) {
+    change_to(CURFEW_BREAKER_HALF_OPEN, now);
+  }
+  ++probes_begun_;
+  changed_at_ = now;
+  return phase();
 }
 
 void Breaker::count_under_lock(Phase admitted, Verdict verdict, Cause cause) const {
-  Phase to = admitted;
   {
     const kernel::Guard guard(state_lock(this));
     if (admitted != phase()) {
@@ -136,9 +158,10 @@ void Breaker::count_under_lock(Phase admitted, Verdict verdict, Cause cause) con
     } else if (++probes_passed_ == options_.probes) {
       change_to(CURFEW_BREAKER_CLOSED, now);
     }
-    to = phase();
   }
-  announce(admitted, to, cause);
+  if (phase() != admitted) {
+    announce_changes(cause);
+  }
 }
 
 void Breaker::judge(Phase admitted, const Outcome &outcome, Cause cause) const {
@@ -166,7 +189,7 @@ Pending Breaker::apply(Context given) const {
   const Context inside = span.inside(given);
   const Cause cause{.key = given.work->key, .event = inside.event};
   Outcome outcome;
-  if (const std::optional<Phase> admitted = admit(cause)) {
+  if (const std::optional<Phase> admitted = admit(cause, outcome.open_for)) {
     outcome = co_await policy::begin(inner, inside);
     judge(*admitted, outcome, cause);
   } else {

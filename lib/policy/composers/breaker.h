@@ -49,9 +49,11 @@ private:
     uint64_t timeouts = 0;
   };
 
-  std::optional<Phase> admit(Cause cause) const;
+  std::optional<Phase> admit(Cause cause, Duration &open_for) const;
+  std::optional<Phase> admit_probe(Duration &open_for) const;
   void count_under_lock(Phase admitted, Verdict verdict, Cause cause) const;
-  void announce(Phase from, Phase to, Cause cause) const;
+  void announce_changes(Cause cause) const;
+  void announce(int from, int to, Cause cause) const;
 
   // These need the lock.
   bool trips(Verdict verdict, Deadline now) const;
@@ -75,6 +77,11 @@ private:
   mutable uint32_t probes_begun_ = 0;
   mutable uint32_t probes_passed_ = 0;
   mutable uint64_t refused_ = 0;
+  // The latest states, two bits each and the newest lowest; and how many are yet to be announced.
+  mutable uint64_t history_ = CURFEW_BREAKER_CLOSED;
+  mutable unsigned unannounced_ = 0;
+  mutable int announced_ = CURFEW_BREAKER_CLOSED;
+  mutable uint32_t announcer_ = 0; // while there is one, one more than its process's fork depth
 };
 
 } // namespace curfew::policy

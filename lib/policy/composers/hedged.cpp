@@ -60,6 +60,9 @@ public:
     if (!decided_ && waited < 0) {
       result_ = stop_or_failure(waited, kCannotWait);
     }
+    if (!decided_ && waited >= 0) { // all have failed, and a retry outside obeys every one's wish
+      result_.retry_after = refused_ ? -1 : time::remaining(not_before_);
+    }
     call_off();
     result_.attempts = attempts_;
     co_return std::move(result_);
@@ -120,6 +123,9 @@ private:
   void judge(const Lane &lane, Outcome outcome) {
     count(lane, outcome);
     const bool first = &lane == lanes_;
+    if (!first && outcome.attempts == 0 && outcome.refusal > CURFEW_REFUSAL_STOPPED) {
+      return; // a hedge that a breaker or bulkhead turns away mustn't harm the attempts under way
+    }
     if (outcome.stopped() && curfew_check() != 0) {
       result_ = std::move(outcome); // another attempt may yet turn out to have succeeded
       decided_ = true;
@@ -132,7 +138,8 @@ private:
       decided_ = true;
     } else {
       refused_ = refused_ || outcome.retry_after < 0;
-      schedule(time::after(std::max<Duration>(outcome.retry_after, 0)));
+      not_before_ = std::max(not_before_, time::after(std::max<Duration>(outcome.retry_after, 0)));
+      schedule(not_before_);
       if (first) {
         result_ = std::move(outcome);
       }
@@ -163,6 +170,7 @@ private:
   const Duration delay_;
   const Deadline start_ = time::now();
   Deadline next_at_ = time::kNever;
+  Deadline not_before_ = time::kLongAgo;
   int launched_ = 0;
   int running_ = 0;
   int attempts_ = 0;

@@ -52,7 +52,9 @@ struct Retry : Policy {
     if (!forbidden && !deserves_another(failed, given, options.retryable, context)) {
       return CURFEW_RETRY_NOT_RETRYABLE;
     }
-    const bool throttled = throttle.in_use() && !throttle.drain();
+    // What never reached the server says nothing about its health.
+    const bool throttled =
+        throttle.in_use() && failed.refusal == CURFEW_REFUSAL_NONE && !throttle.drain();
     if (forbidden) {
       return CURFEW_RETRY_NOT_RETRYABLE;
     }
@@ -99,6 +101,10 @@ struct Retry : Policy {
       }
       step = outcome.retry_after > 0 ? 0 : step + 1;
       wait = step == 0 ? outcome.retry_after : backoff(step);
+      if (wait < outcome.open_for) {
+        outcome.retry_end = CURFEW_RETRY_NOT_RETRYABLE;
+        break;
+      }
       const core::Wait pause{.limit = time::after(wait), .call = "retry_backoff"};
       if (!can_pause(pause.limit, outcome)) {
         break;
