@@ -1,10 +1,11 @@
 package curfew
 
-// #include <curfew/call.h>
+// #include "callbacks.h"
 import "C"
 
 import (
 	"fmt"
+	"log"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -23,6 +24,13 @@ func register(callback any) C.uintptr_t {
 	return key
 }
 
+// registered gives what a key stands for, or the zero value if it has been removed.
+func registered[T any](key C.uintptr_t) T {
+	callback, _ := callbacks.Load(key)
+	found, _ := callback.(T)
+	return found
+}
+
 // A PanicError is what a panic in a callback is raised again as, once it is out of C's way.
 type PanicError struct {
 	Value any    // what was passed to panic
@@ -37,7 +45,7 @@ func (p *PanicError) Unwrap() error {
 	return err
 }
 
-// catch runs user code that has C frames below it.
+// catch runs user code that C is waiting for.
 func catch(callback func()) (caught *PanicError) {
 	returned := false
 	defer func() {
@@ -84,19 +92,49 @@ func curfewGoEvent(key C.uintptr_t, event *C.curfew_event) {
 //export curfewGoWork
 func curfewGoWork(key C.uintptr_t, attempt *C.curfew_attempt, scope C.curfew_token, value *C.uintptr_t) (code C.int) {
 	runOrCrash(func() {
-		callback, _ := callbacks.Load(key)
-		code, *value = callback.(work)(attempt, Token(scope))
+		answer := registered[*call](key).attempt(int(attempt.number), Token(scope))
+		code, *value, attempt.retry_after = answer.code, answer.value, answer.retry_after
 	})
 	return code
+}
+
+//export curfewGoSchedule
+func curfewGoSchedule(key C.uintptr_t, strand *C.curfew_strand) {
+	registered[*call](key).schedule(strand)
+}
+
+//export curfewGoWatch
+func curfewGoWatch(key C.uintptr_t, ending *C.go_ending) {
+	c, kept := registered[*call](key), *ending
+	go func() { c.watch(c.claim(&kept)) }()
+}
+
+//export curfewGoIsFailure
+func curfewGoIsFailure(key, value C.uintptr_t) C.int {
+	judge, answer := registered[*Breaker](key).IsFailure, registered[answered](value)
+	if judge == nil || answer == nil || answer.isFailure(judge) {
+		return 1
+	}
+	return 0
+}
+
+//export curfewGoBreakerChanged
+func curfewGoBreakerChanged(key C.uintptr_t, from, to C.int) {
+	if onChange := registered[*Breaker](key).OnChange; onChange != nil {
+		runOrCrash(func() { onChange(BreakerState(from), BreakerState(to)) })
+	}
 }
 
 //export curfewGoForget
 func curfewGoForget(key C.uintptr_t) {
 	callback, _ := callbacks.LoadAndDelete(key)
-	if unclaimed, ok := callback.(interface{ discard() }); ok {
-		runOrCrash(unclaimed.discard)
+	if unclaimed, ok := callback.(answered); ok {
+		unclaimed.discard()
 	}
 }
+
+//export curfewGoStalled
+func curfewGoStalled(what *C.char) { log.Print("curfew: ", C.GoString(what)) }
 
 //export curfewGoPending
 func curfewGoPending(name *C.char) { pending = append(pending, C.GoString(name)) }

@@ -10,6 +10,11 @@ static inline void go_pending(void *arg, const char *name, curfew_deadline at) {
 	curfewGoPending((char *)name);
 }
 
+static inline void go_stalled(void *arg, const char *what) {
+	(void)arg;
+	curfewGoStalled((char *)what);
+}
+
 // After a failure, `problem` has the library's account of it.
 static inline int go_explained(int result, char *problem, size_t size) {
 	if (result == -EDEADLK || result == -EINVAL) {
@@ -21,7 +26,8 @@ static inline int go_explained(int result, char *problem, size_t size) {
 
 static inline int go_freeze(uint64_t flags, struct timespec *wall, curfew_duration watchdog) {
 	return curfew_clock_freeze(CURFEW_OPTS(curfew_clock_opts, .flags = flags, .wall = wall,
-	                                       .watchdog = watchdog, .on_pending = go_pending));
+	                                       .watchdog = watchdog, .on_pending = go_pending,
+	                                       .on_stall = flags != 0 ? go_stalled : NULL));
 }
 
 static inline int go_advance(curfew_duration duration, char *problem, size_t size) {
@@ -80,6 +86,8 @@ func freeze(flags C.uint64_t, options ClockOptions) (*Clock, error) {
 
 // Simulate runs fn on a frozen clock that jumps to the next timer whenever fn is blocked in
 // libcurfew, so that hours of back-off take no time. Time doesn't wait for other goroutines.
+// A wait on a channel, even a context's, holds time still: after the watchdog's time, package log
+// is told so.
 func Simulate(options ClockOptions, fn func()) error {
 	return Do(context.Background(), func() (err error) {
 		clock, err := freeze(C.CURFEW_CLOCK_AUTO, options)

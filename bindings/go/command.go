@@ -29,6 +29,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"os"
 	"runtime"
 	"strings"
@@ -41,7 +42,7 @@ import (
 // it moves to. When the context is done they get Signal, then Grace, then SIGKILL. They are also
 // killed if this process ends. A Cmd can be run any number of times.
 type Cmd struct {
-	Args []string // the first is looked up in this process's PATH
+	Args []string // the first is looked up in this process's PATH, as os/exec does
 	Env  []string // this process's if nil; CURFEW_DEADLINE is added
 	Dir  string
 
@@ -51,6 +52,12 @@ type Cmd struct {
 	Stderr      *os.File // likewise
 	MergeStderr bool     // sends errors wherever the output goes
 	Cap         int      // the most bytes kept of each captured stream: 8 MiB by default
+
+	// In place of the files, any stream. One writer may be given twice. Run and Wait return when
+	// the writers have all that the command wrote, or a second after the context is done.
+	StdinReader  io.Reader
+	StdoutWriter io.Writer
+	StderrWriter io.Writer
 
 	Signal   syscall.Signal // SIGTERM by default
 	Grace    time.Duration  // 500 ms by default, none if negative
@@ -84,8 +91,21 @@ func (e *ExitError) Error() string {
 }
 
 // Run runs the command and waits for it. The Result is never nil. The error is an [*ExitError], or
-// a [*StopError] once the whole tree is gone, or what kept the command from starting.
+// a [*StopError] once the whole tree is gone, what kept the command from starting, a stream's error,
+// or [ErrTruncated].
 func (c *Cmd) Run(ctx context.Context) (*Result, error) {
+	if c.StdinReader == nil && c.StdoutWriter == nil && c.StderrWriter == nil {
+		result, err := c.run(ctx)
+		return result, (&relay{cmd: *c}).finish(ctx, result, err)
+	}
+	p, err := c.Start(ctx)
+	if err != nil {
+		return &Result{ExitCode: -1}, err
+	}
+	return p.Wait()
+}
+
+func (c *Cmd) run(ctx context.Context) (*Result, error) {
 	var pins runtime.Pinner
 	defer pins.Unpin()
 	argv, options, err := c.translate(&pins)
@@ -104,10 +124,7 @@ func (c *Cmd) Run(ctx context.Context) (*Result, error) {
 func (c *Cmd) op() string { return fmt.Sprintf("run %q", c.Args[0]) }
 
 func (c *Cmd) translate(pins *runtime.Pinner) (**C.char, *C.curfew_process_opts, error) {
-	env := c.Env
-	if env == nil {
-		env = os.Environ()
-	}
+	env := c.environment()
 	if len(c.Args) == 0 || hasNUL(c.Args...) || hasNUL(env...) || hasNUL(c.Dir) || c.Cap < 0 ||
 		c.Stdin != nil && len(c.Input) > 0 || c.Stderr != nil && c.MergeStderr {
 		return nil, nil, fmt.Errorf("curfew: a Cmd needs Args, no NUL in its text, and one use for each stream: %w", syscall.EINVAL)
@@ -144,7 +161,8 @@ func (c *Cmd) translate(pins *runtime.Pinner) (**C.char, *C.curfew_process_opts,
 	if c.NewGroup {
 		options.flags |= C.CURFEW_PROCESS_NEW_GROUP
 	}
-	return pinnedTexts(pins, c.Args), options, nil
+	args, err := c.arguments()
+	return pinnedTexts(pins, args), options, err
 }
 
 // lastOfEach lets a later entry replace an earlier one, as os/exec does.
@@ -203,6 +221,20 @@ type Process struct {
 
 // Start starts the command. ctx ends the tree whether or not anybody waits.
 func (c *Cmd) Start(ctx context.Context) (*Process, error) {
+	streams, err := c.newRelay()
+	if err != nil {
+		return nil, err
+	}
+	p, err := streams.cmd.start(ctx)
+	if err != nil {
+		return nil, streams.finish(ctx, nil, err)
+	}
+	streams.started()
+	go p.supervise(ctx, c.op(), streams)
+	return p, nil
+}
+
+func (c *Cmd) start(ctx context.Context) (*Process, error) {
 	var pins runtime.Pinner
 	defer pins.Unpin()
 	argv, options, err := c.translate(&pins)
@@ -218,11 +250,10 @@ func (c *Cmd) Start(ctx context.Context) (*Process, error) {
 		return nil, err
 	}
 	p := &Process{Pid: int(C.curfew_process_pid(started.value)), raw: started.value, done: make(chan struct{})}
-	go p.supervise(ctx, op.name)
 	return p, nil
 }
 
-func (p *Process) supervise(ctx context.Context, name string) {
+func (p *Process) supervise(ctx context.Context, name string, streams *relay) {
 	defer close(p.done)
 	raw := newRawResult()
 	op, err := begin(ctx, name)
@@ -235,6 +266,7 @@ func (p *Process) supervise(ctx context.Context, name string) {
 		err = nil
 	}
 	p.result, p.err = collect(raw, err)
+	p.err = streams.finish(ctx, p.result, p.err)
 }
 
 // Wait waits for the command, and returns what [Cmd.Run] does. It may be called again.

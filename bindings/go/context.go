@@ -34,9 +34,9 @@ static inline go_made go_token_for(go_limit limit, curfew_duration budget, curfe
 	return made;
 }
 
-static inline int go_token_end(curfew_token token, int64_t how) {
+static inline int go_token_stop(curfew_token token, int64_t how) {
 	go_stop(token, how);
-	return curfew_token_release(token, NULL);
+	return curfew_token_check(token);
 }
 
 static inline void go_observed(void *key, int reason) {
@@ -91,6 +91,8 @@ type tokenContext struct {
 	token       Token // negative if it couldn't be made
 	at          C.curfew_deadline
 	deadline    time.Time       // the same on Go's clock, or zero
+	ownsLimit   bool            // that deadline isn't just the parent's
+	origin      *tokenContext   // for an attempt, the call's: it stops the token, but is no parent
 	watched     context.Context // the nearest above whose end only Go knows of, or nil
 	unwatch     func() bool
 	ended       atomic.Bool
@@ -98,9 +100,10 @@ type tokenContext struct {
 
 	mu     sync.Mutex
 	err    error
+	cause  error
 	key    C.uintptr_t     // of the observer
-	signal context.Context // made on demand, and cancelled when err is set
-	raise  context.CancelFunc
+	signal context.Context // made on demand, and ended when err is set
+	raise  func(err, cause error)
 }
 
 // limitOf translates a context for C. Unless it needs watching, C will hear of its end.
@@ -128,6 +131,9 @@ func limitOf(ctx context.Context) (limit C.go_limit, needsWatching bool) {
 }
 
 func newContext(parent context.Context, timeout time.Duration, other Token) *tokenContext {
+	if parent == nil {
+		panic("cannot create context from nil parent")
+	}
 	limit, needsWatching := limitOf(parent)
 	made := C.go_token_for(limit, C.int64_t(timeout), C.curfew_token(other))
 	c := &tokenContext{parent: parent, token: Token(made.token), at: made.at}
@@ -136,6 +142,8 @@ func newContext(parent context.Context, timeout time.Duration, other Token) *tok
 	}
 	if inherited, ok := parent.Deadline(); ok && (made.at == limit.at || inherited.Before(c.deadline)) {
 		c.deadline = inherited
+	} else {
+		c.ownsLimit = !c.deadline.IsZero()
 	}
 	switch {
 	case c.token < 0:
@@ -159,6 +167,13 @@ func (c *tokenContext) follow(done context.Context) {
 // goroutine, but whoever has just cancelled it expects to see the effect at once.
 func (c *tokenContext) isBehind() bool { return c.watched != nil && c.watched.Err() != nil }
 
+// catchUp tells the token at once.
+func (c *tokenContext) catchUp() {
+	if c.isBehind() {
+		c.follow(c.watched)
+	}
+}
+
 func (c *tokenContext) cancel() {
 	if c.token < 0 || c.ended.Swap(true) {
 		return
@@ -170,16 +185,45 @@ func (c *tokenContext) cancel() {
 	if c.unwatch != nil {
 		c.unwatch()
 	}
-	c.finish(verdictError(C.go_token_end(C.curfew_token(c.token), how)))
+	// Stopped and noted before it is released, or an Err meanwhile would find no verdict.
+	c.finish(verdictError(C.go_token_stop(C.curfew_token(c.token), how)))
+	C.curfew_token_release(C.curfew_token(c.token), nil)
 }
 
+// isAheadOfGo reports whether a Go context above c is about to hear from its timer.
+func (c *tokenContext) isAheadOfGo() bool {
+	if c.origin != nil {
+		return c.origin.isAheadOfGo()
+	}
+	return c.watched != nil && !c.ownsLimit && isOverdue(c.watched)
+}
+
+// causeOf is the cause for a token that has stopped: that of the context above, if the stop is
+// that one's.
+func (c *tokenContext) causeOf(err error) error {
+	above := c.parent
+	if c.origin != nil {
+		above = c.origin
+	} else if err == context.DeadlineExceeded && c.ownsLimit && C.curfew_now().ns >= c.at.ns {
+		return err
+	} else if err == context.DeadlineExceeded && c.isAheadOfGo() {
+		awaitTimer(c.watched)
+	}
+	if above.Err() == err {
+		return context.Cause(above)
+	}
+	return err
+}
+
+// finish settles the error and the cause, for good, and returns the error.
 func (c *tokenContext) finish(err error) error {
+	cause := c.causeOf(err)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.err == nil {
-		c.err = err
+		c.err, c.cause = err, cause
 		if c.raise != nil {
-			c.raise()
+			c.raise(err, cause)
 		}
 		if c.key != 0 {
 			callbacks.Delete(c.key)
@@ -197,9 +241,7 @@ func (c *tokenContext) Err() error {
 	if err != nil {
 		return err
 	}
-	if c.isBehind() {
-		c.follow(c.watched)
-	}
+	c.catchUp()
 	if verdict := C.curfew_token_check(C.curfew_token(c.token)); verdict != 0 {
 		return c.finish(verdictError(verdict))
 	}
@@ -213,7 +255,12 @@ func verdictError(verdict C.int) error {
 	return context.Canceled
 }
 
-func (c *tokenContext) Done() <-chan struct{} { return c.observed().Done() }
+func (c *tokenContext) Done() <-chan struct{} {
+	if c.isBehind() {
+		_ = c.Err()
+	}
+	return c.observed().Done()
+}
 
 // AfterFunc lets the context package follow c without a goroutine.
 func (c *tokenContext) AfterFunc(f func()) (stop func() bool) {
@@ -223,13 +270,13 @@ func (c *tokenContext) AfterFunc(f func()) (stop func() bool) {
 func (c *tokenContext) observed() context.Context {
 	c.observeOnce.Do(func() {
 		c.mu.Lock()
-		c.signal, c.raise = context.WithCancel(context.Background())
+		c.signal, c.raise = newSignal()
 		if c.err != nil {
-			c.raise()
+			c.raise(c.err, c.cause)
 			c.mu.Unlock()
 			return
 		}
-		key := register(func() { _ = c.Err() })
+		key := register(c.onStop)
 		c.key = key
 		c.mu.Unlock()
 		// Without an observer Done would never be closed, so it is closed now.
@@ -241,6 +288,15 @@ func (c *tokenContext) observed() context.Context {
 	return c.signal
 }
 
+// onStop may be on the library's thread, which mustn't wait for Go's timer.
+func (c *tokenContext) onStop() {
+	if c.isAheadOfGo() {
+		go c.Err()
+	} else {
+		_ = c.Err()
+	}
+}
+
 func (c *tokenContext) signalsThrough(done <-chan struct{}) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -250,6 +306,10 @@ func (c *tokenContext) signalsThrough(done <-chan struct{}) bool {
 func (c *tokenContext) Value(key any) any {
 	if key == (tokenKey{}) {
 		return c
+	}
+	if key == causeKey {
+		_ = c.Err() // Go 1.22 reads the cause without asking first
+		return c.observed().Value(key)
 	}
 	return c.parent.Value(key)
 }

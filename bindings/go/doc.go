@@ -3,6 +3,7 @@
 //
 // An operation obeys the context that it is given and nothing else, so it doesn't matter which
 // thread its goroutine is on. Each makes one cgo call, and holds an OS thread while it blocks.
+// A [Call] holds none while it waits.
 // When it is stopped, its error matches [context.DeadlineExceeded] or [context.Canceled].
 //
 // For code that is all Go, the standard library's contexts, timers and connections are the better

@@ -42,13 +42,14 @@ func (r Reason) err() error {
 // A StopError tells that an operation was stopped. It matches [context.DeadlineExceeded] or
 // [context.Canceled], and also the context's [context.Cause].
 type StopError struct {
-	Op     string
-	Reason Reason
-	Idle   bool          // the limit that ran out was that of [WithIdle]
-	Hard   bool          // the second phase of a [TwoPhase] policy ran out too
-	Used   time.Duration // since the start of whatever ran out or was cancelled, if known
-	Err    error         // what the stopped function returned, for [Do] and [Call]
-	cause  error
+	Op      string
+	Reason  Reason
+	Idle    bool          // the limit that ran out was that of [WithIdle]
+	Hard    bool          // the second phase of a [TwoPhase] policy ran out too
+	Used    time.Duration // since the start of whatever ran out or was cancelled, if known
+	Err     error         // what the stopped function returned, for [Do] and [Call]
+	Refused error         // why the function never began, if that is so; see [ErrNotStarted]
+	cause   error
 }
 
 func (e *StopError) Error() string {
@@ -64,7 +65,7 @@ func (e *StopError) Error() string {
 
 func (e *StopError) Unwrap() []error {
 	errs := []error{e.Reason.err()}
-	for _, detail := range []error{e.cause, e.Err} {
+	for _, detail := range []error{e.cause, e.Refused, e.Err} {
 		if detail != nil && detail != context.Canceled && detail != context.DeadlineExceeded {
 			errs = append(errs, detail)
 		}
@@ -93,7 +94,7 @@ func reportError(ctx context.Context, op string, report *C.curfew_report) *StopE
 		Reason: Reason(report.reason),
 		Idle:   report.limit == C.CURFEW_LIMIT_IDLE,
 		Used:   time.Duration(report.used),
-		cause:  context.Cause(ctx),
+		cause:  causeOfStop(ctx, Reason(report.reason)),
 	}
 }
 

@@ -18,9 +18,11 @@ static inline go_result go_begin(GO_CONTEXT) {
 	return result;
 }
 
-static inline curfew_report go_leave_failed(curfew_token scope, const go_labels *labels) {
+static inline curfew_report go_leave_reporting(curfew_token scope, const go_labels *labels, bool failed) {
 	curfew_report report = {0};
-	curfew_token_check(scope); // foreign code may have kept the deadline with a timer of its own
+	if (failed) {
+		curfew_token_check(scope); // foreign code may have kept the deadline with a timer of its own
+	}
 	go_leave(scope, labels, &report);
 	return report;
 }
@@ -29,6 +31,7 @@ import "C"
 
 import (
 	"context"
+	"errors"
 	"runtime"
 	"sync/atomic"
 	"time"
@@ -144,10 +147,28 @@ func Sleep(ctx context.Context, duration time.Duration) error {
 //
 // If fn fails and the scope has stopped, the error is a [*StopError] that wraps fn's. A success is
 // never replaced. If ctx is done already, fn isn't called.
-func Do(ctx context.Context, fn func() error) (err error) {
+//
+// The thread is locked, so Go ends the program if fn advances an iterator from [iter.Pull] that was
+// made outside it, or the other way round.
+func Do(ctx context.Context, fn func() error) error { return do(ctx, fn, nil) }
+
+// DoReport is [Do], and tells whether fn ran, and whether it returned late.
+func DoReport(ctx context.Context, fn func() error) (report Report, err error) {
+	err = do(ctx, fn, &report)
+	if stop := (*StopError)(nil); report.Attempts == 0 && errors.As(err, &stop) {
+		report.Refused = ErrAlreadyStopped
+	}
+	return report, err
+}
+
+func do(ctx context.Context, fn func() error, out *Report) (err error) {
 	op, err := begin(ctx, "do")
 	if err != nil {
 		return err
+	}
+	var start time.Time
+	if out != nil {
+		start = time.Now()
 	}
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -157,9 +178,18 @@ func Do(ctx context.Context, fn func() error) (err error) {
 	}
 	defer func() {
 		op.unwatch()
-		if err == nil {
+		if err == nil && out == nil {
 			C.go_leave(entered.value, op.labels, nil)
-		} else if report := C.go_leave_failed(entered.value, op.labels); report.reason != 0 {
+			return
+		}
+		if op.cell != nil && ctx.Err() != nil { // fn may have seen that before C has
+			C.go_stop(entered.value, howItEnded(ctx))
+		}
+		report := C.go_leave_reporting(entered.value, op.labels, err != nil)
+		if out != nil {
+			*out = Report{Late: report.reason != 0 || report.overrun > 0, Attempts: 1, Elapsed: time.Since(start)}
+		}
+		if err != nil && report.reason != 0 {
 			stop := reportError(ctx, op.name, &report)
 			stop.Err = err
 			err = stop

@@ -58,10 +58,15 @@ static inline bool go_sets_trace(const go_labels *labels) {
   return labels != NULL && labels->traceparent[0] != '\0' && curfew_current() == 0;
 }
 
-static inline curfew_token go_enter(GO_CONTEXT) {
+/* Until go_leave. */
+static inline void go_join_trace(const go_labels *labels) {
   if (go_sets_trace(labels)) {
     curfew_set_traceparent(labels->traceparent, strlen(labels->traceparent));
   }
+}
+
+static inline curfew_token go_enter(GO_CONTEXT) {
+  go_join_trace(labels);
   const curfew_scope_opts options = {
       .size = sizeof options,
       .name = labels != NULL ? labels->name : NULL,

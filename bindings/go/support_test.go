@@ -49,6 +49,16 @@ func receive[T any](t *testing.T, from <-chan T) T {
 	}
 }
 
+func eventually(t *testing.T, ready func() bool) {
+	t.Helper()
+	for start := time.Now(); !ready(); time.Sleep(time.Millisecond) {
+		if time.Since(start) > long {
+			t.Error("it never happened")
+			return
+		}
+	}
+}
+
 func within(t *testing.T, limit time.Duration) context.Context {
 	ctx, cancel := context.WithTimeout(background, limit)
 	t.Cleanup(cancel)
