@@ -10,10 +10,11 @@ need_version() {
   exit 1
 }
 
+# The crates need less, but `cargo package --workspace` needs this.
 need_rust() {
   PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
   local advice="install it with rustup, along with rustfmt and clippy" tool
-  need_version Rust 1.77 "$(cargo --version 2>/dev/null | cut -d' ' -f2)" "$advice"
+  need_version Rust 1.90 "$(cargo --version 2>/dev/null | cut -d' ' -f2)" "$advice"
   for tool in fmt clippy; do
     cargo "$tool" --version >/dev/null 2>&1 || need_version "cargo-$tool" 0.1 "" "$advice"
   done

@@ -1,4 +1,5 @@
-//! Finds libcurfew through pkg-config, or else builds it from the repository around this crate.
+//! Finds libcurfew through pkg-config, or else builds it from `source`. In the repository that
+//! folder holds links, which `cargo package` and `cargo vendor` replace with copies.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs, process};
@@ -29,10 +30,10 @@ fn main() {
             "the `ambient` feature needs an installed libcurfew, but {why_not_installed}"
         ));
     }
-    let root = Path::new(&variable("CARGO_MANIFEST_DIR")).join("../../..");
+    let root = Path::new(&variable("CARGO_MANIFEST_DIR")).join("source");
     if !root.join("include/curfew/curfew.h").exists() {
         fail(&format!(
-            "this crate has been copied out of the libcurfew repository, so it needs an \
+            "this crate has been copied without what its `source` links lead to, so it needs an \
              installed library, but {why_not_installed}"
         ));
     }

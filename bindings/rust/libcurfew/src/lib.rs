@@ -32,10 +32,13 @@ pub mod policy;
 pub mod process;
 pub mod telemetry;
 pub mod timer;
+#[cfg(feature = "tower")]
+pub mod tower;
 
 mod deadline;
 mod error;
 mod ffi;
+mod guards;
 mod observer;
 mod report;
 mod scope;
@@ -50,7 +53,10 @@ pub use error::{Error, Result};
 pub use libcurfew_sys as sys;
 pub use observer::Observer;
 pub use report::{Limit, Reason, Report};
-pub use scope::{check, current, shield, sleep, sleep_until, timeout, Scope, ScopeBuilder};
+pub use scope::{
+    check, current, shield, sleep, sleep_until, timeout, timeout_noting_late, Finished, Scope,
+    ScopeBuilder,
+};
 pub use token::{Token, TokenBuilder, TokenRef};
 #[cfg(feature = "tokio")]
 pub use with_tokio::spawn_blocking;

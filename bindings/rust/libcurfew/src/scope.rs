@@ -1,6 +1,7 @@
 use crate::deadline::{to_ns, to_option_ns};
 use crate::error::{checked, done};
 use crate::ffi::{sized, Name};
+use crate::guards::{self, Limit};
 use crate::{sys, Deadline, Error, Report, Result, TokenRef};
 use std::cell::Cell;
 use std::marker::PhantomData;
@@ -31,12 +32,16 @@ use std::time::Duration;
 /// std::thread::spawn(move || drop(scope));
 /// ```
 ///
-/// Ending a scope also ends any that are still open inside it. Don't hold one across an `.await`:
-/// it would limit every other task on the thread.
+/// Guards may end in any order, and a live one always means a live limit: `guard =
+/// Scope::enter(..)?` replaces the old limit with the new. The exception is an outer guard that ends
+/// after an inner one's [`token_ref`](Scope::token_ref) has been taken: its deadline is lifted, but
+/// its options, and a stop that has come already, last until the inner one ends.
+///
+/// Don't hold one across an `.await`: it would limit every other task on the thread.
 #[derive(Debug)]
 #[must_use = "the limit ends when the scope is dropped"]
 pub struct Scope {
-    raw: sys::curfew_token,
+    id: sys::curfew_token,
     on_this_thread: PhantomData<*const ()>,
 }
 
@@ -44,15 +49,13 @@ impl Scope {
     /// Opens a scope that expires after `budget`.
     #[inline]
     pub fn enter(budget: Duration) -> Result<Scope> {
-        // SAFETY: the options may be null.
-        Scope::adopt(unsafe { sys::curfew_enter(to_ns(budget), ptr::null()) })
+        Scope::open(Limit::After(to_ns(budget)), None)
     }
 
     /// Opens a scope that expires at `deadline`.
     #[inline]
     pub fn enter_at(deadline: impl Into<Deadline>) -> Result<Scope> {
-        // SAFETY: the options may be null.
-        Scope::adopt(unsafe { sys::curfew_enter_at(deadline.into().as_raw(), ptr::null()) })
+        Scope::open(Limit::At(deadline.into().as_raw()), None)
     }
 
     /// For a scope with a name, a parent, an idle limit or a shield.
@@ -61,36 +64,28 @@ impl Scope {
     }
 
     #[inline]
-    fn adopt(raw: sys::curfew_token) -> Result<Scope> {
-        checked(raw).map(|raw| Scope { raw, on_this_thread: PhantomData })
+    fn open(limit: Limit, options: Option<&ScopeBuilder>) -> Result<Scope> {
+        checked(guards::open(limit, options)).map(|id| Scope { id, on_this_thread: PhantomData })
     }
 
     /// A reference with which any thread can cancel, watch or obey this scope.
     #[inline]
     pub fn token_ref(&self) -> TokenRef {
-        TokenRef::from_raw(self.raw)
+        TokenRef::from_raw(guards::pin(self.id))
     }
 
     /// Ends the scope. It is an error if the scope was cancelled or found expired. Work that
     /// finished without ever being told to stop counts as finished, however late.
     #[inline]
     pub fn leave(self) -> Result<()> {
-        let raw = ManuallyDrop::new(self).raw;
-        // SAFETY: the report may be null.
-        match unsafe { sys::curfew_leave(raw, ptr::null_mut()) } {
-            0 => Ok(()),
-            code => done(finish_leaving(raw, code, None)),
-        }
+        done(guards::close(ManuallyDrop::new(self).id, None))
     }
 
-    /// Ends the scope, and tells how it went: see [`Report::verdict`]. It fails only if the scope
-    /// has been ended already, along with an outer one.
+    /// Ends the scope, and tells how it went: see [`Report::verdict`]. There is no report if C code
+    /// has ended the scope (`ESTALE`), or if it has to wait for an inner one, as above (`EBUSY`).
     pub fn leave_with_report(self) -> Result<Report> {
-        let raw = ManuallyDrop::new(self).raw;
         let mut report = sized!(curfew_report {});
-        // SAFETY: the report has its size.
-        let code = unsafe { sys::curfew_leave(raw, &mut report) };
-        match done(finish_leaving(raw, code, Some(&mut report))) {
+        match done(guards::close(ManuallyDrop::new(self).id, Some(&mut report))) {
             Err(error @ Error::Os(_)) => Err(error),
             // SAFETY: there is a verdict, so the report was filled in.
             _ => Ok(unsafe { Report::from_raw(&report) }),
@@ -98,25 +93,10 @@ impl Scope {
     }
 }
 
-/// Leaves any inner scopes that were in the way, and returns the final result.
-#[cold]
-fn finish_leaving(scope: i64, mut code: i32, report: Option<&mut sys::curfew_report>) -> i32 {
-    let report = report.map_or(ptr::null_mut(), ptr::from_mut);
-    while code == -libc::EBUSY {
-        // SAFETY: the report is null or has its size.
-        code = unsafe {
-            sys::curfew_leave(sys::curfew_current(), ptr::null_mut());
-            sys::curfew_leave(scope, report)
-        };
-    }
-    code
-}
-
 impl Drop for Scope {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: the pointer is valid for the call, and a stale handle is harmless.
-        unsafe { sys::curfew_scope_cleanup(&self.raw) }
+        guards::close(self.id, None);
     }
 }
 
@@ -125,7 +105,7 @@ impl Drop for Scope {
 #[must_use]
 pub struct ScopeBuilder {
     name: Name,
-    parent: i64,
+    pub(crate) parent: i64,
     idle: i64,
     grace: i64,
     flags: u64,
@@ -159,23 +139,22 @@ impl ScopeBuilder {
 
     /// Opens a scope that expires after `budget`.
     pub fn enter(&self, budget: Duration) -> Result<Scope> {
-        // SAFETY: the options and the name outlive the call.
-        Scope::adopt(unsafe { sys::curfew_enter(to_ns(budget), &self.options()) })
+        Scope::open(Limit::After(to_ns(budget)), Some(self))
     }
 
     /// Opens a scope that expires at `deadline`.
     pub fn enter_at(&self, deadline: impl Into<Deadline>) -> Result<Scope> {
-        // SAFETY: the options and the name outlive the call.
-        Scope::adopt(unsafe { sys::curfew_enter_at(deadline.into().as_raw(), &self.options()) })
+        Scope::open(Limit::At(deadline.into().as_raw()), Some(self))
     }
 
-    fn options(&self) -> sys::curfew_scope_opts {
+    pub(crate) fn options(&self) -> sys::curfew_scope_opts {
         let ScopeBuilder { ref name, parent, idle, grace, flags } = *self;
         sized!(curfew_scope_opts { name: name.as_ptr(), parent, idle, grace, flags })
     }
 }
 
-/// Runs `work` in a scope. What it returns is never replaced, so a late success is a success.
+/// Runs `work` in a scope. What it returns is never replaced, so a late success is a success:
+/// [`timeout_noting_late`] tells one apart. With no time left, `work` is still run.
 #[inline]
 pub fn timeout<T, E: From<Error>>(
     budget: Duration,
@@ -183,6 +162,24 @@ pub fn timeout<T, E: From<Error>>(
 ) -> Result<T, E> {
     let _scope = Scope::enter(budget)?;
     work()
+}
+
+/// What work returned, and when.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Finished<T> {
+    /// The work's value.
+    pub value: T,
+    /// It came after the deadline or a cancel, so the work may be unfinished.
+    pub late: bool,
+}
+
+/// [`timeout`], for work that may return what it has so far once it is told to stop.
+pub fn timeout_noting_late<T, E: From<Error>>(
+    budget: Duration,
+    work: impl FnOnce() -> Result<T, E>,
+) -> Result<Finished<T>, E> {
+    timeout(budget, || Ok(Finished { value: work()?, late: Deadline::current().is_expired() }))
 }
 
 /// Runs `work` with a limit of its own and the outer scopes hidden, as clean-up needs.
@@ -243,7 +240,7 @@ fn check_slowly() -> i32 {
 pub fn current() -> Option<TokenRef> {
     // SAFETY: it takes no arguments.
     let raw = unsafe { sys::curfew_current() };
-    (raw != 0).then(|| TokenRef::from_raw(raw))
+    (raw != 0).then(|| TokenRef::from_raw(guards::pin(raw)))
 }
 
 /// Sleeps, unless the scope stops first.

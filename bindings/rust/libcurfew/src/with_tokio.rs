@@ -1,7 +1,9 @@
+use crate::ffi::lock;
 use crate::{Error, Reason, Result, Token};
 use std::future::{poll_fn, Future};
 use std::panic::resume_unwind;
 use std::pin::pin;
+use std::sync::{Arc, Mutex};
 use std::task::Poll;
 
 impl Token {
@@ -28,16 +30,22 @@ impl Token {
     }
 }
 
-struct CancelOnDrop(Token);
+/// Cancels the token, unless that has been taken out.
+pub(crate) struct CancelOnDrop(pub(crate) Option<Token>);
 
 impl Drop for CancelOnDrop {
     fn drop(&mut self) {
-        self.0.cancel();
+        if let Some(token) = &self.0 {
+            token.cancel();
+        }
     }
 }
 
 /// Runs `work` on Tokio's blocking pool, in a scope that obeys `token`. Dropping the future, as
 /// `tokio::time::timeout` and `select!` do, cancels that scope but not `token`.
+///
+/// If the token stops while the pool is busy, this returns at once and `work` is dropped. Work that
+/// has begun is waited for, and what it returns stands.
 ///
 /// ```
 /// use libcurfew::{Error, Token, FOREVER};
@@ -59,13 +67,29 @@ where
     E: From<Error> + Send + 'static,
 {
     let child = token.child(crate::Deadline::NEVER)?;
-    let _cancel = CancelOnDrop(child.clone());
-    let task = tokio::task::spawn_blocking(move || {
-        let _scope = child.enter()?;
-        crate::check()?;
-        work()
+    let _cancel = CancelOnDrop(Some(child.clone()));
+    // Whoever takes the work out decides whether it runs.
+    let waiting = Arc::new(Mutex::new(Some(work)));
+    let mut task = tokio::task::spawn_blocking({
+        let (child, waiting) = (child.clone(), Arc::clone(&waiting));
+        move || {
+            let _scope = child.enter()?;
+            crate::check()?;
+            let work = lock(&waiting).take();
+            work.ok_or(Error::Cancelled)?()
+        }
     });
-    match task.await.map_err(|error| error.try_into_panic()) {
+    let joined = match child.run(&mut task).await {
+        Ok(joined) => joined,
+        Err(stop) => {
+            let unstarted = lock(&waiting).take();
+            if unstarted.is_some() {
+                return Err(stop.into());
+            }
+            task.await
+        }
+    };
+    match joined.map_err(|error| error.try_into_panic()) {
         Ok(result) => result,
         Err(Ok(payload)) => resume_unwind(payload),
         Err(Err(_runtime_shut_down)) => Err(Error::Cancelled.into()),

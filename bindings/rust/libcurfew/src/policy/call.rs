@@ -1,11 +1,12 @@
-use super::attempt::{Attempt, FAILED, FAILED_FOR_GOOD};
+use super::attempt::{Attempt, FAILED_FOR_GOOD};
 use super::{Abandonable, Attended, CallError, CallReport, Forked, Policy};
-use crate::deadline::{from_ns, to_ns};
+use crate::deadline::to_ns;
 use crate::ffi::{contain, drop_box, lock, sized, Name};
 use crate::telemetry::Outcome;
-use crate::{sys, Error, Reason, Result, TokenRef};
-use std::any::Any;
+use crate::{guards, sys, Error, Reason, Result, TokenRef};
+use std::any::{Any, TypeId};
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::ffi::c_void;
 use std::panic::{catch_unwind, resume_unwind, AssertUnwindSafe};
 use std::sync::{Arc, Mutex};
@@ -54,7 +55,8 @@ impl Policy<Abandonable> {
     }
 }
 
-/// Runs `work` once on a pool, and returns after `budget` whatever it does.
+/// Runs `work` once on a pool, and returns after `budget` whatever it does. Each closure, as it is
+/// written in the source, has [threads of its own](Policy::walk_away).
 ///
 /// ```
 /// use libcurfew::policy::{walk_away, CallError};
@@ -67,11 +69,23 @@ pub fn walk_away<T: Send + 'static, E: Send + 'static>(
     budget: Duration,
     work: impl FnOnce() -> Result<T, E> + Send + 'static,
 ) -> Result<T, CallError<E>> {
+    let policy = policy_for(work.type_id()).map_err(CallError::Library)?;
     let work = Mutex::new(Some(work));
-    Policy::walk_away(budget).map_err(CallError::Library)?.call(crate::FOREVER, move |_| {
+    policy.call(budget, move |_| {
         let work = lock(&work).take();
         work.expect("a walk-away policy makes one attempt")()
     })
+}
+
+fn policy_for(work: TypeId) -> Result<Policy<Abandonable>> {
+    static POLICIES: Mutex<BTreeMap<TypeId, Policy<Abandonable>>> = Mutex::new(BTreeMap::new());
+    let mut policies = lock(&POLICIES);
+    if let Some(policy) = policies.get(&work) {
+        return Ok(policy.clone());
+    }
+    let policy = Policy::walk_away(crate::FOREVER)?;
+    policies.insert(work, policy.clone());
+    Ok(policy)
 }
 
 impl<'a, M> Call<'a, M> {
@@ -106,47 +120,34 @@ impl<'a, M> Call<'a, M> {
         work: F,
         dispose: unsafe extern "C" fn(*mut c_void),
         claim: impl FnOnce(&sys::curfew_result) -> Option<Result<T, E>>,
+        watcher: Option<Watcher>,
     ) -> Result<T, CallError<E>> {
         let panic = Arc::new(Mutex::new(None));
-        let job = Box::into_raw(Box::new(Job { work, panic: Arc::clone(&panic) })).cast();
+        let watch = watcher.as_ref().map(|_| watch::<F> as _);
+        let job = Box::into_raw(Box::new(Job { work, watcher, panic: Arc::clone(&panic) })).cast();
         let options = sized!(curfew_call_opts {
             key: self.key.as_ptr(),
             parent: self.parent,
             flags: self.flags,
             release: Some(drop_box::<Job<F>>),
             dispose: Some(dispose),
+            watcher: watch,
         });
         let mut raw = sized!(curfew_result {});
         let (policy, budget) = (self.policy.raw, to_ns(self.budget));
         // SAFETY: the job is released exactly once, when no attempt can touch it.
-        unsafe { sys::curfew_call(policy, budget, Some(attempt::<F>), job, &options, &mut raw) };
+        guards::around_call(|| unsafe {
+            sys::curfew_call(policy, budget, Some(attempt::<F>), job, &options, &mut raw);
+        });
         let answer = claim(&raw);
         let payload = lock(&panic).take();
         if let Some(payload) = payload {
             resume_unwind(payload);
         }
         if let Some(report) = self.report {
-            *report = Some(CallReport {
-                outcome: Outcome(raw.outcome),
-                attempts: raw.attempts as u32,
-                budget: from_ns(raw.budget),
-                elapsed: from_ns(raw.elapsed),
-                late: raw.flags & sys::CURFEW_RESULT_LATE as u32 != 0,
-                abandoned: raw.flags & sys::CURFEW_RESULT_ABANDONED as u32 != 0,
-            });
+            *report = Some(CallReport::from_raw(&raw));
         }
-        match (answer, Outcome(raw.outcome)) {
-            (Some(answer), _) => answer.map_err(CallError::Failed),
-            (None, Outcome::CANCELLED) => {
-                Err(CallError::Cancelled(Reason::from_raw(raw.reason).unwrap_or(Reason::Explicit)))
-            }
-            // The work panicked in a subprocess.
-            (None, Outcome::ERROR) if raw.code == FAILED_FOR_GOOD => {
-                Err(CallError::Library(Error::Os(libc::ECHILD)))
-            }
-            (None, Outcome::ERROR) => Err(CallError::Library(Error::from_errno(-raw.code))),
-            (None, _) => Err(CallError::TimedOut),
-        }
+        conclude(answer, &raw)
     }
 
     /// # Safety
@@ -154,6 +155,7 @@ impl<'a, M> Call<'a, M> {
     unsafe fn perform_boxed<T, E>(
         self,
         work: impl Fn(&Attempt) -> Result<T, E>,
+        watcher: Option<Watcher>,
     ) -> Result<T, CallError<E>> {
         let boxing = move |attempt: &Attempt| {
             let answer = Box::new(work(attempt));
@@ -162,17 +164,41 @@ impl<'a, M> Call<'a, M> {
             unsafe { (*attempt.raw).value = Box::into_raw(answer).cast() };
             succeeded
         };
-        let unboxing = |raw: &sys::curfew_result| {
-            // SAFETY: a value in the result is one of those boxes, and is ours.
-            (!raw.value.is_null()).then(|| *unsafe { Box::from_raw(raw.value.cast()) })
-        };
-        // SAFETY: the caller's promise.
-        unsafe { self.perform(boxing, drop_box::<Result<T, E>>, unboxing) }
+        // SAFETY: the caller's promise; and a value in the result is one of those boxes.
+        unsafe { self.perform(boxing, drop_box::<Result<T, E>>, |raw| unbox(raw), watcher) }
     }
 }
 
+/// # Safety
+/// The result's value is null, or a box of that type that is ours.
+unsafe fn unbox<T>(raw: &sys::curfew_result) -> Option<T> {
+    // SAFETY: the caller's promise.
+    (!raw.value.is_null()).then(|| *unsafe { Box::from_raw(raw.value.cast()) })
+}
+
+fn conclude<T, E>(
+    answer: Option<Result<T, E>>,
+    raw: &sys::curfew_result,
+) -> Result<T, CallError<E>> {
+    match (answer, Outcome(raw.outcome)) {
+        (Some(answer), _) => answer.map_err(CallError::Failed),
+        (None, Outcome::CANCELLED) => {
+            Err(CallError::Cancelled(Reason::from_raw(raw.reason).unwrap_or(Reason::Explicit)))
+        }
+        // The work panicked, in a subprocess or after it was abandoned.
+        (None, Outcome::ERROR) if raw.code == FAILED_FOR_GOOD => {
+            Err(CallError::Library(Error::Os(libc::ECHILD)))
+        }
+        (None, Outcome::ERROR) => Err(CallError::Library(Error::from_errno(-raw.code))),
+        (None, _) => Err(CallError::TimedOut),
+    }
+}
+
+type Watcher = Box<dyn Fn(&sys::curfew_result) + Send + Sync>;
+
 struct Job<F> {
     work: F,
+    watcher: Option<Watcher>,
     panic: Arc<Mutex<Option<Box<dyn Any + Send>>>>,
 }
 
@@ -182,13 +208,10 @@ unsafe extern "C" fn attempt<F: Fn(&Attempt) -> bool>(
 ) -> i32 {
     // SAFETY: the job isn't released until its attempts have ended.
     let job = unsafe { &*job.cast::<Job<F>>() };
-    let attempt = Attempt { raw, failure: FAILED.into() };
+    let attempt = Attempt::new(raw);
     match catch_unwind(AssertUnwindSafe(|| (job.work)(&attempt))) {
         Ok(true) => 0,
-        Ok(false) if attempt.failure.get() == FAILED => {
-            crate::check().map_or_else(|stop| -stop.errno(), |()| FAILED)
-        }
-        Ok(false) => FAILED_FOR_GOOD,
+        Ok(false) => attempt.failure(),
         Err(payload) => {
             let earlier = lock(&job.panic).replace(payload);
             contain(|| drop(earlier));
@@ -197,12 +220,18 @@ unsafe extern "C" fn attempt<F: Fn(&Attempt) -> bool>(
     }
 }
 
+unsafe extern "C" fn watch<F>(job: *mut c_void, raw: *const sys::curfew_result) {
+    // SAFETY: the job isn't released until its watcher has returned, and the result is valid.
+    let (job, raw) = unsafe { (&*job.cast::<Job<F>>(), &*raw) };
+    contain(|| job.watcher.as_ref().map(|watcher| watcher(raw)));
+}
+
 impl Call<'_, Attended> {
     /// As `Policy::call`.
     pub fn run<T, E>(self, work: impl FnMut(&Attempt) -> Result<T, E>) -> Result<T, CallError<E>> {
         let work = RefCell::new(work);
         // SAFETY: an attended policy does everything on this thread, before it returns.
-        unsafe { self.perform_boxed(|attempt| work.borrow_mut()(attempt)) }
+        unsafe { self.perform_boxed(|attempt| work.borrow_mut()(attempt), None) }
     }
 }
 
@@ -213,7 +242,20 @@ impl Call<'_, Abandonable> {
         work: impl Fn(&Attempt) -> Result<T, E> + Send + Sync + 'static,
     ) -> Result<T, CallError<E>> {
         // SAFETY: the bounds make it fit for any thread and any length of time.
-        unsafe { self.perform_boxed(work) }
+        unsafe { self.perform_boxed(work, None) }
+    }
+
+    /// The same, and `watcher` gets the eventual result of each attempt that the call leaves
+    /// behind, hedges that lost included. It runs on any thread. A panic in that work is `ECHILD`.
+    pub fn run_watched<T: Send + 'static, E: Send + 'static>(
+        self,
+        work: impl Fn(&Attempt) -> Result<T, E> + Send + Sync + 'static,
+        watcher: impl Fn(Result<T, CallError<E>>) + Send + Sync + 'static,
+    ) -> Result<T, CallError<E>> {
+        // SAFETY: a value in the result is a box of the work's answer, and is the watcher's.
+        let watcher = move |raw: &_| watcher(conclude(unsafe { unbox(raw) }, raw));
+        // SAFETY: as above.
+        unsafe { self.perform_boxed(work, Some(Box::new(watcher))) }
     }
 }
 
@@ -252,6 +294,6 @@ impl Call<'_, Forked> {
             Some(if raw.code >= 0 { Ok(bytes) } else { Err(bytes) })
         };
         // SAFETY: the bounds cover other threads, and the caller's promise covers a child.
-        unsafe { self.perform(copying, libc::free, claiming) }
+        unsafe { self.perform(copying, libc::free, claiming, None) }
     }
 }

@@ -1,8 +1,8 @@
-use super::attempt::FAILED_FOR_GOOD;
-use super::{Attended, Mode, Policy};
+use super::attempt::{EXCUSED_FOR_GOOD, FAILED_FOR_GOOD};
+use super::{refuse_zeros, Attended, Mode, Policy};
 use crate::deadline::{from_ns, to_ns, to_option_ns, to_positive_ns};
 use crate::ffi::sized;
-use crate::{sys, Error, Result, FOREVER};
+use crate::{sys, Result, FOREVER};
 use std::ffi::c_void;
 use std::ptr;
 use std::time::Duration;
@@ -114,15 +114,7 @@ impl Default for Adaptive {
 
 unsafe extern "C" fn retryable(_: *mut c_void, failure: *const sys::curfew_result) -> i32 {
     // SAFETY: the result is valid for the call.
-    i32::from(unsafe { (*failure).code } != FAILED_FOR_GOOD)
-}
-
-/// Zero is out of range in these fields, but C would take it for the default.
-fn refuse_zeros(values: &[f64]) -> Result<()> {
-    if values.contains(&0.0) {
-        return Err(Error::Os(libc::EINVAL));
-    }
-    Ok(())
+    i32::from(!matches!(unsafe { (*failure).code }, FAILED_FOR_GOOD | EXCUSED_FOR_GOOD))
 }
 
 /// Each of these fails with `EINVAL` for a value out of range. Using any but `adaptive` declares
@@ -157,6 +149,16 @@ impl<M: Mode> Policy<M> {
     /// Starts further attempts while the first is slow. The first success wins; the others are
     /// cancelled, and what they return is dropped.
     pub fn hedged(&self, hedge: Hedge) -> Result<Policy<M::Detached>> {
+        self.hedging(0, hedge)
+    }
+
+    /// The same, with at most `threads` attempts at a time over all its calls, in place of 256.
+    pub fn hedged_on(&self, threads: u32, hedge: Hedge) -> Result<Policy<M::Detached>> {
+        refuse_zeros(&[threads.into()])?;
+        self.hedging(threads, hedge)
+    }
+
+    fn hedging(&self, threads: u32, hedge: Hedge) -> Result<Policy<M::Detached>> {
         let Hedge { attempts, delay, quantile, extra_load, burst } = hedge;
         refuse_zeros(&[attempts.into(), quantile.unwrap_or(1.0), extra_load, burst])?;
         let options = sized!(curfew_hedge_opts {
@@ -167,15 +169,27 @@ impl<M: Mode> Policy<M> {
             quantile: quantile.unwrap_or(0.0),
             extra_load,
             burst,
+            threads,
             retryable: Some(retryable),
         });
         // SAFETY: the options and the inner policy outlive the call.
         Policy::made_by(|out| unsafe { sys::curfew_policy_hedged(&options, out) })
     }
 
-    /// Gives each call a budget learnt from the calls before it.
+    /// Gives each call a budget learnt from the calls before it. That is the ceiling until there are
+    /// 20 samples.
     pub fn adaptive(&self, adaptive: Adaptive) -> Result<Policy<M>> {
-        refuse_zeros(&[adaptive.multiplier, adaptive.quantile, adaptive.window.into()])?;
+        self.adaptive_after(adaptive.window.min(20), adaptive)
+    }
+
+    /// The same, with another number of samples, which is at most the window.
+    pub fn adaptive_after(&self, samples: u32, adaptive: Adaptive) -> Result<Policy<M>> {
+        refuse_zeros(&[
+            samples.into(),
+            adaptive.multiplier,
+            adaptive.quantile,
+            adaptive.window.into(),
+        ])?;
         let options = sized!(curfew_adaptive_opts {
             inner: self.raw,
             multiplier: adaptive.multiplier,
@@ -183,6 +197,7 @@ impl<M: Mode> Policy<M> {
             ceiling: to_positive_ns(adaptive.ceiling),
             quantile: adaptive.quantile,
             window: adaptive.window.into(),
+            min_samples: samples.into(),
         });
         // SAFETY: the options and the inner policy outlive the call.
         Policy::made_by(|out| unsafe { sys::curfew_policy_adaptive(&options, out) })
@@ -205,12 +220,35 @@ impl Policy<Attended> {
         hard: &Policy<H>,
         phases: TwoPhase,
     ) -> Result<Policy<H::Detached>> {
+        self.phasing(0, soft_budget, hard, phases)
+    }
+
+    /// The same, with at most `threads` first runs at a time, in place of 256.
+    pub fn two_phase_on<H: Mode>(
+        &self,
+        threads: u32,
+        soft_budget: Duration,
+        hard: &Policy<H>,
+        phases: TwoPhase,
+    ) -> Result<Policy<H::Detached>> {
+        refuse_zeros(&[threads.into()])?;
+        self.phasing(threads, soft_budget, hard, phases)
+    }
+
+    fn phasing<H: Mode>(
+        &self,
+        threads: u32,
+        soft_budget: Duration,
+        hard: &Policy<H>,
+        phases: TwoPhase,
+    ) -> Result<Policy<H::Detached>> {
         let options = sized!(curfew_two_phase_opts {
             soft: self.raw,
             hard: hard.raw,
             flags: IDEMPOTENT,
             grace: to_option_ns(phases.grace),
             hard_budget: to_positive_ns(phases.hard_budget),
+            threads: threads.into(),
         });
         let soft_budget = to_ns(soft_budget);
         // SAFETY: the options and both policies outlive the call.

@@ -20,19 +20,23 @@
 //! A policy's type says what the work may borrow: see [`Attended`], [`Abandonable`] and [`Forked`].
 
 mod attempt;
+mod breaker;
+mod bulkhead;
 mod call;
 mod composers;
 mod result;
 
 pub use attempt::Attempt;
+pub use breaker::{Breaker, BreakerCounts, BreakerState};
+pub use bulkhead::{Bulkhead, BulkheadCounts};
 pub use call::{walk_away, Call};
 pub use composers::{Adaptive, Backoff, Hedge, Retry, TwoPhase};
-pub use result::{CallError, CallReport};
+pub use result::{CallError, CallReport, Refusal, RetryEnd};
 
 use crate::deadline::to_ns;
 use crate::error::done;
 use crate::ffi::sized;
-use crate::{sys, Result};
+use crate::{sys, Error, Result};
 use std::ffi::CStr;
 use std::marker::PhantomData;
 use std::ptr;
@@ -93,6 +97,14 @@ unsafe impl<M> Send for Policy<M> {}
 // SAFETY: likewise.
 unsafe impl<M> Sync for Policy<M> {}
 
+/// Zero is out of range in these fields, but C would take it for the default.
+fn refuse_zeros(values: &[f64]) -> Result<()> {
+    if values.contains(&0.0) {
+        return Err(Error::Os(libc::EINVAL));
+    }
+    Ok(())
+}
+
 impl<M> Policy<M> {
     fn made_by(make: impl FnOnce(&mut *mut sys::curfew_policy) -> i32) -> Result<Self> {
         let mut raw = ptr::null_mut();
@@ -128,9 +140,19 @@ impl Policy<Attended> {
 }
 
 impl Policy<Abandonable> {
-    /// The work runs on a pool, and the caller returns on time whatever it does.
+    /// The work runs on a pool, and the caller returns on time whatever it does. The policy and its
+    /// clones run 64 attempts at a time, abandoned ones included; further calls wait.
     pub fn walk_away(budget: Duration) -> Result<Self> {
         Policy::limiting(budget, sys::CURFEW_WALK_AWAY, ptr::null())
+    }
+
+    /// The same, with at most `threads` attempts at a time.
+    pub fn walk_away_on(threads: u32, budget: Duration) -> Result<Self> {
+        refuse_zeros(&[threads.into()])?;
+        let options =
+            sized!(curfew_timeout_opts { strategy: sys::CURFEW_WALK_AWAY.as_ptr(), threads });
+        // SAFETY: the options outlive the call.
+        Policy::made_by(|out| unsafe { sys::curfew_policy_timeout(to_ns(budget), &options, out) })
     }
 }
 
@@ -145,6 +167,11 @@ impl<M: Mode> Policy<M> {
     /// Puts one more limit around this policy, such as a total for all of its retries.
     pub fn timeout(&self, budget: Duration) -> Result<Policy<M>> {
         Policy::limiting(budget, sys::CURFEW_COOPERATIVE, self.raw)
+    }
+
+    /// The same, but this policy runs on a pool, as the work does under [`Policy::walk_away`].
+    pub fn walked_away(&self, budget: Duration) -> Result<Policy<M::Detached>> {
+        Policy::limiting(budget, sys::CURFEW_WALK_AWAY, self.raw)
     }
 }
 

@@ -1,6 +1,8 @@
 //! The tests that can share a process. The frozen clock's are in their own.
 
+mod answers;
 mod groups;
+mod guards;
 mod headers;
 mod io;
 mod policies;

@@ -122,7 +122,7 @@ fn an_adaptive_budget_learns_and_bad_options_are_refused() {
     let plain = Policy::cooperative(FOREVER).unwrap();
     let policy = plain.adaptive(Adaptive::default()).unwrap();
     assert_eq!((plain.adaptive_budget(), policy.adaptive_budget()), (None, Some(LONG)));
-    policy.clone().call(LONG, |_| Ok::<_, ()>(())).unwrap();
+    (0..20).for_each(|_| policy.clone().call(LONG, |_| Ok::<_, ()>(())).unwrap());
     assert!(policy.adaptive_budget() < Some(LONG));
     for bad in
         [Retry { attempts: 0, ..Retry::default() }, Retry { jitter: 2.0, ..Retry::default() }]

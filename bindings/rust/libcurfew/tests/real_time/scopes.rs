@@ -68,13 +68,7 @@ fn a_shield_hides_a_stop_for_its_grace() {
 }
 
 #[test]
-fn scopes_end_cleanly_in_any_order_and_on_a_panic() {
-    let (outer, inner) = (Scope::enter(LONG).unwrap(), Scope::enter(LONG).unwrap());
-    std::mem::forget(Scope::enter(LONG));
-    assert_eq!(outer.leave(), Ok(()));
-    assert_eq!(current(), None);
-    assert_eq!(inner.leave(), Err(Error::Os(libc::ESTALE)));
-
+fn a_panic_ends_the_scope() {
     assert_eq!(panic_of(|| libcurfew::timeout::<(), Error>(LONG, || panic!("boom"))), "boom");
     assert_eq!(current(), None);
 }

@@ -3,7 +3,7 @@ use libcurfew::{Error, Reason, Token, FOREVER};
 use std::future::{pending, ready, Future};
 use std::time::Instant;
 
-fn block_on<F: Future>(future: F) -> F::Output {
+pub fn block_on<F: Future>(future: F) -> F::Output {
     tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(future)
 }
 
@@ -25,6 +25,20 @@ fn finished_work_beats_a_stop_but_stopped_stays_stopped() {
         block_on(Token::expiring(SHORT).unwrap().run(pending::<()>())),
         Err(Error::TimedOut)
     );
+}
+
+#[test]
+fn a_stop_is_heard_while_the_blocking_pool_is_busy() {
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().max_blocking_threads(1).build().unwrap();
+    let (release, released) = channel::<()>();
+    let busy = runtime.spawn_blocking(move || released.recv_timeout(LONG));
+    let (captured, dropped) = witness();
+    let token = Token::expiring(SHORT).unwrap();
+    let work = libcurfew::spawn_blocking(&token, move || Ok(captured));
+    assert_eq!(runtime.block_on(work).err(), Some(Error::TimedOut));
+    assert!(dropped.try_recv().is_ok() && !busy.is_finished());
+    drop(release);
 }
 
 #[test]
