@@ -9,13 +9,23 @@ static inline go_result go_sleep(GO_CONTEXT, curfew_duration duration) {
 
 // Leaves the scope open, unless it has stopped already.
 static inline go_result go_begin(GO_CONTEXT) {
-	const curfew_token scope = go_enter(limit, labels, cell);
+	const bool interrupt = labels != NULL && labels->interrupt;
+	const curfew_token scope = go_enter(limit, labels, cell, interrupt ? CURFEW_SCOPE_INTERRUPT : 0);
 	const int stopped = scope > 0 ? curfew_check() : 0;
 	go_result result = {.value = stopped != 0 ? stopped : scope};
 	if (result.value < 0) {
 		go_leave(scope, labels, &result.report);
 	}
 	return result;
+}
+
+// Leaves the scope, unless the work in it was cut short.
+static inline bool go_leave_if_whole(curfew_token scope, const go_labels *labels) {
+	if (curfew_was_cut_short()) {
+		return false;
+	}
+	go_leave(scope, labels, NULL);
+	return true;
 }
 
 static inline curfew_report go_leave_reporting(curfew_token scope, const go_labels *labels, bool failed) {
@@ -63,6 +73,13 @@ func WithName(ctx context.Context, name string) context.Context {
 // without progress. That doesn't end the context.
 func WithIdle(ctx context.Context, limit time.Duration) context.Context {
 	return withLabels(ctx, func(labels *C.go_labels) { labels.idle = C.int64_t(max(limit, 1)) })
+}
+
+// WithInterrupt makes [Do] under the context end any system call in which its thread is blocked once
+// the context is done: C's, and those of package syscall. It needs no ambient package. Waits in
+// Go's own scheduler, such as a channel's, a net.Conn's or time.Sleep, aren't system calls.
+func WithInterrupt(ctx context.Context) context.Context {
+	return withLabels(ctx, func(labels *C.go_labels) { labels.interrupt = true })
 }
 
 // WithTraceparent makes the spans of the operations under the context part of the trace that a
@@ -142,11 +159,12 @@ func Sleep(ctx context.Context, duration time.Duration) error {
 }
 
 // Do runs fn on one OS thread, inside a libcurfew scope that stops when ctx is done. The C code
-// that fn calls obeys that scope: any libcurfew call, and with the ambient package, the plain
-// blocking calls of any library. Goroutines that fn starts are not in it.
+// that fn calls obeys that scope: any libcurfew call, and with [WithInterrupt] or the ambient
+// package, the plain blocking calls of any library. Goroutines that fn starts are not in it.
 //
 // If fn fails and the scope has stopped, the error is a [*StopError] that wraps fn's. A success is
-// never replaced. If ctx is done already, fn isn't called.
+// replaced only if fn was told of the stop by an answer that looks whole, such as an end of file
+// or a sleep that ended early. If ctx is done already, fn isn't called.
 //
 // The thread is locked, so Go ends the program if fn advances an iterator from [iter.Pull] that was
 // made outside it, or the other way round.
@@ -178,8 +196,7 @@ func do(ctx context.Context, fn func() error, out *Report) (err error) {
 	}
 	defer func() {
 		op.unwatch()
-		if err == nil && out == nil {
-			C.go_leave(entered.value, op.labels, nil)
+		if err == nil && out == nil && C.go_leave_if_whole(entered.value, op.labels) {
 			return
 		}
 		if op.cell != nil && ctx.Err() != nil { // fn may have seen that before C has
@@ -189,7 +206,7 @@ func do(ctx context.Context, fn func() error, out *Report) (err error) {
 		if out != nil {
 			*out = Report{Late: report.reason != 0 || report.overrun > 0, Attempts: 1, Elapsed: time.Since(start)}
 		}
-		if err != nil && report.reason != 0 {
+		if (err != nil || report.flags&C.CURFEW_REPORT_CUT_SHORT != 0) && report.reason != 0 {
 			stop := reportError(ctx, op.name, &report)
 			stop.Err = err
 			err = stop

@@ -16,6 +16,7 @@ typedef struct {
 /* A context's other options. */
 typedef struct {
   curfew_duration idle;
+  bool interrupt; /* for Do alone */
   char name[CURFEW_NAME_MAX];
   char traceparent[128];
 } go_labels;
@@ -36,7 +37,7 @@ typedef struct {
 /* The body of an operation. `call` may use `result`. */
 #define GO_OPERATE(call)                                                                           \
   go_result result = {0};                                                                          \
-  const curfew_token scope = go_enter(limit, labels, cell);                                        \
+  const curfew_token scope = go_enter(limit, labels, cell, 0);                                     \
   result.value = scope < 0 ? scope : (call);                                                       \
   go_leave(scope, labels, result.value < 0 ? &result.report : NULL);                               \
   return result
@@ -65,14 +66,14 @@ static inline void go_join_trace(const go_labels *labels) {
   }
 }
 
-static inline curfew_token go_enter(GO_CONTEXT) {
+static inline curfew_token go_enter(GO_CONTEXT, uint64_t flags) {
   go_join_trace(labels);
   const curfew_scope_opts options = {
       .size = sizeof options,
       .name = labels != NULL ? labels->name : NULL,
       .parent = limit.parent,
       .idle = labels != NULL ? labels->idle : 0,
-      .flags = curfew_current() != 0 ? CURFEW_SCOPE_SHIELD : 0,
+      .flags = flags | (curfew_current() != 0 ? CURFEW_SCOPE_SHIELD : 0),
   };
   const curfew_token scope = limit.budget == CURFEW_FOREVER ? curfew_enter_at(limit.at, &options)
                                                             : curfew_enter(limit.budget, &options);

@@ -42,7 +42,11 @@ enum {
   /* For a timeout or adaptive policy: as CURFEW_CALL_STRICT, for it and the policies inside. */
   CURFEW_POLICY_STRICT = 1,
   /* Declares that the work can safely run twice. Retry, hedged and two-phase policies need it. */
-  CURFEW_POLICY_IDEMPOTENT = 2
+  CURFEW_POLICY_IDEMPOTENT = 2,
+  /* For a timeout policy: its scope has CURFEW_SCOPE_INTERRUPT, as have those of the threads that
+   * run its work. Any error after a call has been ended so becomes the stop. It is refused with the
+   * interrupt and unsafe strategies, which signal in their own way. */
+  CURFEW_POLICY_INTERRUPT_CALLS = 4
 };
 
 /* A field that is marked for some strategies must be zero with the others. */
@@ -50,7 +54,7 @@ typedef struct {
   size_t size;
   const char *strategy;       /* CURFEW_COOPERATIVE by default, or a registered name */
   const curfew_policy *inner; /* must be NULL for auto-check and unsafe */
-  uint64_t flags;             /* CURFEW_POLICY_STRICT */
+  uint64_t flags;             /* CURFEW_POLICY_STRICT, CURFEW_POLICY_INTERRUPT_CALLS */
   /* Gives the budget anew for each use. The fixed one is then its ceiling. */
   curfew_duration (*budget)(void *context, const char *key, void *arg);
   /* Runs whenever this policy's result is a timeout, under the limits outside the policy. For the

@@ -86,8 +86,10 @@ CURFEW_API curfew_duration curfew_current_idle(void);
 CURFEW_API int curfew_check_blocked(const char *call, curfew_deadline idle_since);
 
 /* For such code too, when it answers a call in a stopped scope with something that looks whole,
- * such as an end of file. The scope's report then has CURFEW_REPORT_CUT_SHORT. */
+ * such as an end of file. The scope's report then has CURFEW_REPORT_CUT_SHORT, and the second
+ * function, which asks about the innermost scope without leaving it, gives 1. */
 CURFEW_API void curfew_mark_cut_short(void);
+CURFEW_API int curfew_was_cut_short(void);
 
 /* What the inline curfew_check is made of; not for direct use. While both words are zero, the
  * calling thread may carry on. */

@@ -124,6 +124,8 @@ void curfew_mark_cut_short(void) {
   }
 }
 
+int curfew_was_cut_short(void) { return current.top != nullptr && current.top->cut_short ? 1 : 0; }
+
 const curfew_check_gate *curfew_check_gate_address(void) { return &curfew_thread_gate; }
 
 int curfew_check_slow(void) { return check_and_open_gate(); }

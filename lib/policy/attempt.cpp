@@ -92,6 +92,12 @@ Outcome Attempt::conclude(int code) {
   outcome.retry_after = retry_after;
   outcome.value = Value(value, length, dispose_);
   outcome.set_code(code);
+  // Code that was lied to can't be believed, and a library words an ended call in its own way.
+  const core::Node &scope = *core::current.top;
+  const bool was_ended = scope.interrupt.ends_calls() && scope.blocked_call != nullptr;
+  if (scope.cut_short || (code < 0 && was_ended)) {
+    outcome.stop_if_scope_has();
+  }
   return outcome;
 }
 

@@ -5,11 +5,12 @@
 
 namespace curfew::policy {
 
-Limit Limit::open(Duration budget, const char *key, curfew_token parent) {
+Limit Limit::open(Duration budget, const char *key, curfew_token parent, bool interrupts_calls) {
   curfew_scope_opts options{};
   options.size = sizeof options;
   options.name = key;
   options.parent = parent;
+  options.flags = interrupts_calls ? uint64_t{CURFEW_SCOPE_INTERRUPT} : 0;
   const curfew_token scope = curfew_enter(budget, &options);
   return {.scope = scope,
           .start = scope > 0 ? core::current.top->start : time::now(),

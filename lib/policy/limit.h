@@ -12,7 +12,8 @@ struct Limit {
   bool ran_out = false;   // set by close: this limit stopped, and none outside it
   bool overruled = false; // set by close: something else stopped it
 
-  static Limit open(Duration budget, const char *key, curfew_token parent = 0);
+  static Limit open(Duration budget, const char *key, curfew_token parent = 0,
+                    bool interrupts_calls = false);
 
   // For when `scope` is an error.
   Outcome refusal() const;

@@ -30,6 +30,7 @@ Limit open_workers_scope(const Job &job) {
   options.name = job.work->key;
   options.parent = job.token;
   options.idle = job.idle;
+  options.flags = job.interrupts_calls ? uint64_t{CURFEW_SCOPE_INTERRUPT} : 0;
   return {.scope = curfew_enter(CURFEW_FOREVER, &options), .start = job.start};
 }
 
@@ -127,6 +128,7 @@ Outcome Remote::start(Places::Place place, const Policy *policy, const Context &
   }
   const Duration idle = core::idle_limit().length;
   job->idle = idle != time::kForever ? idle : 0;
+  job->interrupts_calls = core::current.top->interrupt.ends_calls();
   job->work = context.shared->share();
   job->context = context;
   job->policy = policy;

@@ -15,6 +15,7 @@ struct curfew_abandoned : curfew::core::Job {
   curfew_token callers_scope = 0;
   curfew_token token = 0;
   curfew_duration idle = 0;
+  bool interrupts_calls = false;
   curfew::time::Deadline start{};
   curfew::policy::Outcome outcome;
   bool too_late = false; // the caller's scope had stopped when it came to its outcome

@@ -15,9 +15,11 @@ bool suits(const curfew_timeout_opts &options, const Strategy &strategy) {
   given |= options.threads != 0 ? Strategy::kThreads : 0U;
   given |= options.signal != 0 ? Strategy::kSignal : 0U;
   given |= options.grace != 0 || options.cap != 0 ? Strategy::kProcessOptions : 0U;
+  const uint64_t may_interrupt =
+      (strategy.takes & Strategy::kSignal) == 0 ? uint64_t{CURFEW_POLICY_INTERRUPT_CALLS} : 0;
   const bool real_time = options.signal >= SIGRTMIN && options.signal <= SIGRTMAX;
   return (given & ~strategy.takes) == 0 && (options.signal == 0 || real_time) &&
-         (options.flags & ~uint64_t{CURFEW_POLICY_STRICT}) == 0;
+         (options.flags & ~(CURFEW_POLICY_STRICT | may_interrupt)) == 0;
 }
 
 // A child that sees its deadline may get an answer out before it is killed. That would be luck, so
@@ -41,7 +43,7 @@ Pending Timeout::apply(Context given, CallTerms terms) const {
     allowed = std::min(allowed, budget_for(context, work.key, work.arg));
   }
   const Span span(CURFEW_EVENT_CALL, strategy->name, given, allowed);
-  Limit limit = Limit::open(allowed, work.key, terms.parent);
+  Limit limit = Limit::open(allowed, work.key, terms.parent, interrupts_calls);
   Outcome outcome;
   if (limit.scope < 0) {
     outcome = limit.refusal();
@@ -83,7 +85,8 @@ Made make_timeout(Duration budget, const curfew_timeout_opts &options) {
   policy->budget = budget;
   policy->budget_for = options.budget;
   policy->on_timeout = options.on_timeout;
-  policy->strict = options.flags != 0;
+  policy->strict = (options.flags & CURFEW_POLICY_STRICT) != 0;
+  policy->interrupts_calls = (options.flags & CURFEW_POLICY_INTERRUPT_CALLS) != 0;
   policy->signal = or_default(options.signal, SIGRTMAX - 4);
   policy->grace = options.grace;
   policy->cap = or_default(options.cap, CURFEW_PROCESS_DEFAULT_CAP);

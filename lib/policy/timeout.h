@@ -18,6 +18,7 @@ struct Timeout : Policy {
   curfew_duration (*budget_for)(void *, const char *, void *) = nullptr;
   curfew_timeout_fn on_timeout = nullptr;
   bool strict = false;
+  bool interrupts_calls = false;
   Allowance allowance;
   int signal = 0;
   Duration grace = 0;

@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <shared_mutex>
+#include <unistd.h>
 
 using curfew::interval;
 
@@ -255,4 +256,27 @@ TEST(a_channel_loses_no_message) {
     EXPECT(*channel.receive() == message && channel.send(message).error().number() == EPIPE);
   }
   EXPECT(message.use_count() == 1);
+}
+
+#ifndef __SANITIZE_THREAD__
+TEST(an_interrupting_scope_or_policy_ends_a_plain_call) {
+  curfew::scope_options options;
+  options.interrupt = true;
+  const auto pause_or_fail = []() -> curfew::result<int> {
+    return ::pause() < 0 ? curfew::result<int>(curfew::error(errno)) : 0;
+  };
+  EXPECT(curfew::timeout(10ms, ::pause, options).error().is_stop());
+  curfew::timeout_policy_options limit;
+  limit.interrupt_calls = true;
+  EXPECT(curfew::call(curfew::policy().timeout(10ms, limit), pause_or_fail).error().is_stop());
+}
+#endif
+
+TEST(a_value_from_work_that_was_cut_short_is_not_a_success) {
+  const auto result = curfew::timeout(200ms, []() -> curfew::result<int> {
+    (void)curfew::sleep_for(1h);
+    curfew_mark_cut_short();
+    return 7;
+  });
+  EXPECT(result.error().is_stop());
 }

@@ -9,6 +9,7 @@
 #include <fcntl.h>
 #include <netdb.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
@@ -100,6 +101,39 @@ TEST(waits_for_a_child_or_a_lock_fail_as_the_kernels_can) {
   close(wanted);
 }
 
+static int sleep_and_succeed(void *unused, curfew_attempt *attempt) {
+  (void)unused;
+  (void)attempt;
+  stranger_sleep();
+  return 0;
+}
+
+static atomic_int ended_attempts;
+
+static int block_and_fail(void *unused, curfew_attempt *attempt) {
+  (void)unused;
+  (void)attempt;
+  pause();
+  ended_attempts++;
+  return -EIO;
+}
+
+TEST(a_policy_can_interrupt_calls_and_gives_the_stop_for_what_comes_of_it) {
+  const char *strategies[] = {CURFEW_COOPERATIVE, CURFEW_WALK_AWAY};
+  curfew_timeout_opts options = {.size = sizeof options, .flags = CURFEW_POLICY_INTERRUPT_CALLS};
+  curfew_policy *policy = NULL;
+  for (size_t i = 0; i < COUNT_OF(strategies); i++) {
+    options.strategy = strategies[i];
+    assert_int_equal(curfew_policy_timeout(CURFEW_MS(300), &options, &policy), 0);
+    assert_int_equal(curfew_call(policy, AMPLE, sleep_and_succeed, NULL, NULL, NULL), -ETIMEDOUT);
+    assert_int_equal(curfew_call(policy, AMPLE, block_and_fail, NULL, NULL, NULL), -ETIMEDOUT);
+    assert_eventually(ended_attempts == (int)i + 1);
+    curfew_policy_free(policy);
+  }
+  options.strategy = CURFEW_INTERRUPT;
+  assert_int_equal(curfew_policy_timeout(BRIEF, &options, &policy), -EINVAL);
+}
+
 #ifdef WITH_SHIM
 static pthread_barrier_t scope_is_over;
 
@@ -144,6 +178,7 @@ int main(void) {
 #endif
       cmocka_unit_test(an_answer_that_looks_whole_is_reported_as_cut_short),
       cmocka_unit_test(a_socket_is_in_error),
+      cmocka_unit_test(a_policy_can_interrupt_calls_and_gives_the_stop_for_what_comes_of_it),
       cmocka_unit_test(a_loop_that_cannot_be_ended_still_gets_its_events),
       cmocka_unit_test(the_programs_own_calls_get_the_error),
       cmocka_unit_test(waits_for_a_child_or_a_lock_fail_as_the_kernels_can),

@@ -55,6 +55,8 @@ struct report {
   const char *call = "";
   std::string name{};
   const char *why = ""; // for a call that never began
+  bool cut_short =
+      false; // the stop was passed on as an answer that looks whole, such as an end of file
 };
 
 // A stop (a scope timed out or was cancelled), or any other failure. A peer's own ETIMEDOUT, as
@@ -206,7 +208,9 @@ inline report from_c(const curfew_report &raw, curfew_token own) {
           duration(raw.used),
           duration(raw.overrun),
           raw.call != nullptr ? raw.call : "",
-          raw.name};
+          raw.name,
+          "",
+          (raw.flags & CURFEW_REPORT_CUT_SHORT) != 0};
 }
 
 // For curfew_leave and curfew_token_release.

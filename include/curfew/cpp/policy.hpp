@@ -83,7 +83,8 @@ public:
   [[nodiscard]] policy timeout(interval budget, const timeout_policy_options &options = {}) const {
     auto raw = detail::sized<curfew_timeout_opts>();
     raw.strategy = options.strategy;
-    raw.flags = options.strict ? CURFEW_POLICY_STRICT : 0;
+    raw.flags = (options.strict ? std::uint64_t{CURFEW_POLICY_STRICT} : 0) |
+                (options.interrupt_calls ? std::uint64_t{CURFEW_POLICY_INTERRUPT_CALLS} : 0);
     raw.threads = options.threads;
     raw.signal = options.signal;
     raw.grace = options.grace.ns();

@@ -55,6 +55,7 @@ struct timeout_policy_options {
   int signal = 0;
   interval grace{};
   std::size_t cap = 0;
+  bool interrupt_calls = false; // see CURFEW_POLICY_INTERRUPT_CALLS
 };
 
 // What a braced list of those becomes when it names strategy::subprocess.

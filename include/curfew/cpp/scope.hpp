@@ -11,9 +11,10 @@ inline namespace v1 {
 
 struct scope_options {
   const char *name = nullptr;
-  token_ref parent{}; // obeyed as well
-  interval idle{};    // stops the scope when I/O has waited this long without progress
-  interval grace{};   // for a shield: it expires this long after the outer scopes stop
+  token_ref parent{};     // obeyed as well
+  interval idle{};        // stops the scope when I/O has waited this long without progress
+  interval grace{};       // for a shield: it expires this long after the outer scopes stop
+  bool interrupt = false; // ends other code's blocked system calls: see CURFEW_SCOPE_INTERRUPT
 };
 
 // A deadline for the rest of the block, on this thread. It can't be moved; other threads cancel it
@@ -55,7 +56,7 @@ private:
     raw.parent = options.parent.native_handle();
     raw.idle = options.idle.ns();
     raw.grace = options.grace.ns();
-    raw.flags = flags;
+    raw.flags = flags | (options.interrupt ? std::uint64_t{CURFEW_SCOPE_INTERRUPT} : 0);
     return enter(when, &raw);
   }
 
@@ -105,8 +106,8 @@ template <class Fn> result_for<Fn> run_in(scope &within, Fn &&fn) {
   report ended;
   const result<> verdict = within.leave(&ended);
   const bool late = verdict.error().is_stop() || ended.overrun > duration::zero();
-  // A function that returns a result says for itself whether it finished.
-  if (verdict.ok() || (returns_result<Fn> && !made->error().is_stop())) {
+  // A function that returns a result says for itself whether it finished, if it can know.
+  if (verdict.ok() || (returns_result<Fn> && !made->error().is_stop() && !ended.cut_short)) {
     return lateness::mark(std::move(*made), late);
   }
   return lateness::mark(with_error(std::move(*made), verdict.error()), late);

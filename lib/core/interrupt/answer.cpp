@@ -15,7 +15,7 @@ namespace {
 // A caller that retries after this many EINTRs gets a stronger answer, if there is one.
 constexpr unsigned kGentleTries = 2;
 
-enum class Peer { kNetwork, kPipe, kSocketPair, kDevice, kOther };
+enum class Peer { kNetwork, kPipe, kStreamPair, kMessagePair, kDevice, kOther };
 
 bool has_a_name(long get_name, int fd) {
   sockaddr_storage name{};
@@ -23,7 +23,7 @@ bool has_a_name(long get_name, int fd) {
   return kernel::sys(get_name, fd, &name, &size) == 0 && size > sizeof name.ss_family;
 }
 
-// Code that made both ends of a pair doesn't expect either to fail.
+// Code that made both ends of a pair may use it to wake itself, or to hear from a child.
 Peer peer_of(int fd) {
   struct stat file {};
   if (kernel::sys(SYS_fstat, fd, &file) != 0) {
@@ -31,7 +31,10 @@ Peer peer_of(int fd) {
   }
   if (S_ISSOCK(file.st_mode)) {
     const bool named = has_a_name(SYS_getsockname, fd) || has_a_name(SYS_getpeername, fd);
-    return named ? Peer::kNetwork : Peer::kSocketPair;
+    int type = 0;
+    socklen_t size = sizeof type;
+    kernel::sys(SYS_getsockopt, fd, SOL_SOCKET, SO_TYPE, &type, &size);
+    return named ? Peer::kNetwork : type == SOCK_STREAM ? Peer::kStreamPair : Peer::kMessagePair;
   }
   if (S_ISFIFO(file.st_mode)) {
     return Peer::kPipe;
@@ -41,7 +44,7 @@ Peer peer_of(int fd) {
 
 Answer answer_transfer(bool reading, int fd, int error, bool gentle) {
   const Peer peer = peer_of(fd);
-  if (peer == Peer::kNetwork) {
+  if (peer == Peer::kNetwork || peer == Peer::kStreamPair) {
     return {error};
   }
   if (gentle || peer == Peer::kOther) {

@@ -20,6 +20,7 @@ struct InterruptRequest {
   static constexpr uint16_t kHidden = UINT16_MAX;
 
   explicit operator bool() const { return style != Style::kNone; }
+  bool ends_calls() const { return style == Style::kErrors; }
 
   // The request of a scope that opens inside this one's, and has none of its own.
   InterruptRequest inherited(bool shield) const {

@@ -141,10 +141,11 @@ private:
     return local && (way_ == kOut || !*blocks());
   }
 
-  // The kernel fails a pipe or a socket pair only when its other end has closed.
+  // The kernel fails a pipe, or a pair of message sockets, only when its other end has closed.
   ssize_t refuse(int stopped) const {
     const Refusal refusal(scope_, fd_);
-    const bool can_fail = !is_local() || refusal.takes_errors();
+    const bool can_fail =
+        !is_local() || socket_option(fd_, SO_TYPE) == SOCK_STREAM || refusal.takes_errors();
     if (can_fail ? !refusal.in_vain() : refusal.is_early()) {
       return can_fail ? stopped : -EINTR;
     }

@@ -112,6 +112,8 @@ pub struct Report {
     pub overrun: Duration,
     /// The call that was blocked, or empty.
     pub call: &'static str,
+    /// The stop was passed to the work as an answer that looks whole, such as an end of file.
+    pub cut_short: bool,
 }
 
 impl Report {
@@ -133,6 +135,7 @@ impl Report {
             overrun: from_ns(raw.overrun),
             // SAFETY: the library's string is static.
             call: unsafe { ffi::static_text(raw.call) },
+            cut_short: raw.flags & sys::CURFEW_REPORT_CUT_SHORT as u64 != 0,
         }
     }
 }

@@ -129,7 +129,23 @@ impl ScopeBuilder {
 
     /// Hides the outer scopes until this one ends.
     pub fn shield(self) -> Self {
-        ScopeBuilder { flags: sys::CURFEW_SCOPE_SHIELD as u64, ..self }
+        ScopeBuilder { flags: self.flags | sys::CURFEW_SCOPE_SHIELD as u64, ..self }
+    }
+
+    /// Once the scope has stopped, ends any system call in which the thread is blocked, so that
+    /// plain `std` and C calls come back. A sleep ends early and a pipe reads as closed, so trust
+    /// the scope's verdict over their results. Locks, channels and joins are left alone.
+    pub fn interrupt(self) -> Self {
+        ScopeBuilder { flags: self.flags | sys::CURFEW_SCOPE_INTERRUPT as u64, ..self }
+    }
+
+    /// Runs `work` in a scope with these options, as [`timeout`] does.
+    pub fn run<T, E: From<Error>>(
+        &self,
+        budget: Duration,
+        work: impl FnOnce() -> Result<T, E>,
+    ) -> Result<T, E> {
+        run_in(self.enter(budget)?, work)
     }
 
     /// Makes it a shield that expires this long after the outer scopes stop.
@@ -153,15 +169,24 @@ impl ScopeBuilder {
     }
 }
 
-/// Runs `work` in a scope. What it returns is never replaced, so a late success is a success:
-/// [`timeout_noting_late`] tells one apart. With no time left, `work` is still run.
+#[inline]
+fn run_in<T, E: From<Error>>(scope: Scope, work: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
+    let value = work()?;
+    // SAFETY: it takes no arguments.
+    if unsafe { sys::curfew_was_cut_short() } != 0 {
+        scope.leave()?;
+    }
+    Ok(value)
+}
+
+/// Runs `work` in a scope. A late success is a success, which [`timeout_noting_late`] tells apart,
+/// unless the work was [cut short](Report::cut_short). With no time left, `work` is still run.
 #[inline]
 pub fn timeout<T, E: From<Error>>(
     budget: Duration,
     work: impl FnOnce() -> Result<T, E>,
 ) -> Result<T, E> {
-    let _scope = Scope::enter(budget)?;
-    work()
+    run_in(Scope::enter(budget)?, work)
 }
 
 /// What work returned, and when.
@@ -187,8 +212,7 @@ pub fn shield<T, E: From<Error>>(
     budget: Duration,
     work: impl FnOnce() -> Result<T, E>,
 ) -> Result<T, E> {
-    let _scope = Scope::builder().shield().enter(budget)?;
-    work()
+    Scope::builder().shield().run(budget, work)
 }
 
 static RAISED: AtomicU32 = AtomicU32::new(1);

@@ -61,7 +61,17 @@ fn send(server: SocketAddr, path: &str, header: &str) -> TcpStream {
     stream
 }
 
+/// Tokio panics if its `epoll_wait` fails with anything but `EINTR`.
+fn a_runtime_in_a_stopped_scope_gets_on_with_its_work() {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().unwrap();
+    let scope = libcurfew::Scope::builder().interrupt().enter(Duration::from_millis(1)).unwrap();
+    let slow = || std::thread::sleep(Duration::from_millis(500));
+    runtime.block_on(async { tokio::task::spawn_blocking(slow).await.unwrap() });
+    assert_eq!(scope.leave(), Err(Error::TimedOut));
+}
+
 fn main() {
+    a_runtime_in_a_stopped_scope_gets_on_with_its_work();
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let server = listener.local_addr().unwrap();
     let (sender, news) = channel();

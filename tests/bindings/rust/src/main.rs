@@ -18,6 +18,11 @@ fn main() -> io::Result<()> {
     assert_eq!(read.unwrap_err().kind(), ErrorKind::TimedOut);
     assert_eq!(scope.leave(), Err(Error::TimedOut));
 
+    if ambient {
+        let sleep = || Ok::<_, Error>(std::thread::sleep(Duration::from_secs(60)));
+        assert_eq!(libcurfew::timeout(SHORT, sleep), Err(Error::TimedOut));
+    }
+
     let scope = Scope::enter(SHORT)?;
     while libcurfew::check().is_ok() {}
     drop(scope);

@@ -12,6 +12,7 @@ pub const CURFEW_COMPOSER_THREADS: libc::c_int = 256;
 pub const CURFEW_POLICY_DEPTH_MAX: libc::c_int = 64;
 pub const CURFEW_POLICY_STRICT: libc::c_int = 1;
 pub const CURFEW_POLICY_IDEMPOTENT: libc::c_int = 2;
+pub const CURFEW_POLICY_INTERRUPT_CALLS: libc::c_int = 4;
 
 #[repr(C)]
 #[derive(Clone, Copy)]

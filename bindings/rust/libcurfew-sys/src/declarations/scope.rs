@@ -2,6 +2,7 @@
 
 pub const CURFEW_DEPTH_MAX: libc::c_int = 4096;
 pub const CURFEW_SCOPE_SHIELD: libc::c_int = 1;
+pub const CURFEW_SCOPE_INTERRUPT: libc::c_int = 2;
 
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -42,6 +43,8 @@ extern "C" {
         call: *const libc::c_char,
         idle_since: crate::curfew_deadline,
     ) -> libc::c_int;
+    pub fn curfew_mark_cut_short();
+    pub fn curfew_was_cut_short() -> libc::c_int;
     pub fn curfew_check_slow() -> libc::c_int;
     pub fn curfew_check_gate_address() -> *const crate::curfew_check_gate;
     pub fn curfew_check() -> libc::c_int;

@@ -13,6 +13,7 @@ pub const CURFEW_LIMIT_NONE: libc::c_int = 0;
 pub const CURFEW_LIMIT_TOTAL: libc::c_int = 1;
 pub const CURFEW_LIMIT_IDLE: libc::c_int = 2;
 pub const CURFEW_LIMIT_GRACE: libc::c_int = 3;
+pub const CURFEW_REPORT_CUT_SHORT: libc::c_int = 1;
 
 pub type curfew_token = i64;
 
@@ -28,6 +29,7 @@ pub struct curfew_report {
     pub overrun: crate::curfew_duration,
     pub call: *const libc::c_char,
     pub name: [libc::c_char; 64],
+    pub flags: u64,
 }
 
 #[repr(C)]

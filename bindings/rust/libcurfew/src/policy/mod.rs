@@ -133,6 +133,14 @@ impl Policy<Attended> {
         Policy::limiting(budget, sys::CURFEW_CLOSEABLE, ptr::null())
     }
 
+    /// The work's scope [interrupts](crate::ScopeBuilder::interrupt) its blocked system calls.
+    pub fn interrupting_calls(budget: Duration) -> Result<Self> {
+        let flags = sys::CURFEW_POLICY_INTERRUPT_CALLS as u64;
+        let options = sized!(curfew_timeout_opts { flags });
+        // SAFETY: the options outlive the call.
+        Policy::made_by(|out| unsafe { sys::curfew_policy_timeout(to_ns(budget), &options, out) })
+    }
+
     /// A signal makes blocking system calls fail with `EINTR`. Much of `std` retries those.
     pub fn interrupt(budget: Duration) -> Result<Self> {
         Policy::limiting(budget, sys::CURFEW_INTERRUPT, ptr::null())

@@ -4,6 +4,7 @@ mod answers;
 mod groups;
 mod guards;
 mod headers;
+mod interrupting;
 mod io;
 mod policies;
 mod processes;
