@@ -35,10 +35,8 @@ const SignalPurpose *own_purpose(const siginfo_t &info) {
 }
 
 // The kernel lets only a process's first thread repeat the details of a signal from kill.
-void put_back(int signal, siginfo_t &info, ucontext_t &interrupted) {
+void send_again(int signal, siginfo_t &info) {
   const int callers_errno = errno;
-  awaited_by_host[signal].store(true);
-  sigaddset(&interrupted.uc_sigmask, signal);
   const pid_t self = getpid();
   if (info.si_code == SI_TKILL) {
     sys(SYS_rt_tgsigqueueinfo, self, sys(SYS_gettid), signal, &info);
@@ -46,6 +44,12 @@ void put_back(int signal, siginfo_t &info, ucontext_t &interrupted) {
     sys(SYS_kill, self, signal);
   }
   errno = callers_errno;
+}
+
+void put_back(int signal, siginfo_t &info, ucontext_t &interrupted) {
+  awaited_by_host[signal].store(true);
+  sigaddset(&interrupted.uc_sigmask, signal);
+  send_again(signal, info);
 }
 
 void on_signal(int signal, siginfo_t *info, void *context) {
@@ -149,6 +153,21 @@ int handle_spare_signal(Calls calls) {
 int known_spare_signal(Calls calls) {
   const int known = spare_signals[static_cast<int>(calls)].load();
   return known != 0 && !awaited_by_host[known].load() ? known : handle_spare_signal(calls);
+}
+
+// A thread's own signals come out before the process's.
+void discard_own_signals(int signal) {
+  if (signal == 0 || !is_blocked(signal)) {
+    return;
+  }
+  const sigset_t only = only_signal(signal);
+  const timespec no_wait{};
+  for (siginfo_t info{}; sys(SYS_rt_sigtimedwait, &only, &info, &no_wait, NSIG / 8) == signal;) {
+    if (own_purpose(info) == nullptr) {
+      send_again(signal, info);
+      return;
+    }
+  }
 }
 
 bool UnblockedSignal::begin(int signal) {

@@ -29,6 +29,9 @@ int handle_spare_signal(Calls calls);
 // The same, but without looking again.
 int known_spare_signal(Calls calls);
 
+// If the calling thread blocks the signal, takes those that the library's timers have left pending.
+void discard_own_signals(int signal);
+
 // Lets a signal through to the calling thread for a while. If the host had it blocked, those that
 // the library didn't send are put back for whoever waits for them.
 class UnblockedSignal {

@@ -236,7 +236,12 @@ static void other_peoples_locks(void) {
   const struct timespec later = {time(NULL) + 60, 0};
   const curfew_token scope = curfew_enter(0, INTERRUPTING);
   const pthread_t other = start_thread(release_one_by_one, NULL);
-  REQUIRE(sem_wait(&semaphore) == 0 && pthread_mutex_timedlock(&mutex, &later) == 0);
+#ifdef __x86_64__
+  REQUIRE(sem_timedwait(&semaphore, &later) == 0);
+#else
+  REQUIRE(sem_wait(&semaphore) == 0);
+#endif
+  REQUIRE(pthread_mutex_timedlock(&mutex, &later) == 0);
   while (!told) {
     REQUIRE(pthread_cond_timedwait(&condition, &mutex, &later) == 0);
   }

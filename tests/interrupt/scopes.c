@@ -10,6 +10,7 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/signalfd.h>
 #include <sys/wait.h>
 
 #define BRIEF CURFEW_MS(10)
@@ -215,6 +216,66 @@ TEST(the_threads_mask_is_restored_and_a_reset_handler_is_put_back) {
   run_in_child(with_every_signal_blocked_or_reset);
 }
 
+TEST(a_child_that_resets_its_handlers_before_exec_lives) {
+  const curfew_token scope = curfew_enter(0, INTERRUPTING);
+  const pid_t child = fork();
+  if (child == 0) {
+    for (int number = 1; number <= SIGRTMAX; number++) {
+      signal(number, SIG_DFL);
+    }
+    poll(NULL, 0, 20);
+    execl("/bin/true", "true", NULL);
+    _exit(1);
+  }
+  curfew_leave(scope, NULL);
+  assert_child_passes(child);
+}
+
+static void waiting_for_every_signal(void) {
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_SETMASK, &all, NULL);
+  const int fd = signalfd(-1, &all, 0);
+  for (int by_fd = 0; by_fd < 2; by_fd++) {
+    struct signalfd_siginfo taken = {0};
+    ualarm(300000, 0);
+    CURFEW_SCOPE(scope, CURFEW_MS(100), INTERRUPTING);
+    REQUIRE(by_fd ? read(fd, &taken, sizeof taken) > 0 && taken.ssi_signo == SIGALRM
+                  : sigwaitinfo(&all, NULL) == SIGALRM);
+  }
+}
+
+static void blocking_signals_inside(void) {
+  sigset_t all;
+  sigfillset(&all);
+  sigdelset(&all, SIGALRM);
+  const curfew_token scope = curfew_enter(BRIEF, INTERRUPTING);
+  pthread_sigmask(SIG_SETMASK, &all, NULL);
+  REQUIRE(poll(NULL, 0, 100) == 0);
+  curfew_leave(scope, NULL);
+  REQUIRE(sigpending(&all) == 0 && sigisemptyset(&all));
+}
+
+TEST(the_host_is_never_handed_the_signal) {
+  run_in_child(waiting_for_every_signal);
+  run_in_child(blocking_signals_inside);
+}
+
+/* Room for the kernel's frame and little else, above memory that must stay as it is. */
+static void with_a_small_alternate_stack(void) {
+  static char memory[64 << 10];
+  const size_t below = sizeof memory / 2;
+  const size_t frame = (size_t)sysconf(_SC_MINSIGSTKSZ);
+  const stack_t small = {.ss_sp = memory + below, .ss_size = frame + 1024};
+  if (sigaltstack(&small, NULL) == 0) {
+    CURFEW_SCOPE(scope, BRIEF, INTERRUPTING);
+    REQUIRE(poll(NULL, 0, 60000) < 0);
+  }
+  REQUIRE(memory[0] == 0 && memcmp(memory, memory + 1, below - 1) == 0);
+}
+
+TEST(a_small_alternate_stack_is_not_overrun) { run_in_child(with_a_small_alternate_stack); }
+
 static int64_t cancel(int64_t scope) { return curfew_cancel(scope, CURFEW_REASON_EXPLICIT); }
 
 static int real_time_signals_in(const sigset_t *set) {
@@ -274,6 +335,9 @@ int main(void) {
       cmocka_unit_test(a_forked_child_is_interrupted_too_and_needs_no_thread),
       cmocka_unit_test(a_child_of_the_interrupt_strategy_is_not_signalled),
       cmocka_unit_test(the_threads_mask_is_restored_and_a_reset_handler_is_put_back),
+      cmocka_unit_test(a_child_that_resets_its_handlers_before_exec_lives),
+      cmocka_unit_test(the_host_is_never_handed_the_signal),
+      cmocka_unit_test(a_small_alternate_stack_is_not_overrun),
       cmocka_unit_test(no_signal_is_seen_outside_the_scope_or_inside_a_shield),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <sys/epoll.h>
 #include <sys/file.h>
+#include <sys/select.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -40,6 +41,17 @@ int stranger_epoll_once(int epoll) {
 
 ssize_t stranger_read_pipe(int fd) {
   return insist(TEMP_FAILURE_RETRY(read(fd, &(char){0}, 1)), 0);
+}
+
+ssize_t stranger_select_and_read(int fd) {
+  fd_set set;
+  FD_ZERO(&set);
+  FD_SET(fd, &set);
+  if (insist(TEMP_FAILURE_RETRY(select(fd + 1, &set, NULL, NULL, NULL)), 0) != 1 ||
+      !FD_ISSET(fd, &set)) {
+    abort();
+  }
+  return stranger_read_pipe(fd);
 }
 
 int stranger_read_socket(int fd) {

@@ -7,6 +7,8 @@
 void stranger_sleep(void);
 /* Returns revents, or 0 for a timeout. */
 int stranger_poll(int fd, int timeout);
+/* Waits with no timeout, and then reads. */
+ssize_t stranger_select_and_read(int fd);
 /* One try: the count, or -EINTR. */
 int stranger_epoll_once(int epoll);
 ssize_t stranger_read_pipe(int fd);

@@ -81,6 +81,28 @@ TEST(the_programs_own_calls_get_the_error) {
   assert_answer(usleep(60000000) < 0 && errno == ETIMEDOUT, false);
 }
 
+#ifndef WITH_SHIM
+TEST(a_select_with_no_timeout_is_led_to_its_read) {
+  const struct stream pipe = open_stream(PIPE, false);
+  assert_answer(stranger_select_and_read(pipe.reader) == 0, true);
+  close_stream(pipe);
+}
+
+TEST(a_child_that_is_about_to_end_is_waited_for) {
+  CURFEW_SCOPE(stopped, 0, SCOPE_OPTS(.flags = CURFEW_SCOPE_INTERRUPT));
+  stranger_sleep();
+  for (int round = 0; round < 10; round++) {
+    const pid_t child = fork();
+    if (child == 0) {
+      for (const int64_t start = clock_ns(); clock_ns() - start < CURFEW_MS(3);) {
+      }
+      _exit(0);
+    }
+    assert_int_equal(stranger_wait(child), 0);
+  }
+}
+#endif
+
 TEST(waits_for_a_child_or_a_lock_fail_as_the_kernels_can) {
   char path[] = "/tmp/curfew-test-XXXXXX";
   const int held = mkstemp(path);
@@ -178,6 +200,10 @@ int main(void) {
 #endif
       cmocka_unit_test(an_answer_that_looks_whole_is_reported_as_cut_short),
       cmocka_unit_test(a_socket_is_in_error),
+#ifndef WITH_SHIM
+      cmocka_unit_test(a_select_with_no_timeout_is_led_to_its_read),
+      cmocka_unit_test(a_child_that_is_about_to_end_is_waited_for),
+#endif
       cmocka_unit_test(a_policy_can_interrupt_calls_and_gives_the_stop_for_what_comes_of_it),
       cmocka_unit_test(a_loop_that_cannot_be_ended_still_gets_its_events),
       cmocka_unit_test(the_programs_own_calls_get_the_error),

@@ -76,14 +76,31 @@ Answer show_errors(const SystemCall &call) {
   return shown;
 }
 
+constexpr size_t kBits = 8 * sizeof(long);
+
 void clear_sets(const SystemCall &call) {
-  constexpr size_t kBits = 8 * sizeof(long);
   const size_t words = (static_cast<unsigned>(call.arguments[0]) + kBits - 1) / kBits;
   for (const uintptr_t set : std::span(call.arguments).subspan(1, 3)) {
     if (set != 0) {
       std::memset(reinterpret_cast<void *>(set), 0, words * sizeof(long));
     }
   }
+}
+
+// For select, which has left its sets as they were. The read that follows gets its own answer.
+Answer show_one_readable(const SystemCall &call) {
+  auto *set = reinterpret_cast<unsigned long *>(call.arguments[1]);
+  const size_t count = set != nullptr ? static_cast<unsigned>(call.arguments[0]) : 0;
+  for (size_t fd = 0; fd < count; ++fd) {
+    const unsigned long bit = 1UL << fd % kBits;
+    const Peer peer = (set[fd / kBits] & bit) != 0 ? peer_of(static_cast<int>(fd)) : Peer::kOther;
+    if (peer == Peer::kNetwork || peer == Peer::kPipe || peer == Peer::kDevice) {
+      clear_sets(call);
+      set[fd / kBits] = bit;
+      return {1};
+    }
+  }
+  return {0};
 }
 
 // The answers come round in turn, since none of them ends every caller's loop.
@@ -97,6 +114,11 @@ Answer answer_wait(const CallKind &kind, const SystemCall &call, kernel::Trust t
   const bool may_time_out = has_timeout(kind, call) || trust == kernel::Trust::kTakesTimeouts;
   const bool lost_its_count = kind.group == CallGroup::kSelect && call.arguments[0] == 0 &&
                               (call.arguments[1] | call.arguments[2] | call.arguments[3]) != 0;
+  if (turn >= kGentleTries && !may_time_out && kind.group == CallGroup::kSelect) {
+    if (const Answer shown = show_one_readable(call); shown.result != 0) {
+      return shown;
+    }
+  }
   if (turn < kGentleTries || !may_time_out || lost_its_count) {
     return {-EINTR};
   }
@@ -129,7 +151,12 @@ Answer choose_answer(const CallKind &kind, const SystemCall &call, kernel::Trust
   case CallGroup::kSleep:
     return {0, true};
   case CallGroup::kChild:
-    return gentle ? Answer{-EINTR} : Answer{-ECHILD, true}; // often read as "it has ended well"
+    // Code that reaps a child whose exec has failed counts on the wait. To other code, ECHILD
+    // often means "it has ended well".
+    return gentle || (call.number == SYS_wait4 &&
+                      is_about_to_end_or_exec(static_cast<pid_t>(call.arguments[0])))
+               ? Answer{-EINTR}
+               : Answer{-ECHILD, true};
   case CallGroup::kFileLock:
     return {gentle ? -EINTR : -ENOLCK};
   case CallGroup::kOpen:

@@ -1,7 +1,9 @@
 #include "core/interrupt/context.h"
 
+#include <algorithm>
 #include <cerrno>
 #include <linux/futex.h>
+#include <sys/syscall.h>
 
 namespace curfew::core {
 namespace {
@@ -78,6 +80,14 @@ void InterruptedCall::end_with(long result) {
   context_.uc_mcontext.gregs[REG_RIP] = static_cast<greg_t>(call_.resumes_at);
 }
 
+void InterruptedCall::resume_futex_wait() {
+  if (fate_ == Fate::kInterrupted && call_.number == SYS_futex && may_be_futex() &&
+      (static_cast<int>(call_.arguments[1]) & FUTEX_CMD_MASK) == FUTEX_WAIT_BITSET) {
+    context_.uc_mcontext.gregs[REG_RAX] = SYS_futex;
+    context_.uc_mcontext.gregs[REG_RIP] = static_cast<greg_t>(call_.resumes_at - kInstructionSize);
+  }
+}
+
 #elif defined(__aarch64__)
 
 namespace {
@@ -118,14 +128,25 @@ void InterruptedCall::end_with(long result) {
   context_.uc_mcontext.pc = call_.resumes_at;
 }
 
+void InterruptedCall::resume_futex_wait() {} // the result has overwritten the futex's address
+
 #else
 
 uintptr_t program_counter(const ucontext_t & /*context*/) { return 0; }
 InterruptedCall::InterruptedCall(ucontext_t &context, const SystemCall & /*seen*/)
     : context_(context) {}
 void InterruptedCall::end_with(long /*result*/) {}
+void InterruptedCall::resume_futex_wait() {}
 
 #endif
+
+// The kernel saves the context on the stack that the handler runs on.
+bool has_room_for_handler(const ucontext_t &context) {
+  constexpr uintptr_t kNeeded = 3584;
+  const uintptr_t left =
+      reinterpret_cast<uintptr_t>(&context) - reinterpret_cast<uintptr_t>(context.uc_stack.ss_sp);
+  return left >= std::min<uintptr_t>(kNeeded, context.uc_stack.ss_size);
+}
 
 bool InterruptedCall::may_be_futex() const {
   const uintptr_t *arguments = call_.arguments;

@@ -28,6 +28,8 @@ public:
 
   // Makes it return this, and not restart.
   void end_with(long result);
+  // If the signal has ended a futex wait with an absolute timeout, has it made again.
+  void resume_futex_wait();
 
 private:
   ucontext_t &context_;
@@ -38,6 +40,9 @@ private:
 
 // Where the thread was; 0 on a processor that isn't provided for.
 uintptr_t program_counter(const ucontext_t &context);
+
+// False if the handler is on an alternate stack that is too small for its work.
+bool has_room_for_handler(const ucontext_t &context);
 
 inline constexpr bool kCanEndCalls =
 #if defined(__x86_64__) || defined(__aarch64__)

@@ -61,6 +61,10 @@ int Interrupter::follow(Thread &thread) {
   const int64_t scope = node != nullptr ? node->handle.value() : 0;
   const bool was_watched = watched_.exchange(0) != 0;
   delete_timer();
+  if (ever_armed_.load()) {
+    ever_armed_.store(false);
+    kernel::discard_own_signals(signal_);
+  }
   alone_.store(false, kernel::relaxed);             // only this thread's child sets it
   thread.in_own_wait.store(false, kernel::relaxed); // a longjmp may have left it set
   int error = enrolled_ || !request ? 0 : enrol(thread);
@@ -98,6 +102,7 @@ void Interrupter::end_of_thread() {
 }
 
 // A thread would be a poor gift to a child that only means to exec, so the kernel keeps the time.
+// Such a child often resets every handler first, so its signal is one that is then ignored.
 void Interrupter::after_fork(bool own_thread) {
   timer_.store(-1);
   enrolled_ = false;
@@ -108,6 +113,9 @@ void Interrupter::after_fork(bool own_thread) {
   }
   id_ = kernel::sys_int(SYS_gettid);
   alone_.store(true);
+  unblocked_.end();
+  signal_ = kSignalWhenAlone;
+  unblocked_.begin(signal_);
   const Handle scope = Handle::from(watched_.load());
   arm(scope, *effective_deadline(scope), true);
 }
@@ -122,9 +130,10 @@ void Interrupter::poke() {
 
 void Interrupter::on_signal(ucontext_t &context) {
   Interrupter *self = current.thread != nullptr ? &current.thread->interrupter : nullptr;
-  if (self == nullptr || !self->is_watched()) {
+  if (self == nullptr || !self->is_watched() || !has_room_for_handler(context)) {
     return;
   }
+  self->heard_.store(true);
   const int callers_errno = errno;
   if (self->style_.load() == Style::kErrors) {
     self->end_call(context);
@@ -146,6 +155,7 @@ void Interrupter::end_call(ucontext_t &context) {
       current.top->handle != scope) {
     return;
   }
+  call.resume_futex_wait();
   static constexpr CallKind kUntold{kNoCall, "syscall", CallGroup::kOther};
   const bool untold = call.call().number == kNoCall && call.fate() == Fate::kInterrupted;
   const CallKind *kind =

@@ -37,6 +37,8 @@ public:
 private:
   using Style = InterruptRequest::Style;
 
+  static constexpr int kSignalWhenAlone = SIGURG;
+
   // The last call that the thread was seen in, for its handler to read at any moment.
   class Sighting {
   public:
@@ -57,6 +59,7 @@ private:
   Deadline look_before_the_stop(Handle scope, Deadline due, Deadline now);
   Deadline look_after_the_stop(Handle scope);
   bool is_worth_signalling();
+  int handled_signal() const;
   bool arm(Handle scope, Deadline at, bool repeat);
 
   // The owner's, and its handler's.
@@ -78,8 +81,10 @@ private:
   // In a forked child, which has no signaller until it enters or leaves a scope.
   Atomic<bool> alone_{false};
 
-  Atomic<int> timer_{-1};        // made by the signaller, deleted by whoever takes it out
-  Atomic<bool> answered_{false}; // the handler has ended a call since the last look
+  Atomic<int> timer_{-1};          // made by the signaller, deleted by whoever takes it out
+  Atomic<bool> answered_{false};   // the handler has ended a call since the last look
+  Atomic<bool> heard_{false};      // or has run at all
+  Atomic<bool> ever_armed_{false}; // a signal may be pending, if the host has blocked it
   Sighting seen_;
 
   // The signaller's.
@@ -89,7 +94,9 @@ private:
     Deadline first_signal = time::kNever;
     Deadline next = time::kLongAgo;
     Duration pause = 0;
-    bool can_see = false; // /proc tells what the thread is blocked in
+    int signal = 0;         // the timer's
+    bool signalled = false; // at the last look
+    bool can_see = false;   // /proc tells what the thread is blocked in
     IdleWatch idle;
   } progress_;
 };

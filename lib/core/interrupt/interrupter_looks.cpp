@@ -22,13 +22,24 @@ Deadline Interrupter::next_due() const {
   return due && *due > time::now() ? *due : time::kNever;
 }
 
+// The handler is looked for each time: without it, the signal would kill the process.
+int Interrupter::handled_signal() const {
+  const bool strategy = style_.load() == Style::kSignal;
+  if (!strategy && !alone_.load()) {
+    return kernel::handle_spare_signal(kernel::Calls::kRestart);
+  }
+  const int signal = strategy ? strategys_signal_.load() : kSignalWhenAlone;
+  const kernel::Calls calls = strategy ? kernel::Calls::kInterrupt : kernel::Calls::kRestart;
+  return kernel::handle_signal(signal, calls) == 0 ? signal : -1;
+}
+
 bool Interrupter::arm(Handle scope, Deadline at, bool repeat) {
+  const int signal = handled_signal();
+  if (std::exchange(progress_.signal, signal) != signal) {
+    delete_timer();
+  }
+  ever_armed_.store(true);
   if (timer_.load() < 0) {
-    // The handler is looked for each time: without it, the signal would kill the process.
-    const int chosen = style_.load() == Style::kSignal ? strategys_signal_.load() : 0;
-    const int signal = chosen == 0 ? kernel::handle_spare_signal(kernel::Calls::kRestart)
-                       : kernel::handle_signal(chosen, kernel::Calls::kInterrupt) == 0 ? chosen
-                                                                                       : -1;
     auto timer = kernel::SignalTimer::open(signal, kernel::Purpose::kInterrupt, id_);
     timer_.store(timer->release());
   }
@@ -52,7 +63,7 @@ bool Interrupter::is_worth_signalling() {
     return !call;
   }
   seen_.set(*call);
-  return true;
+  return !would_take_signal(*call, kernel::known_spare_signal(kernel::Calls::kRestart));
 }
 
 Deadline Interrupter::look() {
@@ -115,7 +126,9 @@ Deadline Interrupter::look_after_the_stop(Handle scope) {
     return progress.next;
   }
   const bool blocked = is_worth_signalling() && arm(scope, time::kLongAgo, false);
-  const bool retrying = answered_.exchange(false) || (blocked && progress.can_see);
+  const bool heard = heard_.exchange(false);
+  const bool deaf = std::exchange(progress.signalled, blocked) && !heard; // it blocks the signal
+  const bool retrying = answered_.exchange(false) || (blocked && progress.can_see && !deaf);
   const bool briskly = retrying && longest == longest_gap(0);
   progress.pause = briskly ? kShortestGap : std::clamp(2 * progress.pause, kShortestGap, longest);
   progress.next = now + progress.pause;

@@ -4,10 +4,15 @@
 #include "kernel/syscall.h"
 
 #include <algorithm>
-#include <cstdio>
+#include <charconv>
 #include <cstdlib>
+#include <cstring>
 #include <fcntl.h>
 #include <iterator>
+#include <span>
+#include <string_view>
+#include <sys/signalfd.h>
+#include <sys/stat.h>
 
 namespace curfew::core {
 namespace {
@@ -79,6 +84,39 @@ constexpr CallKind kStoppableCalls[] = {
 #endif
 };
 
+// The path is put together in `text`, and the file's start then takes its place.
+bool read_proc(std::string_view before, int number, std::string_view after, std::span<char> text) {
+  char *end = std::copy(before.begin(), before.end(), text.data());
+  end = std::to_chars(end, text.data() + text.size(), number).ptr;
+  *std::copy(after.begin(), after.end(), end) = '\0';
+  const kernel::UniqueFd file(
+      kernel::sys_int(SYS_openat, AT_FDCWD, text.data(), O_RDONLY | O_CLOEXEC));
+  const long size = file ? kernel::sys(SYS_read, file.get(), text.data(), text.size() - 1) : -1;
+  text[static_cast<size_t>(std::max(size, 0L))] = '\0';
+  return size > 0;
+}
+
+uint64_t signals_awaited_by(const SystemCall &call) {
+  uint64_t set = 0;
+  if (call.number == SYS_rt_sigtimedwait) {
+    // The call may be over, and its memory gone.
+    const kernel::UniqueFd memory(
+        kernel::sys_int(SYS_openat, AT_FDCWD, "/proc/self/mem", O_RDONLY | O_CLOEXEC));
+    kernel::sys(SYS_pread64, memory.get(), &set, sizeof set, call.arguments[0]);
+  } else if (call.number == SYS_read && call.arguments[2] >= sizeof(signalfd_siginfo)) {
+    constexpr std::string_view kField = "\nsigmask:";
+    const auto fd = static_cast<int>(call.arguments[0]);
+    struct stat file {};
+    char text[256];
+    if (kernel::sys(SYS_fstat, fd, &file) == 0 && !S_ISSOCK(file.st_mode) &&
+        !S_ISFIFO(file.st_mode) && read_proc("/proc/self/fdinfo/", fd, "", text)) {
+      const char *field = std::strstr(text, kField.data());
+      set = field != nullptr ? std::strtoull(field + kField.size(), nullptr, 16) : 0;
+    }
+  }
+  return set;
+}
+
 } // namespace
 
 const CallKind *stoppable_call(long number) {
@@ -89,13 +127,9 @@ const CallKind *stoppable_call(long number) {
 
 std::optional<SystemCall> call_of_thread(pid_t thread) {
   char text[256];
-  (void)std::snprintf(text, sizeof text, "/proc/self/task/%d/syscall", thread);
-  const kernel::UniqueFd file(kernel::sys_int(SYS_openat, AT_FDCWD, text, O_RDONLY | O_CLOEXEC));
-  const long size = file ? kernel::sys(SYS_read, file.get(), text, sizeof text - 1) : -1;
-  if (size <= 0) {
+  if (!read_proc("/proc/self/task/", thread, "/syscall", text)) {
     return std::nullopt;
   }
-  text[size] = '\0';
   SystemCall call{};
   char *rest = text;
   call.number = text[0] >= '0' && text[0] <= '9' ? std::strtol(text, &rest, 10) : kNoCall;
@@ -107,6 +141,36 @@ std::optional<SystemCall> call_of_thread(pid_t thread) {
     call.resumes_at = std::strtoul(rest, &rest, 16);
   }
   return call;
+}
+
+bool would_take_signal(const SystemCall &call, int signal) {
+  return signal > 0 && (signals_awaited_by(call) >> (signal - 1) & 1) != 0;
+}
+
+bool is_about_to_end_or_exec(pid_t child) {
+  // The fields of proc_pid_stat(5), counted from the state, and the kernel's PF_ flags.
+  enum : uint8_t { kFlags = 6, kUserTicks = 11, kSystemTicks = 12, kFields };
+  constexpr uint64_t kExiting = 0x4;
+  constexpr uint64_t kHasNotExeced = 0x40;
+  constexpr uint64_t kFewTicks = 5;
+  char text[256];
+  const char *at =
+      child > 0 && read_proc("/proc/", child, "/stat", text) ? std::strrchr(text, ')') : nullptr;
+  if (at == nullptr || at[1] == '\0') {
+    return false;
+  }
+  const bool busy = at[2] == 'R' || at[2] == 'D';
+  uint64_t fields[kFields]{};
+  for (uint64_t &field : fields) {
+    if (at = std::strchr(at, ' '); at == nullptr) {
+      return false;
+    }
+    ++at;
+    std::from_chars(at, at + std::strlen(at), field);
+  }
+  const bool young = fields[kUserTicks] + fields[kSystemTicks] < kFewTicks;
+  return (fields[kFlags] & kExiting) != 0 ||
+         (busy && young && (fields[kFlags] & kHasNotExeced) != 0);
 }
 
 } // namespace curfew::core

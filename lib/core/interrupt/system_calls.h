@@ -50,4 +50,11 @@ struct SystemCall {
 inline constexpr long kNoCall = -1;
 std::optional<SystemCall> call_of_thread(pid_t thread);
 
+// Whether the call would hand this signal to the host as its result: sigwait, or a signalfd's read.
+bool would_take_signal(const SystemCall &call, int signal);
+
+// Whether the child is exiting, or is busy just after its fork. A wait for it will soon be over.
+// Async-signal-safe.
+bool is_about_to_end_or_exec(pid_t child);
+
 } // namespace curfew::core
