@@ -79,6 +79,41 @@ void call_with_hook(benchmark::State &state) {
 }
 BENCHMARK(call_with_hook)->MinTime(0.05);
 
+void read_clock(benchmark::State &state) {
+  timespec now{};
+  for ([[maybe_unused]] auto _ : state) {
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    benchmark::DoNotOptimize(now);
+  }
+}
+BENCHMARK(read_clock)->MinTime(0.1);
+
+// A timeout policy, with or without a closed breaker around it, and perhaps a retry around those.
+void breaker(benchmark::State &state, bool present, bool with_result, bool retried) {
+  curfew_policy *inner = policy_for(CURFEW_COOPERATIVE);
+  curfew_breaker_opts options{};
+  options.size = sizeof options;
+  options.inner = inner;
+  curfew_policy *outer = nullptr;
+  curfew_policy_breaker(&options, &outer);
+  curfew_retry_opts again{};
+  again.size = sizeof again;
+  again.flags = CURFEW_POLICY_IDEMPOTENT;
+  again.inner = present ? outer : inner;
+  curfew_policy *retry = nullptr;
+  curfew_policy_retry(&again, &retry);
+  time_calls(state, retried ? retry : again.inner, nullptr, with_result);
+  for (curfew_policy *policy : {retry, outer, inner}) {
+    curfew_policy_free(policy);
+  }
+}
+BENCHMARK_CAPTURE(breaker, bare_without, false, false, false)->MinTime(0.1);
+BENCHMARK_CAPTURE(breaker, bare_with, true, false, false)->MinTime(0.1);
+BENCHMARK_CAPTURE(breaker, result_without, false, true, false)->MinTime(0.1);
+BENCHMARK_CAPTURE(breaker, result_with, true, true, false)->MinTime(0.1);
+BENCHMARK_CAPTURE(breaker, retry_without, false, true, true)->MinTime(0.1);
+BENCHMARK_CAPTURE(breaker, retry_with, true, true, true)->MinTime(0.1);
+
 void strategy(benchmark::State &state, const char *name) {
   curfew_policy *policy = policy_for(name);
   time_calls(state, policy, nullptr, true);

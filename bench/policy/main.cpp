@@ -16,6 +16,15 @@ int main(int argc, char **argv) {
           ratio(figures.time("call_with_key_and_result"), figures.time("enter_leave_named")), 2);
   at_most("warm walk-away call / std::async and wait_for",
           ratio(figures.time("strategy/walk_away"), figures.time("std_async")), 1);
+  for (const auto &[name, what] : {std::pair{"bare", "a call"},
+                                   {"result", "a call with a result"},
+                                   {"retry", "a call under a retry"}}) {
+    const bench::Figure with = figures.time(std::string("breaker/") + name + "_with");
+    const bench::Figure without = figures.time(std::string("breaker/") + name + "_without");
+    at_most(std::string("what a closed breaker adds to ") + what + " / clock reading",
+            ratio(with && without ? *with - *without : bench::Figure{}, figures.time("read_clock")),
+            2);
+  }
   for (const std::string delay : {"fixed", "learned"}) {
     const auto against_unhedged = [&](const char *counter) {
       return ratio(figures.counter("hedged/" + delay, counter),

@@ -63,6 +63,7 @@ func main() {
 	testing.Init()
 	check(flag.Set("test.benchtime", "150ms"))
 	flag.Parse()
+	defer fmt.Print(bursts())
 
 	fds, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_DGRAM|syscall.SOCK_NONBLOCK, 0)
 	check(err)
@@ -80,6 +81,13 @@ func main() {
 	goRead := afterWrite(func(context.Context) (int, error) { return reader.Read(buffer) })
 	ask := func(ctx context.Context) { check(ctx.Err()) }
 	do := func(ctx context.Context) { check(curfew.Do(ctx, func() error { return nil })) }
+	calling := func(policy *curfew.Policy, err error) func(context.Context) {
+		check(err)
+		return func(ctx context.Context) {
+			_, err := curfew.Call(ctx, policy, func(context.Context) (int, error) { return 0, nil })
+			check(err)
+		}
+	}
 
 	cases := []struct {
 		name      string
@@ -95,6 +103,8 @@ func main() {
 		{"Err of a curfew context", under(curfew.WithTimeout, ask), true},
 		{"Do under a standard context", under(context.WithTimeout, do), false},
 		{"Do under a curfew context", under(curfew.WithTimeout, do), false},
+		{"Call with a timeout", under(context.WithTimeout, calling(curfew.Timeout(time.Minute, nil))), false},
+		{"Call that walks away", under(context.WithTimeout, calling(curfew.WalkAway(time.Minute, nil))), false},
 		{"write, then os.File.Read with a deadline", under(context.WithTimeout, goRead), false},
 		{"write, then Read under a standard context", under(context.WithTimeout, ourRead), true},
 		{"write, then Read under a curfew context", under(curfew.WithTimeout, ourRead), true},
@@ -115,8 +125,7 @@ func main() {
 		slices.Sort(times)
 		fmt.Printf("%9.2f ns  %d allocations  %s\n", times[rounds/2], results[i][0].AllocsPerOp(), each.name)
 		if most := slices.Max(calls); each.operation {
-			verdict := map[bool]string{true: "met", false: "MISSED"}[most <= 1]
-			defer fmt.Printf("%-6s %9.3f  <= %-7d Go: cgo calls for %s\n", verdict, most, 1, each.name)
+			defer fmt.Print(verdict(most, 1, "cgo calls for "+each.name))
 		}
 	}
 }
