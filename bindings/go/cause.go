@@ -15,7 +15,14 @@ func isOverdue(ctx context.Context) bool {
 	return ok && time.Until(deadline) <= 0 && ctx.Err() == nil
 }
 
+// nearestOwn finds the nearest of our contexts, and has it pass its end down if that has come.
+func nearestOwn(ctx context.Context) (own *tokenContext, ended bool) {
+	own, _ = ctx.Value(tokenKey{}).(*tokenContext)
+	return own, own != nil && own.Err() != nil
+}
+
 func awaitTimer(ctx context.Context) {
+	nearestOwn(ctx)
 	patience := time.NewTimer(goTimerPatience)
 	defer patience.Stop()
 	select {
@@ -27,14 +34,10 @@ func awaitTimer(ctx context.Context) {
 // causeOfStop is ctx's cause, for an operation that has been stopped. If that was ctx's doing, ctx
 // is done by the time that this returns.
 func causeOfStop(ctx context.Context, reason Reason) error {
-	// One of ours that is further up passes its end down when it is asked.
-	own, _ := ctx.Value(tokenKey{}).(*tokenContext)
-	if own != nil {
-		_ = own.Err()
-	}
+	own, ended := nearestOwn(ctx)
 	// The deadline of one of ours is on libcurfew's clock, which may be frozen.
 	deadline, _ := ctx.Deadline()
-	if reason == ReasonTimeout && (own == nil || !deadline.Equal(own.deadline) || own.Err() != nil) && isOverdue(ctx) {
+	if reason == ReasonTimeout && (own == nil || ended || !deadline.Equal(own.deadline)) && isOverdue(ctx) {
 		awaitTimer(ctx)
 	}
 	return context.Cause(ctx)
