@@ -10,6 +10,7 @@
 #include "policy/outcome.h"
 
 #include <coroutine>
+#include <optional>
 
 namespace curfew::policy {
 
@@ -56,7 +57,7 @@ public:
   using Handle = std::coroutine_handle<promise_type>;
 
   struct promise_type {
-    Outcome outcome;
+    std::optional<Outcome> outcome;
     Handle awaiter{}; // the coroutine that has suspended for this one's sake
 
     // Inlined, or GCC takes the template for no match of the operator delete.
@@ -73,7 +74,7 @@ public:
     Pending get_return_object() { return Pending(Handle::from_promise(*this)); }
     std::suspend_never initial_suspend() const { return {}; }
     std::suspend_always final_suspend() const noexcept { return {}; }
-    void return_value(Outcome &&made) { outcome = std::move(made); }
+    void return_value(Outcome &&made) { outcome.emplace(std::move(made)); }
     void unhandled_exception() const {}
   };
 
@@ -87,8 +88,9 @@ public:
   }
 
   bool done() const { return !handle_ || handle_.done(); }
-  // For one that is done, as all are that have no strand.
-  Outcome take() { return std::move(handle_ ? handle_.promise().outcome : ready_); }
+  // These are for one that is done, as all are that have no strand.
+  Outcome &outcome() { return *(handle_ ? handle_.promise().outcome : ready_); }
+  Outcome take() { return std::move(outcome()); }
 
   bool await_ready() const { return done(); }
   void await_suspend(Handle awaiter) const { handle_.promise().awaiter = awaiter; }
@@ -101,7 +103,7 @@ private:
   template <class Other> static void find_frames(const Other & /*other*/, Frames *& /*frames*/) {}
 
   Handle handle_{};
-  Outcome ready_;
+  std::optional<Outcome> ready_;
 };
 
 // `co_await Waiting(context, how)` is core::wait(how), for a thread or a strand.

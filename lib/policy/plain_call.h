@@ -80,26 +80,20 @@ inline bool is_plain(const curfew_call_opts &options) {
     return finish(scope, start, &attempt, code);
   }
   if (result != nullptr) {
-    const curfew_result made{.size = result->size,
-                             .outcome = CURFEW_OUTCOME_OK,
-                             .code = code,
-                             .reason = CURFEW_REASON_NONE,
-                             .flags = 0,
-                             .attempts = 1,
-                             .signal = 0,
-                             .value = attempt.value,
-                             .length = attempt.length,
-                             .budget = outermost,
-                             .elapsed = 0,
-                             .strategy = CURFEW_COOPERATIVE,
-                             .key = key,
-                             .why = "",
-                             .refusal = CURFEW_REFUSAL_NONE,
-                             .retry_end = CURFEW_RETRY_NONE};
-    if (made.size == sizeof made) [[likely]] {
-      *result = made;
-    } else {
-      std::memcpy(result, &made, kFirstResultSize);
+    result->outcome = CURFEW_OUTCOME_OK;
+    result->code = code;
+    result->reason = CURFEW_REASON_NONE;
+    result->attempts = 1;
+    result->signal = 0;
+    result->value = attempt.value;
+    result->length = attempt.length;
+    result->budget = outermost;
+    result->strategy = CURFEW_COOPERATIVE;
+    result->key = key;
+    result->why = "";
+    if (result->size != kFirstResultSize) {
+      result->refusal = CURFEW_REFUSAL_NONE;
+      result->retry_end = CURFEW_RETRY_NONE;
     }
   }
   if (result != nullptr || passage.breaker != nullptr) {

@@ -21,11 +21,14 @@ bool suits(const curfew_timeout_opts &options, const Strategy &strategy) {
 }
 
 // A child that sees its deadline may get an answer out before it is killed. That would be luck, so
-// the answer counts only if it was in time. Under a frozen clock, the child knows of no deadline.
+// the answer counts only if it was in time. Under a frozen clock, the child is on the real one.
 Outcome enforce_on_thread(const Timeout &policy, Context context) {
   const bool kills = policy.strategy->enforce == run_in_subprocess && policy.grace <= 0;
   context.notes_end = context.notes_end || (kills && !time::is_frozen());
   Outcome outcome = policy.strategy->enforce(policy, context);
+  if (policy.strategy->enforce == run_in_subprocess && time::is_frozen()) {
+    outcome.ended = time::kNever;
+  }
   if (kills && outcome.ended != time::kNever && ended_late(outcome, outcome.ended)) {
     outcome.stop_if_scope_has();
   }

@@ -41,7 +41,7 @@ std::string take_cell(std::string &row) {
 // Runs `clean_up` in its destructor, which mustn't throw.
 template <class Fn> struct tidy {
   explicit tidy(Fn given) : clean_up(std::move(given)) {}
-  ~tidy() { clean_up(); }
+  ~tidy() { clean_up(); } // NOLINT(bugprone-exception-escape): that none does is what is tested
   Fn clean_up;
 };
 

@@ -24,16 +24,19 @@ static bool refuses(const curfew_policy *policy) {
   return call(policy, AMPLE, take, 0).refusal == CURFEW_REFUSAL_BREAKER_OPEN;
 }
 
-/* A breaker with nothing but a limit inside has a fast path, and this inner policy keeps it off. */
-#define EACH_PATH(inner)                                                                           \
-  const curfew_policy *const paths_[] = {NULL, RETRY(.attempts = 1)};                              \
-  for (const curfew_policy *const *path_ = paths_, *inner = NULL;                                  \
-       path_ != paths_ + COUNT_OF(paths_) && (inner = *path_, true); path_++)
+/* A breaker with nothing but a limit inside has a fast path, and a retry inside keeps it off that.
+ */
+enum { FAST_PATH, GENERAL_PATH, PATHS };
+
+static const curfew_policy *inner_for(int path) {
+  return path == FAST_PATH ? NULL : RETRY(.attempts = 1);
+}
 
 TEST(it_opens_at_the_ratio_but_not_before_the_minimum_of_calls) {
-  EACH_PATH(inner) {
-    assert_int_equal(after(BREAKER(.inner = inner, .min_calls = 4), "eee"), CURFEW_BREAKER_CLOSED);
-    const curfew_policy *policy = BREAKER(.inner = inner, .min_calls = 4);
+  for (int path = 0; path < PATHS; path++) {
+    assert_int_equal(after(BREAKER(.inner = inner_for(path), .min_calls = 4), "eee"),
+                     CURFEW_BREAKER_CLOSED);
+    const curfew_policy *policy = BREAKER(.inner = inner_for(path), .min_calls = 4);
     assert_int_equal(after(policy, "ssset"), CURFEW_BREAKER_CLOSED);
     assert_int_equal(after(policy, "e"), CURFEW_BREAKER_OPEN);
 
@@ -59,8 +62,9 @@ TEST(timeouts_can_have_a_ratio_of_their_own) {
 }
 
 TEST(calls_leave_the_window_a_tenth_at_a_time) {
-  EACH_PATH(inner) {
-    const curfew_policy *policy = BREAKER(.inner = inner, .window = CURFEW_SEC(10), .min_calls = 5);
+  for (int path = 0; path < PATHS; path++) {
+    const curfew_policy *policy =
+        BREAKER(.inner = inner_for(path), .window = CURFEW_SEC(10), .min_calls = 5);
     after(policy, "ess");
     curfew_sleep(CURFEW_SEC(5));
     after(policy, "s");
@@ -113,8 +117,9 @@ static int blame_all_but_eio(void *context, const curfew_result *error) {
 }
 
 TEST(only_what_the_dependency_did_is_counted) {
-  EACH_PATH(inner) {
-    const curfew_policy *policy = BREAKER(.inner = inner, .is_failure = blame_all_but_eio);
+  for (int path = 0; path < PATHS; path++) {
+    const curfew_policy *policy =
+        BREAKER(.inner = inner_for(path), .is_failure = blame_all_but_eio);
     assert_timed_cancel_ends(curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, NULL));
     assert_int_equal(call(policy, 0, take, 0).refusal, CURFEW_REFUSAL_STOPPED);
     assert_int_equal(counts_of(policy).calls, 0);

@@ -25,7 +25,8 @@ TEST(calls_run_up_to_the_cap_queue_in_order_and_are_then_refused_at_once) {
   curfew_nursery_close(nursery, NULL);
   for (int64_t i = 0; i < 5; i++) {
     assert_int_equal(errands[i].result.code, 0);
-    assert_int_equal(errands[i].result.elapsed, CURFEW_SEC(i / 2 + 1) - i / 2 * 2);
+    const int64_t ahead = i / 2; /* pairs, each of which came 2 ns sooner */
+    assert_int_equal(errands[i].result.elapsed, CURFEW_SEC(ahead + 1) - 2 * ahead);
   }
   assert_int_equal(counts_of(policy).running + counts_of(policy).queued, 0);
 }

@@ -183,7 +183,21 @@ void Breaker::judge(Phase admitted, const Outcome &outcome, Cause cause) const {
   count(admitted, verdict, now, cause);
 }
 
-Pending Breaker::apply(Context given) const {
+Pending Breaker::apply(const Context &given) const {
+  const Phase seen = phase();
+  const bool plain =
+      state_of(seen) == CURFEW_BREAKER_CLOSED && given.strand == nullptr && !telemetry::active();
+  return plain ? pass_through(seen, given) : apply_in_full(given);
+}
+
+// With nothing to suspend for and nobody watching, a closed breaker needs no frame and no span.
+Pending Breaker::pass_through(Phase admitted, const Context &given) const {
+  Pending done = policy::begin(inner, given);
+  judge(admitted, done.outcome(), {.key = given.work->key});
+  return done;
+}
+
+Pending Breaker::apply_in_full(Context given) const {
   const Span span(CURFEW_EVENT_COMPOSER, kBreakerName, given, watched_time_left(), 0,
                   state_of(phase()));
   const Context inside = span.inside(given);

@@ -25,7 +25,7 @@ public:
 
   Phase phase() const { return phase_.load(); }
 
-  Pending apply(Context given) const;
+  Pending apply(const Context &given) const;
 
   // These count a use that has ended. The first is called in the scope that the use was under.
   void judge(Phase admitted, const Outcome &outcome, Cause cause) const;
@@ -49,6 +49,8 @@ private:
     uint64_t timeouts = 0;
   };
 
+  Pending apply_in_full(Context given) const;
+  Pending pass_through(Phase admitted, const Context &given) const;
   std::optional<Phase> admit(Cause cause, Duration &open_for) const;
   std::optional<Phase> admit_probe(Duration &open_for) const;
   void count_under_lock(Phase admitted, Verdict verdict, Cause cause) const;
