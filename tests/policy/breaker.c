@@ -100,7 +100,7 @@ TEST(a_probe_holds_its_turn_until_it_is_cancelled_or_has_had_its_time) {
   curfew_sleep(CURFEW_SEC(1));
   assert_timed_cancel_ends(curfew_call(policy, AMPLE, sleep_for_good, NULL, NULL, NULL));
 
-  curfew_nursery *nursery = open_nursery();
+  curfew_nursery *nursery = new_nursery();
   struct errand stuck = {policy, CURFEW_FOREVER, fail_after, HOUR, {0}};
   send_errand(nursery, &stuck);
   assert_true(refuses(policy));
@@ -248,7 +248,7 @@ TEST(changes_are_heard_in_order_however_slow_the_listener) {
       BREAKER(.min_calls = 1, .probes = 2, .on_change = note_change_slowly, .context = &log);
   after(policy, "e");
   curfew_sleep(HOUR);
-  curfew_nursery *nursery = open_nursery();
+  curfew_nursery *nursery = new_nursery();
   struct errand probe = {policy, AMPLE, take, 0, {0}};
   send_errand(nursery, &probe);
   assert_int_equal(after(policy, "e"), CURFEW_BREAKER_OPEN);

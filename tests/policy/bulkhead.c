@@ -10,7 +10,7 @@ static curfew_bulkhead_counts counts_of(const curfew_policy *policy) {
 
 TEST(calls_run_up_to_the_cap_queue_in_order_and_are_then_refused_at_once) {
   const curfew_policy *policy = BULKHEAD(2, .queue = 3);
-  curfew_nursery *nursery = open_nursery();
+  curfew_nursery *nursery = new_nursery();
   struct errand errands[5];
   for (size_t i = 0; i < COUNT_OF(errands); i++) {
     errands[i] = (struct errand){policy, AMPLE, take, CURFEW_SEC(1), {0}};
@@ -33,7 +33,7 @@ TEST(calls_run_up_to_the_cap_queue_in_order_and_are_then_refused_at_once) {
 
 TEST(the_queue_obeys_the_deadline_a_cancel_and_its_own_limit) {
   const curfew_policy *policy = BULKHEAD(1, .queue = 1, .max_wait = ROOMY);
-  curfew_nursery *nursery = open_nursery();
+  curfew_nursery *nursery = new_nursery();
   struct errand holder = {policy, AMPLE, take, CURFEW_SEC(10), {0}};
   send_errand(nursery, &holder);
 

@@ -162,7 +162,7 @@ void send_errand(curfew_nursery *nursery, struct errand *errand) {
   assert_int_equal(curfew_sleep(1), 0);
 }
 
-curfew_nursery *open_nursery(void) {
+curfew_nursery *new_nursery(void) {
   curfew_nursery *nursery = NULL;
   assert_int_equal(curfew_nursery_open(NULL, &nursery), 0);
   return nursery;

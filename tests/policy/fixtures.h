@@ -61,7 +61,7 @@ struct errand {
 };
 /* On the virtual clock: returns a nanosecond later, when the call has blocked or ended. */
 void send_errand(curfew_nursery *nursery, struct errand *errand);
-curfew_nursery *open_nursery(void);
+curfew_nursery *new_nursery(void);
 
 curfew_abandoned_counts abandoned_counts(void);
 

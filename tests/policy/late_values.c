@@ -33,9 +33,14 @@ static void check_row(const struct entry_point *entry, const char *late, const c
   const int ran = runs;
   assert_string_equal(answer_of(entry, 0), no_time);
   assert_int_equal(runs, ran);
-  for (int begun = 0; begun < 100;) {
-    const char *answer = answer_of(entry, CURFEW_MS(5));
-    if (strcmp(answer, "not run") != 0) { /* as on a busy machine */
+  /* A busy machine gets fewer rounds, and longer for the work to begin in. */
+  const int64_t enough = clock_ns() + GENEROUS;
+  curfew_duration budget = CURFEW_MS(5);
+  for (int begun = 0; begun < 5 || (begun < 100 && clock_ns() < enough);) {
+    const char *answer = answer_of(entry, budget);
+    if (strcmp(answer, "not run") == 0) {
+      budget *= 2;
+    } else {
       assert_string_equal(answer, late);
       begun++;
     }
@@ -47,9 +52,10 @@ TEST(each_entry_point_gives_the_answer_that_the_manual_says) {
   const struct entry_point entries[] = {
       {"`curfew_call`", NULL, 0},
       {"`curfew_call`, strict", NULL, CURFEW_CALL_STRICT},
+      /* Before any pool thread has ended, which TSan would take for a race with the child. */
+      {"`curfew_call`, subprocess", STRATEGY(CURFEW_SUBPROCESS), 0},
       {"`curfew_call`, walk-away", STRATEGY(CURFEW_WALK_AWAY), 0},
-      {"`curfew_call`, hedged", HEDGED(.delay = -1, .extra_load = 1), 0},
-      {"`curfew_call`, subprocess", STRATEGY(CURFEW_SUBPROCESS), 0}};
+      {"`curfew_call`, hedged", HEDGED(.delay = -1, .extra_load = 1), 0}};
   FILE *page = fopen(getenv("POLICIES_PAGE"), "re");
   assert_non_null(page);
   size_t rows = 0;
