@@ -39,9 +39,9 @@ CURFEW_INLINE curfew_duration curfew_duration_of(double count, curfew_duration u
 /* The longest text that curfew_duration_parse reads, in bytes. */
 #define CURFEW_DURATION_INPUT_MAX 256
 
-/* Reads a duration as people write one: 250ms, 1.5s, 1h30m, "2 min", 5S, 90 (seconds), inf.
- * The locale plays no part. Fractions of a nanosecond round up, and too large a value is
- * CURFEW_FOREVER.
+/* Reads a duration as people write one: 250ms, 1.5s, 1h30m, "2 min", 5S, 90 (seconds), inf,
+ * 00:05:00, PT5M. The locale plays no part. Fractions of a nanosecond round up, and too large a
+ * value is CURFEW_FOREVER.
  *
  * Returns 0, or -EINVAL with `*out` untouched. `why` may be NULL; otherwise it receives a static
  * string that names the cause and the cure, or NULL on success. */

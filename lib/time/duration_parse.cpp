@@ -7,10 +7,12 @@ namespace {
 
 constexpr const char *kEmpty = "it is empty: use 250ms, 1.5s, 1h30m or inf";
 constexpr const char *kTooLong = "it is longer than 256 bytes: use 250ms, 1.5s or 1h30m";
-constexpr const char *kNegative = "it is negative: use 0 for no time, or inf for no limit";
+constexpr const char *kNegative = "it is negative: for no limit, use inf";
 constexpr const char *kNoNumber = "expected a number: use 250ms, 1.5s, 1h30m or inf";
 constexpr const char *kComma = "a comma could mark decimals or thousands: use 1.5s or 1500ms";
-constexpr const char *kColon = "a colon could mean h:m or m:s: use 1h30m or 1m30s";
+constexpr const char *kColon = "one colon could mean h:m or m:s: use 1h30m, 1m30s or 01:30:00";
+constexpr const char *kBadClock = "with colons it must be hh:mm:ss, up to 59:59: use 01:30:00";
+constexpr const char *kBadIso = "it isn't an ISO 8601 duration: use PT90S, PT1H30M or P1DT12H";
 constexpr const char *kTwoPoints = "a number has two decimal points: use 1.5s or 1500ms";
 constexpr const char *kUnknownUnit = "unknown unit: use ns, us, ms, s, m, h, d or w";
 constexpr const char *kMissingUnit = "with several numbers, each needs a unit: use 1h30m";
@@ -59,8 +61,8 @@ bool is_one_of(std::string_view word, std::string_view names) {
 
 // A decimal number, kept as its digits so that scaling it is exact.
 struct Number {
-  std::string_view whole;
-  std::string_view fraction;
+  std::string_view whole{};
+  std::string_view fraction{};
   int exponent = 0;
 
   // The digit `index` places from the left; zero outside the written ones.
@@ -113,11 +115,13 @@ public:
     });
   }
 
+  std::string_view digits() { return take_while(is_digit); }
+
   Number number() {
     Number number;
-    number.whole = take_while(is_digit);
+    number.whole = digits();
     if (accept('.')) {
-      number.fraction = take_while(is_digit);
+      number.fraction = digits();
     }
     const bool has_sign = peek(1) == '+' || peek(1) == '-';
     if (to_lower(peek()) == 'e' && is_digit(peek(has_sign ? 2 : 1))) {
@@ -125,7 +129,7 @@ public:
       rest_.remove_prefix(has_sign ? 2 : 1);
       // Past this, any number that fits the input saturates or rounds up to 1 ns.
       constexpr int kLargestExponent = 2 * CURFEW_DURATION_INPUT_MAX;
-      for (const char c : take_while(is_digit)) {
+      for (const char c : digits()) {
         number.exponent = std::min(number.exponent * 10 + (c - '0'), kLargestExponent);
       }
       number.exponent *= sign;
@@ -201,6 +205,64 @@ bool is_endless(Scanner scanner) {
   return scanner.done() && is_one_of(word, kEndless);
 }
 
+ParsedDuration at_end(Scanner &scanner, Duration total, const char *otherwise) {
+  scanner.skip_spaces();
+  return scanner.done() ? ParsedDuration{.value = total} : ParsedDuration{.problem = otherwise};
+}
+
+// [D-]H:MM:SS[.fraction]
+ParsedDuration read_clock_form(Scanner scanner) {
+  Number hours{.whole = scanner.digits()};
+  Duration total = 0;
+  if (!hours.whole.empty() && scanner.accept('-')) {
+    total = hours.times(kDay);
+    hours.whole = scanner.digits();
+  }
+  const Number minutes{.whole = scanner.accept(':') ? scanner.digits() : ""};
+  Number seconds{.whole = scanner.accept(':') ? scanner.digits() : ""};
+  seconds.fraction = scanner.accept('.') ? scanner.digits() : "";
+  const auto is_sixtieths = [](const Number &part) {
+    return part.whole.size() == 2 && part.digit(0) < 6;
+  };
+  if (hours.whole.empty() || !is_sixtieths(minutes) || !is_sixtieths(seconds)) {
+    return {.problem = kBadClock};
+  }
+  total = saturating_add(total, hours.times(kHour));
+  return at_end(scanner, saturating_add(total, minutes.times(kMinute) + seconds.times(kSecond)),
+                kBadClock);
+}
+
+// What follows the P of ISO 8601. Years and months may be there if they are zero.
+ParsedDuration read_iso_form(Scanner scanner) {
+  constexpr struct {
+    bool after_t;
+    char letter;
+    Duration length;
+  } kParts[] = {{false, 'y', 0},     {false, 'm', 0},    {false, 'w', 7 * kDay},
+                {false, 'd', kDay},  {true, 'h', kHour}, {true, 'm', kMinute},
+                {true, 's', kSecond}};
+  Duration total = 0;
+  bool after_t = false;
+  const auto *next = std::begin(kParts);
+  do {
+    after_t = after_t || scanner.accept('T') || scanner.accept('t');
+    Number number{.whole = scanner.digits()};
+    number.fraction = scanner.accept('.') || scanner.accept(',') ? scanner.digits() : "";
+    next = std::find_if(next, std::end(kParts), [&](const auto &part) {
+      return part.after_t == after_t && part.letter == to_lower(scanner.peek());
+    });
+    if (number.whole.empty() || next == std::end(kParts)) {
+      return {.problem = kBadIso};
+    }
+    if (next->length == 0 && number.times(1) != 0) {
+      return {.problem = kCalendar};
+    }
+    scanner.accept(scanner.peek());
+    total = saturating_add(total, number.times(next++->length));
+  } while (is_digit(scanner.peek()) || (!after_t && to_lower(scanner.peek()) == 't'));
+  return at_end(scanner, total, kBadIso);
+}
+
 } // namespace
 
 ParsedDuration parse_duration(std::string_view text) {
@@ -218,6 +280,13 @@ ParsedDuration parse_duration(std::string_view text) {
   scanner.accept('+');
   if (is_endless(scanner)) {
     return {.value = kForever};
+  }
+  const bool iso_follows = is_digit(scanner.peek(1)) || to_lower(scanner.peek(1)) == 't';
+  if (iso_follows && (scanner.accept('P') || scanner.accept('p'))) {
+    return read_iso_form(scanner);
+  }
+  if (std::count(text.begin(), text.end(), ':') > 1) {
+    return read_clock_form(scanner);
   }
   Duration total = 0;
   Duration previous_unit = kForever;
