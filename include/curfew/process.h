@@ -5,7 +5,8 @@
  * then SIGKILL. The tree is also killed if this process ends or calls exec first.
  *
  * The command's parent is a small keeper process, so this process needs no SIGCHLD handler, and its
- * own wait calls can't take the command's status. docs/processes.md has the details. */
+ * own wait calls can't take the command's status. It gets a SIGCHLD when the keeper ends, as for
+ * any child. docs/processes.md has the details. */
 #ifndef CURFEW_PROCESS_H
 #define CURFEW_PROCESS_H
 
@@ -37,7 +38,10 @@ enum {
   /* Puts the command in a process group of its own, out of reach of the terminal's Ctrl-C. */
   CURFEW_PROCESS_NEW_GROUP = 2,
   /* Doesn't add CURFEW_DEADLINE to the environment. */
-  CURFEW_PROCESS_EXACT_ENV = 4
+  CURFEW_PROCESS_EXACT_ENV = 4,
+  /* Looks at the tree up to 100 times a second, so that the result's `peak_memory` counts all the
+   * processes that ran at once. */
+  CURFEW_PROCESS_WATCH_MEMORY = 8
 };
 
 /* Nothing that these point to is used after the call that takes them has returned. */
@@ -56,8 +60,10 @@ typedef struct {
    * rest is read and counted, so the command never blocks on it. */
   size_t cap;
   curfew_duration grace; /* from the signal to SIGKILL: 500 ms by default, none if negative */
-  int32_t signal;        /* what the tree gets first: SIGTERM by default */
-  uint32_t flags;        /* CURFEW_PROCESS_REAP, ... */
+  /* What the tree gets first: SIGTERM by default. If you name one, the command starts with it
+   * neither ignored nor blocked. */
+  int32_t signal;
+  uint32_t flags; /* CURFEW_PROCESS_REAP, ... */
 } curfew_process_opts;
 
 /* How the command itself ended. */
@@ -101,6 +107,11 @@ typedef struct {
   curfew_process_bytes out;
   curfew_process_bytes err;
   curfew_process_bytes reply;
+  curfew_duration user_time;   /* processor time of the whole tree, orphans included */
+  curfew_duration system_time; /* likewise */
+  /* Resident bytes: those of the largest process at its peak, or with CURFEW_PROCESS_WATCH_MEMORY
+   * those of the whole tree, with shared pages counted once. */
+  uint64_t peak_memory;
 } curfew_process_result;
 
 /* Frees the result's bytes and sets their pointers to NULL. To keep some, take the pointer and put
@@ -125,7 +136,7 @@ typedef int (*curfew_process_fn)(void *arg, int reply_fd);
 
 /* As curfew_process_run, for a function. The child is a copy of this process with only the calling
  * thread, so a lock that another thread held stays locked there. It has the caller's scopes, no
- * signal handlers, and runs no exit handlers. This process gets a SIGCHLD, as after any fork.
+ * signal handlers, and runs no exit handlers.
  *
  * Also returns -EMSGSIZE if the reply was longer than the cap. */
 CURFEW_API int curfew_process_call(curfew_process_fn fn, void *arg, const curfew_process_opts *opts,
@@ -176,8 +187,9 @@ CURFEW_API int curfew_process_fd(curfew_process process);
 /* Returns the command's pid, for display, or -ESTALE. */
 CURFEW_API int curfew_process_pid(curfew_process process);
 
-/* Gets the deadline that this process's parent left in CURFEW_DEADLINE, or never if there is none.
- * Setuid programs ignore the variable. Returns 0, or -EINVAL if it can't be read. */
+/* Gets the deadline that this process's parent left in CURFEW_DEADLINE, or never if there is none
+ * or the run that set it has ended. Setuid programs ignore the variable. Returns 0, or -EINVAL if
+ * it can't be read. */
 CURFEW_API int curfew_inherited_deadline(curfew_deadline *out);
 
 /* Opens a scope with that deadline. Returns what curfew_enter does, or -EINVAL as above. */

@@ -3,6 +3,7 @@
 #include "process/environment.h"
 #include "process/table.h"
 
+#include <csignal>
 #include <fcntl.h>
 
 namespace kernel = curfew::kernel;
@@ -20,8 +21,8 @@ int check_stdio(curfew_stdio stdio, int last_mode) {
 }
 
 int check(const process::Work &work, const curfew_process_opts &options) {
-  constexpr uint32_t kFlags =
-      CURFEW_PROCESS_REAP | CURFEW_PROCESS_NEW_GROUP | CURFEW_PROCESS_EXACT_ENV;
+  constexpr uint32_t kFlags = CURFEW_PROCESS_REAP | CURFEW_PROCESS_NEW_GROUP |
+                              CURFEW_PROCESS_EXACT_ENV | CURFEW_PROCESS_WATCH_MEMORY;
   const bool has_work = work.argv != nullptr ? work.argv[0] != nullptr : work.function != nullptr;
   const bool input_fits = options.input != nullptr ? options.in.mode == CURFEW_STDIO_INHERIT
                                                    : options.input_length == 0;
@@ -153,15 +154,15 @@ int curfew_process_fd(curfew_process process) { return process::pollable_fd(proc
 int curfew_process_pid(curfew_process process) { return process::pid_of(process); }
 
 int curfew_inherited_deadline(curfew_deadline *out) {
-  auto deadline = process::inherited_deadline();
-  if (out == nullptr || !deadline) {
+  auto inherited = process::inherit();
+  if (out == nullptr || !inherited) {
     return -EINVAL;
   }
-  *out = {deadline->ns};
+  *out = {inherited->deadline.ns};
   return 0;
 }
 
 curfew_token curfew_enter_inherited(const curfew_scope_opts *opts) {
-  auto deadline = process::inherited_deadline();
-  return deadline ? curfew_enter_at({deadline->ns}, opts) : deadline.error();
+  auto inherited = process::inherit();
+  return inherited ? curfew_enter_at({inherited->deadline.ns}, opts) : inherited.error();
 }

@@ -13,6 +13,9 @@ curfew_process_result describe(const Notice &state) {
   result.exit_code = -1;
   result.signalled = state.signalled;
   result.killed = state.killed;
+  result.user_time = state.usage.user;
+  result.system_time = state.usage.system;
+  result.peak_memory = static_cast<uint64_t>(state.usage.peak_memory);
   result.failed_call = name_of(state.failure.step);
   result.flags |= state.survivors ? uint32_t{CURFEW_PROCESS_SURVIVORS} : 0;
   if (state.failure.error != 0) {

@@ -1,7 +1,7 @@
 // Telling how a tree ended: to the caller, and to telemetry.
 #pragma once
 
-#include "process/keeper.h"
+#include "process/launch.h"
 
 namespace curfew::process {
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/fd.h"
+#include "kernel/lock.h"
 #include "kernel/syscall.h"
 
 #include <fcntl.h>
@@ -38,8 +39,13 @@ inline kernel::Result<Pipe> open_channel() {
                     fds);
 }
 
-// Forgets the number before closing it, so that a child forked by another thread in between never
-// closes whatever has reused it.
-inline void close_fork_safely(kernel::UniqueFd &fd) { const kernel::UniqueFd closer(fd.release()); }
+// A fork takes this lock last. A child then has either both an fd and the record that tells it to
+// close it, or neither.
+inline constinit kernel::Lock closing_lock;
+
+inline void close_fork_safely(kernel::UniqueFd &fd) {
+  const kernel::Guard guard(closing_lock);
+  fd.reset();
+}
 
 } // namespace curfew::process

@@ -6,26 +6,27 @@
 #include "process/environment.h"
 #include "time/clock.h"
 
-#include <climits>
+#include <csignal>
 
 namespace curfew::process {
 
 void Process::open(const Work &work, const curfew_process_opts &options, bool lasting,
-                   Preparation &preparation) {
+                   Launch &launch) {
   grace_ = options.grace != 0 ? options.grace : CURFEW_PROCESS_DEFAULT_GRACE;
   stop_signal_ = options.signal != 0 ? options.signal : SIGTERM;
   reap_ = (options.flags & CURFEW_PROCESS_REAP) != 0;
 
-  Launch &launch = preparation.launch;
   launch.argv = work.argv;
   launch.function = work.function;
   launch.argument = work.argument;
   launch.directory = options.directory;
-  launch.new_group = (options.flags & CURFEW_PROCESS_NEW_GROUP) != 0;
+  Plan &plan = launch.plan;
+  plan.new_group = (options.flags & CURFEW_PROCESS_NEW_GROUP) != 0;
+  plan.watches_memory = (options.flags & CURFEW_PROCESS_WATCH_MEMORY) != 0;
+  plan.chosen_signal = options.signal != SIGKILL ? options.signal : 0;
 
-  int error =
-      kernel::sys_int(SYS_rt_sigprocmask, SIG_BLOCK, nullptr, &launch.mask, NSIG / CHAR_BIT);
-  error = error != 0 ? error : streams_.open(options, launch, preparation.ends);
+  int error = kernel::sys_int(SYS_rt_sigprocmask, SIG_BLOCK, nullptr, &plan.mask, sizeof plan.mask);
+  error = error != 0 ? error : streams_.open(options, launch);
   error = error != 0 ? error : tree_.open();
   if (error == 0 && lasting) {
     pollable_fd_ = streams_.open_poller(tree_.fd());
@@ -34,24 +35,31 @@ void Process::open(const Work &work, const curfew_process_opts &options, bool la
   failure_ = {error != 0 ? Step::kPipe : Step::kNone, error};
 }
 
-void Process::start(const Work &work, const curfew_process_opts &options, Preparation preparation) {
+void Process::start(const Work &work, const curfew_process_opts &options, Launch launch) {
   const time::Deadline deadline = core::current_deadline();
   span_.begin(options.name, work.argv != nullptr ? work.argv[0] : nullptr, time::now(), deadline);
   if (const int stopped = curfew_check()) {
     note_stop(stopped);
     failure_ = {Step::kNone, stopped};
   }
-  if (failure_.error != 0) {
-    return;
+  if (failure_.error == 0) {
+    forker_.store(pthread_self());
+    const int error = start_tree(options, deadline, launch);
+    forker_.store({});
+    failure_ = {error != 0 ? Step::kFork : Step::kNone, error};
   }
+  streams_.close_commands_ends();
+}
+
+int Process::start_tree(const curfew_process_opts &options, time::Deadline deadline,
+                        Launch &launch) {
+  Environment environment(options.env != nullptr ? options.env : environ);
   const bool exact = (options.flags & CURFEW_PROCESS_EXACT_ENV) != 0;
-  const Environment environment(options.env != nullptr ? options.env : environ,
-                                exact ? time::kNever : deadline);
-  preparation.launch.env = environment.entries();
-  int error = environment.entries() == nullptr ? -ENOMEM : 0;
+  int error = exact ? 0 : environment.pass_on(deadline);
   error = error == 0 && pollable_fd_ >= 0 ? streams_.own_input() : error;
-  error = error == 0 ? tree_.start(preparation.launch) : error;
-  failure_ = {error != 0 ? Step::kFork : Step::kNone, error};
+  launch.env = environment.entries();
+  launch.plan.signs_deadline = environment.needs_signature();
+  return error == 0 ? tree_.start(launch) : error;
 }
 
 // Returns core::kReady, core::kElapsed, or the error of core::wait.
@@ -190,8 +198,9 @@ int Process::signal(int signal, Reach reach) const {
 }
 
 void Process::disown() {
-  tree_.disown();
-  streams_.disown();
+  const bool becoming_keeper = forker_.load() == pthread_self();
+  tree_.disown(becoming_keeper);
+  streams_.disown(becoming_keeper);
 }
 
 } // namespace curfew::process

@@ -7,6 +7,7 @@
 #include "process/tree.h"
 
 #include <optional>
+#include <pthread.h>
 
 namespace curfew::process {
 
@@ -17,19 +18,12 @@ struct Work {
   void *argument = nullptr;
 };
 
-// What exists only between Process::open and Process::start.
-struct Preparation {
-  Launch launch;
-  CommandEnds ends;
-};
-
 class Process {
 public:
   // Makes the fds. With `lasting`, the process is to outlive the call that gave the options.
-  void open(const Work &work, const curfew_process_opts &options, bool lasting,
-            Preparation &preparation);
-  // Forks. If this or open has failed, every wait returns the error.
-  void start(const Work &work, const curfew_process_opts &options, Preparation preparation);
+  void open(const Work &work, const curfew_process_opts &options, bool lasting, Launch &launch);
+  // Starts the keeper. If this or open has failed, every wait returns the error.
+  void start(const Work &work, const curfew_process_opts &options, Launch launch);
 
   // Returns false if the command couldn't be started, or not in time.
   bool await_start();
@@ -44,7 +38,7 @@ public:
   int pollable_fd() const { return pollable_fd_; }
   pid_t pid() const { return pid_; }
 
-  // For a forked child.
+  // Closes the fds. In a forked child that is to be this process's keeper, it spares the keeper's.
   void disown();
 
 private:
@@ -52,6 +46,7 @@ private:
 
   // What bounds a wait: the scope, the clock in force, or for the kernel's own work, real time.
   enum class Bound { kScope, kClock, kRealTime };
+  int start_tree(const curfew_process_opts &options, time::Deadline deadline, Launch &launch);
   int pump(Goal goal, Bound bound, time::Duration patience = time::kForever);
   void note_stop(int verdict);
   void end_tree();
@@ -60,7 +55,7 @@ private:
   Tree tree_;
   Streams streams_;
   Span span_;
-  Failure failure_; // on the host's side
+  Failure failure_{}; // on the host's side
   time::Duration grace_ = 0;
   int stop_signal_ = 0;
   bool reap_ = false;
@@ -70,6 +65,7 @@ private:
   int limit_ = CURFEW_LIMIT_NONE;
   int pollable_fd_ = -1;
   pid_t pid_ = 0;
+  kernel::Atomic<pthread_t> forker_{}; // the thread that is starting the keeper, if any
   kernel::Atomic<bool> command_over_{false};
 };
 

@@ -29,7 +29,8 @@ int stop_blocking(const kernel::UniqueFd &fd) {
 
 } // namespace
 
-int Streams::open(const curfew_process_opts &options, Launch &launch, CommandEnds &ends) {
+int Streams::open(const curfew_process_opts &options, Launch &launch) {
+  auto &ends = commands_ends_;
   cap_ = options.cap != 0 ? options.cap : CURFEW_PROCESS_DEFAULT_CAP;
   const curfew_stdio wanted[] = {options.in, options.out, options.err};
   for (size_t stream = 0; stream < 3; ++stream) {
@@ -46,12 +47,18 @@ int Streams::open(const curfew_process_opts &options, Launch &launch, CommandEnd
       return error;
     }
     const bool callers = wanted[stream].mode == CURFEW_STDIO_FD;
-    launch.stdio[stream] = callers ? wanted[stream].fd : ends[stream].get();
+    launch.stdio.fds[stream] = callers ? wanted[stream].fd : ends[stream].get();
   }
-  launch.merge_errors = options.err.mode == CURFEW_STDIO_MERGE;
+  launch.stdio.merge_errors = options.err.mode == CURFEW_STDIO_MERGE;
   const int error = launch.function != nullptr ? open_capture(captures_[kReply], ends.back()) : 0;
   launch.reply_fd = ends.back().get();
   return error;
+}
+
+void Streams::close_commands_ends() {
+  for (kernel::UniqueFd &end : commands_ends_) {
+    close_fork_safely(end);
+  }
 }
 
 int Streams::open_input(kernel::UniqueFd &commands_end) {
@@ -208,7 +215,11 @@ int Streams::finish(curfew_process_result &result) {
   return result.reply.total > result.reply.length ? -EMSGSIZE : 0;
 }
 
-void Streams::disown() {
+void Streams::disown(bool becoming_keeper) {
+  for (size_t index = 0; !becoming_keeper && index < kCount; ++index) {
+    commands_ends_[index].reset();
+  }
+  poller_.reset();
   input_pipe_.reset();
   input_reader_.reset();
   for (Capture &capture : captures_) {

@@ -11,15 +11,15 @@
 
 namespace curfew::process {
 
-// The command's ends, which the host closes once the keeper has its copies.
-using CommandEnds = std::array<kernel::UniqueFd, 4>;
-
 class Streams {
 public:
   static constexpr size_t kCount = 4; // input, output, errors, reply
 
   // Makes what the options ask for, and enters it in `launch`. Returns 0 or -errno.
-  int open(const curfew_process_opts &options, Launch &launch, CommandEnds &ends);
+  int open(const curfew_process_opts &options, Launch &launch);
+
+  // Call it once the keeper has its copies.
+  void close_commands_ends();
 
   // Copies the input, for when the caller's bytes won't last. Returns 0 or -ENOMEM.
   int own_input();
@@ -39,8 +39,8 @@ public:
   // Returns 0, -EMSGSIZE, or the error with which input or output was lost.
   int finish(curfew_process_result &result);
 
-  // For a forked child.
-  void disown();
+  // Closes the fds, as a forked child must.
+  void disown(bool becoming_keeper);
 
 private:
   struct Capture {
@@ -59,6 +59,7 @@ private:
   size_t read_some(Capture &capture);
   void close(kernel::UniqueFd &pipe);
 
+  std::array<kernel::UniqueFd, kCount> commands_ends_;
   kernel::UniqueFd input_pipe_;
   kernel::UniqueFd input_reader_; // held so that a write never raises SIGPIPE in the host
   std::string_view input_;

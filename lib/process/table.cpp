@@ -3,6 +3,7 @@
 #include "core/handle.h"
 #include "kernel/fork.h"
 #include "kernel/lock.h"
+#include "process/pipe.h"
 
 #include <pthread.h>
 
@@ -23,19 +24,29 @@ struct Slot {
 constinit kernel::Lock lock;
 constinit core::SlotTable<Slot> slots;
 
+void before_fork() {
+  lock.lock();
+  closing_lock.lock();
+}
+
+void after_fork() {
+  closing_lock.unlock();
+  lock.unlock();
+}
+
 // The processes aren't freed, since their memory may be in the middle of another thread's change.
 void in_forked_child() {
   slots.for_each([](Slot &slot) {
     if (slot.process != nullptr) {
-      slot.process->disown();
+      std::exchange(slot.process, nullptr)->disown();
       slot.handle = {};
     }
   });
-  lock.unlock();
+  after_fork();
 }
 
 [[gnu::constructor(kernel::kForkLeaves)]] void register_fork_handlers() {
-  pthread_atfork([] { lock.lock(); }, [] { lock.unlock(); }, in_forked_child);
+  pthread_atfork(before_fork, after_fork, in_forked_child);
 }
 
 // Needs the lock.
@@ -69,6 +80,7 @@ Claim::~Claim() {
 void Claim::end() {
   const kernel::Box<Process> ended(std::exchange(process_, nullptr));
   const kernel::Guard guard(lock);
+  ended->disown(); // a child forked later wouldn't know of its fds
   const Handle handle = Handle::from(handle_);
   slots.find(handle.index())->process = nullptr;
   slots.recycle(handle);
@@ -81,7 +93,7 @@ kernel::Result<Claim> launch(const Work &work, const curfew_process_opts &option
     return kernel::Error{-ENOMEM};
   }
   Process *process = owned.release();
-  Preparation preparation;
+  Launch details;
   Handle handle{};
   {
     // No fork can come between making an fd and entering it here. A child that kept the input
@@ -91,9 +103,9 @@ kernel::Result<Claim> launch(const Work &work, const curfew_process_opts &option
     slot->handle = handle;
     slot->process = process;
     slot->claimed = true;
-    process->open(work, options, lasting, preparation);
+    process->open(work, options, lasting, details);
   }
-  process->start(work, options, std::move(preparation));
+  process->start(work, options, details);
   return Claim(handle.value(), process);
 }
 

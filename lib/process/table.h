@@ -1,7 +1,7 @@
 // Every live Process, by handle. A forked child closes their fds and finds their handles stale.
 //
-// One lock guards the table, at kForkLeaves. A claimed process is used outside it, by the one
-// thread that holds the claim.
+// One lock guards the table, at kForkLeaves, and only closing_lock is taken under it. A claimed
+// process is used outside it, by the one thread that holds the claim.
 #pragma once
 
 #include "process/process.h"

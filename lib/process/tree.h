@@ -1,8 +1,9 @@
-// The host's end of a keeper. Nothing here blocks but release(), and that only on a dying keeper.
+// The host's end of a keeper. Only start() and release() block, for as long as the keeper takes to
+// be born or to die.
 #pragma once
 
 #include "kernel/fd.h"
-#include "process/keeper.h"
+#include "process/launch.h"
 
 namespace curfew::process {
 
@@ -16,9 +17,9 @@ public:
   Tree &operator=(const Tree &) = delete;
   ~Tree() { release(); }
 
-  // These return 0 or -errno. Call open first. What fails after the fork shows in state().
+  // These return 0 or -errno. Call open first. What fails once the keeper runs shows in state().
   int open();
-  int start(const Launch &launch, Memory memory = Memory::kCopied);
+  int start(const Launch &launch);
 
   // Readable when take_notice has something.
   int fd() const { return channel_.get(); }
@@ -37,8 +38,10 @@ public:
   pid_t root_in_proc() const;
 
   // Any thread may call this one. Returns 0, -ESRCH, or why the order couldn't be sent.
-  int signal(int signal, Reach reach) const;
-  void ask_to_stop(int signal, Reach reach);
+  int signal(int signal, Reach reach, Order::Unless unless = Order::Unless::kNever,
+             pid_t spared_group = 0) const;
+  void ask_to_stop(int signal, Reach reach, Order::Unless unless = Order::Unless::kAskedToStop,
+                   pid_t spared_group = 0);
   void kill(Reach reach);
   // For when the keeper hasn't answered a kill in time.
   void give_up();
@@ -46,8 +49,8 @@ public:
   // Ends the keeper, and with it the command. Whatever else is left of the tree lives on.
   void release();
 
-  // For a forked child, to which the keeper doesn't belong.
-  void disown();
+  // Closes the fds and forgets the keeper, as a forked child must.
+  void disown(bool becoming_keeper);
 
 private:
   int send(Order order) const;
@@ -58,11 +61,10 @@ private:
   kernel::UniqueFd keepers_end_;
   kernel::UniqueFd pidfd_;
   pid_t keeper_ = 0;
-  bool host_can_reap_ = false; // whether a wait call of the host's can take the keeper
-  uint64_t start_time_ = 0;    // tells the keeper from a later user of its pid, if it comes to that
+  uint64_t start_time_ = 0; // tells the keeper from a later user of its pid, if it comes to that
   bool keeper_leaving_ = false;
   uint32_t killed_here_ = 0; // by the host, which the keeper doesn't know of
-  Notice state_;
+  Notice state_{};
 };
 
 } // namespace curfew::process

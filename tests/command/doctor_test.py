@@ -11,17 +11,18 @@ class Doctor(CommandTest):
         process = self.call([CURFEW, "doctor"])
         self.assertEqual(process.returncode, 0)
         names = re.findall(r"^(\S+) +(?:ok|no|slow) ", process.out, re.MULTILINE)
-        self.assertEqual(names, ["io_uring", "pidfd", "subreaper", "/proc", "eBPF"])
+        self.assertEqual(names, ["io_uring", "pidfd", "subreaper", "keeper", "/proc", "eBPF"])
 
     def test_a_refusal_names_the_stand_in_and_the_cure(self):
         for facility, instead in (
             ("io_uring", "timerfd"),
             ("pidfd", "kill"),
+            ("keeper", "a fork"),
             ("eBPF", "CURFEW_LOG"),
         ):
             process = self.call([*self.refusing(facility), CURFEW, "doctor"])
             self.assertEqual(process.returncode, 0)
-            self.assertRegex(process.out, rf"\n{facility} +no .*\n +instead: {instead}")
+            self.assertRegex(process.out, rf"\n{facility} +(no|slow) .*\n +instead: {instead}")
             if "built without io_uring" not in process.out:
                 self.assertRegex(process.out, rf"instead: {instead}.*\n +change: .*seccomp")
 

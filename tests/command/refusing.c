@@ -16,7 +16,10 @@ static const struct {
     {"io_uring", SYS_io_uring_setup},
     {"eBPF", SYS_bpf},
     {"timer", SYS_timer_create},
-    {"inotify", SYS_inotify_init1},
+    {"epoll", SYS_epoll_create1},
+    {"keeper", SYS_memfd_create},
+    {"signals", SYS_kill},
+    {"signals", SYS_pidfd_send_signal},
 };
 
 int main(int argc, char **argv) {

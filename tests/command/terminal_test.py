@@ -96,7 +96,7 @@ class Terminal(CommandTest):
 
     def test_terminal_output_counts_against_idle(self):
         ticks = "for i in 1 2 3 4 5 6 7 8; do echo tick$i; sleep 0.15; done; sleep 60"
-        for before in ((), self.refusing("inotify")):
+        for before in ((), self.refusing("epoll")):
             self.open_script(f"$0 run --idle 0.8 0 sh -c '{ticks}'; echo rc=$?", before=before)
             self.expect(r"tick8\s+rc=124")
 

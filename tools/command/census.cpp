@@ -1,6 +1,6 @@
 #include "census.h"
 
-#include "process/descendants.h"
+#include "process/keeper/walk.h"
 #include "text.h"
 #include "time/clock.h"
 
@@ -32,9 +32,13 @@ Census::~Census() {
 
 bool Census::take(pid_t root, pid_t only) {
   const time::Deadline hurry_from = time::after(kLongestLook);
-  const auto add = [&](const process::Member &member) {
-    if (!member.stat.alive() || (only != 0 && member.pid != only) || !listed_.insert(member.pid)) {
-      return;
+  if (!listed_.reserve()) {
+    return false;
+  }
+  process::keeper::Walk walk(root, process::keeper::Walk::kListing);
+  while (walk.next()) {
+    if (!walk.stat().alive() || (only != 0 && walk.pid() != only) || !listed_.insert(walk.pid())) {
+      continue;
     }
     if (count_ == capacity_) {
       capacity_ = std::max<size_t>(16, 2 * capacity_);
@@ -42,12 +46,12 @@ bool Census::take(pid_t root, pid_t only) {
           static_cast<Resident *>(or_exit(std::realloc(residents_, capacity_ * sizeof(Resident))));
     }
     Resident &resident = residents_[count_++];
-    resident = {member.pid, member.stat, nullptr, 0};
+    resident = {walk.pid(), walk.stat(), nullptr, 0};
     if (time::now() < hurry_from) {
-      read_command_line(member.directory, resident);
+      read_command_line(walk.directory(), resident);
     }
-  };
-  return listed_.reserve() && process::for_each_descendant(root, process::Walk::kListFirst, add);
+  }
+  return walk.works();
 }
 
 } // namespace curfew::command

@@ -1,7 +1,7 @@
 // The live processes of a tree at one moment, for --dump and --report.
 #pragma once
 
-#include "process/pids.h"
+#include "process/keeper/pids.h"
 #include "process/procfs.h"
 #include "time/deadline.h"
 
@@ -51,7 +51,7 @@ private:
   Resident *residents_ = nullptr;
   size_t count_ = 0;
   size_t capacity_ = 0;
-  process::PidSet listed_;
+  process::keeper::PidSet listed_;
 };
 
 } // namespace curfew::command

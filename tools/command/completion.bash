@@ -35,6 +35,7 @@ _curfew_offer_value() {
     _curfew_offer -W "$(compgen -A signal | sed -n '/(/d; s/^SIG//p')"
     ;;
   DURATION | D) _curfew_offer -W '1s 10s 30s 1m 10m 1h' ;;
+  SCRIPT) _curfew_offer -c ;;
   FILE | PATH | DIR) _curfew_offer_files ;;
   esac
 }

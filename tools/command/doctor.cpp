@@ -4,7 +4,9 @@
 #include "help.h"
 #include "kernel/pidfd.h"
 #include "messages.h"
-#include "process/descendants.h"
+#include "process/image.h"
+#include "process/pipe.h"
+#include "process/procfs.h"
 
 #include <algorithm>
 #include <csignal>
@@ -102,6 +104,29 @@ Finding check_subreaper() {
           .change = "allow prctl in the seccomp profile"};
 }
 
+Finding check_keeper() {
+  auto channel = process::open_channel();
+  process::Plan plan{};
+  plan.witness = true; // which leaves when the channel closes
+  plan.channel = channel->reader.get();
+  char *no_words[] = {nullptr};
+  auto child =
+      process::start_image(plan, process::keeper::kInherited, no_words, channel->writer.get());
+  if (child) {
+    channel->writer.reset();
+    kernel::reap_child(-1, *child);
+    return {.detail = "it runs from memory, and holds nothing of its host's"};
+  }
+  const bool chosen = child.error() == -ENOTSUP;
+  return {.state = chosen ? "off" : "slow",
+          .detail = chosen ? "CURFEW_KEEPER is 'fork', or this isn't x86-64 or arm64"
+                           : "a program can't be run from memory",
+          .instead = "a fork of the host, which costs more the more memory that has in use",
+          .change = chosen ? nullptr
+                           : "allow memfd_create and execveat in the seccomp profile, and set "
+                             "vm.memfd_noexec below 2"};
+}
+
 Finding check_proc() {
   const pid_t self = process::pid_in_proc();
   if (self != getpid()) {
@@ -112,7 +137,7 @@ Finding check_proc() {
                                  : "pidfds alone: the tree still dies, but --dump shows nothing",
             .change = "mount -t proc proc /proc"};
   }
-  if (!process::kernel_lists_children()) {
+  if (!process::keeper::kernel_lists_children()) {
     return {.state = "slow",
             .detail = "it doesn't list each process's children",
             .instead = "a look at every process on the machine, for each kill",
@@ -223,6 +248,7 @@ int doctor_main(int argc, char **argv) {
   bool works = examine("io_uring", check_io_uring);
   works &= examine("pidfd", check_pidfd);
   works &= examine("subreaper", check_subreaper);
+  works &= examine("keeper", check_keeper);
   works &= examine("/proc", check_proc);
   examine("eBPF", check_ebpf);
   return finish_output(works ? 0 : 1);

@@ -1,38 +1,14 @@
 #include "dump.h"
 
-#include "blocked_call.h"
 #include "text.h"
+#include "threads.h"
 #include "time/clock.h"
-
-#include <fcntl.h>
 
 namespace curfew::command {
 namespace {
 
 constexpr size_t kLongestCommandLine = 400;
 constexpr int kDeepestIndent = 16;
-constexpr unsigned kMostThreads = 16;
-
-const char *state_name(char state) {
-  switch (state) {
-  case 'R':
-    return "running";
-  case 'S':
-  case 'I':
-    return "sleeping";
-  case 'D':
-    return "waiting uninterruptibly";
-  case 'T':
-    return "stopped";
-  case 't':
-    return "stopped by a debugger";
-  case 'Z':
-  case 'X':
-    return "ended";
-  default:
-    return "in an unknown state";
-  }
-}
 
 void put_command_line(FILE *out, const Resident &resident) {
   size_t room = kLongestCommandLine;
@@ -48,36 +24,6 @@ void put_command_line(FILE *out, const Resident &resident) {
   std::fputs(cut ? " ...\n" : "\n", out);
 }
 
-void put_threads(FILE *out, const Resident &resident, int indent) {
-  const kernel::UniqueFd threads =
-      process::open_at(AT_FDCWD, process::ProcPath("/proc/", resident.pid, "/task").c_str());
-  unsigned count = 0;
-  process::for_each_numbered(threads.get(), [&](int thread) {
-    if (++count > kMostThreads) {
-      return;
-    }
-    const kernel::UniqueFd task =
-        process::open_at(threads.get(), process::ProcPath(thread).c_str());
-    const auto stat = process::read_stat(task.get());
-    std::fprintf(out, "%*s", indent, "");
-    if (resident.stat.threads > 1) {
-      std::fprintf(out, "thread %d ", thread);
-      put_word(out, stat ? stat->name : "?");
-      std::fputs(": ", out);
-    }
-    std::fputs(state_name(stat ? stat->state : 'X'), out);
-    if (stat && stat->state != 'R' && stat->state != 'Z') {
-      put_blocked_call(out, resident.pid, task.get());
-    }
-    std::fputc('\n', out);
-  });
-  if (count == 0) {
-    std::fprintf(out, "%*sended\n", indent, "");
-  } else if (count > kMostThreads) {
-    std::fprintf(out, "%*sand %u more threads\n", indent, "", count - kMostThreads);
-  }
-}
-
 // Where a resident stands in the tree. Residents are numbered from 1, and 0 is the root.
 struct Links {
   size_t first_child;
@@ -85,9 +31,9 @@ struct Links {
   size_t parent;
 };
 
-bool link(std::span<const Resident> residents, process::Pages<Links> &links) {
-  process::Pages<uint32_t> number_of;
-  if (!links.grow_to(residents.size() + 1) || !number_of.grow_to(process::kPidLimit)) {
+bool link(std::span<const Resident> residents, process::keeper::Pages<Links> &links) {
+  process::keeper::Pages<uint32_t> number_of;
+  if (!links.grow_to(residents.size() + 1) || !number_of.grow_to(process::keeper::kPidLimit)) {
     return false;
   }
   for (size_t number = 1; number <= residents.size(); ++number) {
@@ -105,7 +51,7 @@ bool link(std::span<const Resident> residents, process::Pages<Links> &links) {
 
 void put_dump(FILE *out, const Census &census) {
   const time::Deadline hurry_from = time::after(kLongestLook);
-  process::Pages<Links> links;
+  process::keeper::Pages<Links> links;
   if (!link(census.residents(), links)) {
     std::fputs("  (no memory to list them)\n", out);
     return;
@@ -117,7 +63,7 @@ void put_dump(FILE *out, const Census &census) {
     const int width = std::fprintf(out, "%*s%d", indent, "", resident.pid) + 1;
     put_command_line(out, resident);
     if (time::now() < hurry_from) {
-      put_threads(out, resident, width);
+      put_threads(out, resident, width, hurry_from);
     } else {
       std::fprintf(out, "%*s%s\n", width, "", state_name(resident.stat.state));
     }

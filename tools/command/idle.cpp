@@ -1,11 +1,10 @@
 #include "idle.h"
 
 #include "kernel/syscall.h"
-#include "process/procfs.h"
 #include "time/clock.h"
 
 #include <fcntl.h>
-#include <sys/inotify.h>
+#include <sys/epoll.h>
 #include <sys/stat.h>
 
 namespace curfew::command {
@@ -20,39 +19,41 @@ bool same_file(int first, int second) {
 
 } // namespace
 
-int IdleWatch::start(time::Duration limit, process::Launch &launch) {
-  limit_ = limit;
-  if (limit == time::kForever) {
-    return 0;
-  }
+int IdleWatch::start(const Options &options, process::keeper::Stdio &stdio) {
+  const bool first_time = std::exchange(limit_, options.idle) != options.idle;
+  const int error = first_time ? watch_streams(options) : 0;
+  stdio = {.fds = {-1, relays_[0].entrance(), relays_[1].entrance()}, .merge_errors = merged_};
+  restart();
+  return error;
+}
+
+int IdleWatch::watch_streams(const Options &options) {
   for (const int stream : {STDOUT_FILENO, STDERR_FILENO}) {
-    Relay &relay = relays_[stream - 1];
     if (fcntl(stream, F_GETFD) < 0 || watch_terminal(stream)) {
       continue;
     }
     // Through two pipes, the lines of the two streams would lose their order.
     if (stream == STDERR_FILENO && same_file(STDOUT_FILENO, STDERR_FILENO)) {
-      launch.merge_errors = true;
-    } else if (const int error = relay.start(stream)) {
+      merged_ = true;
+    } else if (const int error = relays_[stream - 1].start(stream, options.command)) {
       return error;
     }
-    launch.stdio[stream] = relay.entrance();
   }
-  restart();
   return 0;
 }
 
+// After each write, by whatever name the terminal was opened, the kernel wakes those who wait for
+// room in it. Edge-triggered epoll reports each of those wake-ups.
 bool IdleWatch::watch_terminal(int stream) {
   if (isatty(stream) == 0) {
     return false;
   }
   if (!terminal_events_) {
-    const int flags = IN_CLOEXEC | IN_NONBLOCK;
     terminal_events_ =
-        std::move(*kernel::adopt_internal(kernel::sys_int(SYS_inotify_init1, flags)));
+        std::move(*kernel::adopt_internal(kernel::sys_int(SYS_epoll_create1, EPOLL_CLOEXEC)));
   }
-  const process::ProcPath path("/proc/self/fd/", stream);
-  const bool watching = inotify_add_watch(terminal_events_.get(), path.c_str(), IN_MODIFY) >= 0;
+  epoll_event room{.events = EPOLLOUT | EPOLLET, .data = {}};
+  const bool watching = epoll_ctl(terminal_events_.get(), EPOLL_CTL_ADD, stream, &room) == 0;
   terminal_ = watching ? stream : terminal_;
   return watching;
 }
@@ -62,9 +63,10 @@ bool IdleWatch::terminal_is_active() {
   if (terminal_ < 0) {
     return false;
   }
-  alignas(inotify_event) char events[1024];
+  epoll_event events[2];
   pollfd room{.fd = terminal_, .events = POLLOUT, .revents = 0};
-  return read(terminal_events_.get(), events, sizeof events) > 0 || poll(&room, 1, 0) == 0;
+  return epoll_wait(terminal_events_.get(), events, std::size(events), 0) > 0 ||
+         poll(&room, 1, 0) == 0;
 }
 
 time::Deadline IdleWatch::deadline() {
@@ -82,9 +84,9 @@ time::Deadline IdleWatch::deadline() {
 
 void IdleWatch::restart() { last_output_ = time::now(); }
 
-int IdleWatch::finish(Inbox &inbox, time::Deadline limit) {
-  const int error = relays_[0].finish(inbox, limit);
-  return std::max(error, relays_[1].finish(inbox, limit));
+int IdleWatch::finish(Inbox &inbox, time::Deadline limit, Relay::Fate fate) {
+  const int error = relays_[0].finish(inbox, limit, fate);
+  return std::max(error, relays_[1].finish(inbox, limit, fate));
 }
 
 } // namespace curfew::command

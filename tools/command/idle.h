@@ -6,12 +6,12 @@
 
 namespace curfew::command {
 
-// A terminal is watched through inotify, so that the command keeps the real one, with its colours
-// and line buffering. Anything else goes through a Relay.
+// A terminal is watched in place, so that the command keeps the real one, with its colours and line
+// buffering. Anything else goes through a Relay.
 class IdleWatch {
 public:
-  // Enters any change of streams in `launch`. Returns 0 or -errno.
-  int start(time::Duration limit, process::Launch &launch);
+  // Call it before each try. Enters any change of streams in `stdio`. Returns 0 or -errno.
+  int start(const Options &options, process::keeper::Stdio &stdio);
 
   // When this is readable, call deadline(). It may be negative.
   int fd() const { return terminal_events_.get(); }
@@ -23,9 +23,10 @@ public:
   void restart();
 
   // As Relay::finish.
-  int finish(Inbox &inbox, time::Deadline limit);
+  int finish(Inbox &inbox, time::Deadline limit, Relay::Fate fate);
 
 private:
+  int watch_streams(const Options &options);
   bool watch_terminal(int stream);
   bool terminal_is_active();
 
@@ -34,6 +35,7 @@ private:
   kernel::UniqueFd terminal_events_;
   int terminal_ = -1;
   Relay relays_[2];
+  bool merged_ = false;
 };
 
 } // namespace curfew::command

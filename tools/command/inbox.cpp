@@ -10,6 +10,8 @@
 namespace curfew::command {
 namespace {
 
+constexpr int kHarmless[] = {SIGWINCH, SIGURG, SIGCONT, SIGTSTP, SIGTTIN, SIGTTOU};
+
 // Those that would end this process, less the ones that the caller has blocked.
 sigset_t signals_to_forward(const sigset_t &blocked) {
   sigset_t set;
@@ -46,6 +48,8 @@ sigset_t only(int signal) {
 
 } // namespace
 
+bool is_harmless(int signal) { return std::ranges::find(kHarmless, signal) != std::end(kHarmless); }
+
 int Inbox::open(const Options &options) {
   const bool gnu = options.dialect == Dialect::kGnu;
   sigprocmask(SIG_BLOCK, nullptr, &callers_mask_);
@@ -57,8 +61,16 @@ int Inbox::open(const Options &options) {
   if (gnu && options.signal != 0) {
     sigaddset(&caught_, options.signal);
   }
-  if (options.idle != time::kForever && sigismember(&callers_mask_, SIGTSTP) == 0) {
+  if ((options.idle != time::kForever || options.new_group) &&
+      sigismember(&callers_mask_, SIGTSTP) == 0) {
     sigaddset(&caught_, SIGTSTP);
+  }
+  // A container's stop signal may be any, as WINCH is for Apache.
+  init_ = options.init;
+  for (const int signal : kHarmless) {
+    if (init_ || (signal == SIGWINCH && options.new_group)) {
+      sigaddset(&caught_, signal);
+    }
   }
   auto opened = kernel::adopt_internal([&] {
     const int fd = signalfd(-1, &caught_, SFD_CLOEXEC | SFD_NONBLOCK);
@@ -87,13 +99,18 @@ void Inbox::set_timer(time::Deadline at) {
   }
 }
 
-std::optional<Arrival> Inbox::wait(std::span<const int> fds, time::Deadline until) {
+std::optional<Arrival> Inbox::wait(std::span<const int> fds, time::Deadline until,
+                                   time::Deadline chore) {
+  if (put_back_) {
+    return std::exchange(put_back_, std::nullopt);
+  }
   pollfd polled[1 + kMostWatched] = {{.fd = fd_.get(), .events = POLLIN, .revents = 0}};
   for (size_t index = 0; index < fds.size(); ++index) {
     polled[index + 1] = {.fd = fds[index], .events = POLLIN, .revents = 0};
   }
   // The timeout stands in for a timer that couldn't be had, or whose signal a stop has discarded.
   set_timer(until);
+  until = std::min(until, chore);
   const timespec left = time::to_timespec(time::remaining(until));
   ppoll(polled, 1 + fds.size(), until == time::kNever ? nullptr : &left, nullptr);
 
@@ -102,12 +119,19 @@ std::optional<Arrival> Inbox::wait(std::span<const int> fds, time::Deadline unti
     const auto signal = static_cast<int>(info.ssi_signo);
     // Our own signals to the group come back, and a message to a closed pipe raises SIGPIPE.
     const bool own = info.ssi_code == SI_USER && static_cast<pid_t>(info.ssi_pid) == getpid();
-    if (signal != wake_signal_ && !own && !is_ignored(signal)) {
-      const bool key = signal == SIGINT || signal == SIGQUIT;
+    const bool wake_up = signal == wake_signal_ && !(init_ && info.ssi_code == SI_USER);
+    if (!wake_up && !own && !is_ignored(signal)) {
+      const bool key = signal == SIGINT || signal == SIGQUIT || is_harmless(signal);
       return Arrival{.signal = signal, .from_terminal = key && info.ssi_code == SI_KERNEL};
     }
   }
   return std::nullopt;
+}
+
+void Inbox::discard(int signal) {
+  const sigset_t set = only(signal);
+  const timespec at_once{};
+  sigtimedwait(&set, nullptr, &at_once);
 }
 
 void Inbox::mute(int signal) {

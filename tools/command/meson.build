@@ -11,9 +11,10 @@ command_args = lean_cpp_args + [
 
 command_parts = static_library('command-parts',
   'escape.cpp', 'gnu_duration.cpp', 'help.cpp', 'inbox.cpp', 'messages.cpp', 'options.cpp',
-  'signal_names.cpp', 'verdict.cpp',
+  'signal_names.cpp', 'until.cpp', 'verdict.cpp',
   include_directories: internal_include,
   cpp_args: command_args,
+  gnu_symbol_visibility: 'hidden',
 )
 
 # Loading liburing would slow every start, and only `curfew doctor` calls it.
@@ -25,6 +26,7 @@ endif
 command_settings = {
   'include_directories': internal_include,
   'cpp_args': command_args,
+  'gnu_symbol_visibility': 'hidden',
   'link_with': [command_parts, libcurfew.get_static_lib()],
   'dependencies': static_liburing,
   'link_args': ['-Wl,-O1', '-Wl,--gc-sections'],
@@ -33,8 +35,10 @@ command_settings = {
 }
 
 curfew_command = executable('curfew',
-  'blocked_call.cpp', 'census.cpp', 'curfew.cpp', 'doctor.cpp', 'dump.cpp', 'external.cpp',
-  'idle.cpp', 'open_file.cpp', 'relay.cpp', 'report.cpp', 'run.cpp', 'terminal.cpp', 'tree_job.cpp',
+  'attempt.cpp', 'blocked_call.cpp', 'bound.cpp', 'census.cpp', 'curfew.cpp', 'doctor.cpp',
+  'dump.cpp', 'external.cpp', 'hook.cpp', 'idle.cpp', 'open_file.cpp', 'own_group.cpp', 'relay.cpp',
+  'report.cpp', 'retries.cpp', 'run.cpp', 'terminal.cpp', 'threads.cpp', 'tree_job.cpp',
+  'witness.cpp',
   kwargs: command_settings,
 )
 timeout_command = executable('curfew-timeout', 'timeout.cpp', kwargs: command_settings)

@@ -13,6 +13,7 @@ namespace curfew::command {
 namespace {
 
 constexpr int kPatienceAtExitMs = 2000;
+constexpr int kPatienceOfInitMs = 60000; // a container's log is all that is left of it
 
 const char *name = "curfew";
 char *kept = nullptr;
@@ -67,7 +68,7 @@ void say_verbatim(std::string_view text) {
   write_kept(0);
 }
 
-void flush_messages() { write_kept(kPatienceAtExitMs); }
+void flush_messages() { write_kept(getpid() == 1 ? kPatienceOfInitMs : kPatienceAtExitMs); }
 
 int finish_output(int status) {
   if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) {

@@ -4,8 +4,12 @@
 #include "help.h"
 #include "messages.h"
 #include "signal_names.h"
+#include "time/ascii.h"
 #include "time/duration_text.h"
+#include "until.h"
 
+#include <charconv>
+#include <cstring>
 #include <getopt.h>
 
 namespace curfew::command {
@@ -14,18 +18,51 @@ namespace {
 constexpr time::Duration kDefaultKillAfter = 2 * time::kSecond;
 constexpr const char *kSeeHelp = "see 'curfew run --help'";
 
-enum : int { kHelp = 256, kVersion, kIdle, kReap, kDump, kReport };
+enum : int {
+  kHelp = 256,
+  kVersion,
+  kIdle,
+  kReap,
+  kDump,
+  kReport,
+  kCpu,
+  kUntil,
+  kRetries,
+  kRetryDelay,
+  kOnTimeout,
+  kOnTimeoutLimit,
+  kNewGroup,
+};
 
 // GNU's options come last, so that they can be used alone.
-constexpr size_t kOwnOptions = 4;
+constexpr size_t kOwnOptions = 11;
 constexpr option kLongOptions[] = {
-    {"idle", required_argument, nullptr, kIdle},    {"reap", no_argument, nullptr, kReap},
-    {"dump", no_argument, nullptr, kDump},          {"report", required_argument, nullptr, kReport},
-    {"foreground", no_argument, nullptr, 'f'},      {"kill-after", required_argument, nullptr, 'k'},
-    {"preserve-status", no_argument, nullptr, 'p'}, {"signal", required_argument, nullptr, 's'},
-    {"verbose", no_argument, nullptr, 'v'},         {"help", no_argument, nullptr, kHelp},
-    {"version", no_argument, nullptr, kVersion},    {},
+    {"cpu", required_argument, nullptr, kCpu},
+    {"until", required_argument, nullptr, kUntil},
+    {"retries", required_argument, nullptr, kRetries},
+    {"retry-delay", required_argument, nullptr, kRetryDelay},
+    {"on-timeout", required_argument, nullptr, kOnTimeout},
+    {"on-timeout-limit", required_argument, nullptr, kOnTimeoutLimit},
+    {"new-group", no_argument, nullptr, kNewGroup},
+    {"idle", required_argument, nullptr, kIdle},
+    {"reap", no_argument, nullptr, kReap},
+    {"dump", no_argument, nullptr, kDump},
+    {"report", required_argument, nullptr, kReport},
+    {"foreground", no_argument, nullptr, 'f'},
+    {"kill-after", required_argument, nullptr, 'k'},
+    {"preserve-status", no_argument, nullptr, 'p'},
+    {"signal", required_argument, nullptr, 's'},
+    {"verbose", no_argument, nullptr, 'v'},
+    {"help", no_argument, nullptr, kHelp},
+    {"version", no_argument, nullptr, kVersion},
+    {},
 };
+
+// For where the duration may be left out. A program called 7z is none.
+bool is_meant_as_duration(const char *text) {
+  return time::parse_duration(text).problem == nullptr || parse_gnu_duration(text).has_value() ||
+         (ascii::is_digit(text[0]) && std::strpbrk(text, ":,") != nullptr);
+}
 
 class Parser {
 public:
@@ -37,15 +74,18 @@ public:
       return status;
     }
     if (argc < (gnu_ ? 3 : 2)) {
-      return gnu_ ? refuse() : complain("missing DURATION and COMMAND");
+      return gnu_ ? refuse()
+                  : complain(options_.until ? "missing COMMAND" : "missing DURATION and COMMAND");
     }
-    if (!read_duration(argv[1], options_.duration)) {
-      return refuse();
-    }
-    --argc;
-    ++argv;
-    if (const std::optional<int> status = gnu_ ? std::nullopt : take_options(argc, argv)) {
-      return status;
+    if (!options_.until || is_meant_as_duration(argv[1])) {
+      if (!read_limit(argv[1], options_.duration)) {
+        return refuse();
+      }
+      --argc;
+      ++argv;
+      if (const std::optional<int> status = gnu_ ? std::nullopt : take_options(argc, argv)) {
+        return status;
+      }
     }
     if (argc < 2) {
       return complain("missing COMMAND");
@@ -90,19 +130,20 @@ private:
       break;
     case 'k':
       options_.kill_after_given = true;
-      understood = read_duration(optarg, options_.kill_after);
+      understood = read_limit(optarg, options_.kill_after);
       break;
     case 'p':
       options_.preserve_status = true;
       break;
     case 's':
+      options_.signal_given = true;
       understood = read_signal(optarg);
       break;
     case 'v':
       options_.verbose = true;
       break;
     case kIdle:
-      understood = read_duration(optarg, options_.idle);
+      understood = read_limit(optarg, options_.idle);
       break;
     case kReap:
       options_.reap = true;
@@ -112,6 +153,27 @@ private:
       break;
     case kReport:
       options_.report = optarg;
+      break;
+    case kCpu:
+      understood = read_limit(optarg, options_.cpu);
+      break;
+    case kUntil:
+      understood = read_until(optarg);
+      break;
+    case kRetries:
+      understood = read_retries(optarg);
+      break;
+    case kRetryDelay:
+      understood = read_delay(optarg);
+      break;
+    case kOnTimeout:
+      options_.on_timeout = optarg;
+      break;
+    case kOnTimeoutLimit:
+      understood = read_limit(optarg, options_.on_timeout_limit);
+      break;
+    case kNewGroup:
+      options_.new_group = true;
       break;
     case 'V':
     case kVersion:
@@ -132,13 +194,49 @@ private:
         try_gnu ? parse_gnu_duration(text)
                 : (own.problem == nullptr ? std::optional(own.value) : std::nullopt);
     if (duration) {
-      out = *duration == 0 ? time::kForever : *duration;
+      out = *duration;
     } else if (gnu_) {
       say("invalid time interval %s", Quoted(text).c_str());
     } else {
       say("bad duration %s: %s", Quoted(text).c_str(), own.problem);
     }
     return duration.has_value();
+  }
+
+  bool read_limit(const char *text, time::Duration &out) const {
+    const bool understood = read_duration(text, out);
+    out = out == 0 ? time::kForever : out;
+    return understood;
+  }
+
+  bool read_delay(const char *text) {
+    if (!read_duration(text, options_.retry_delay)) {
+      return false;
+    }
+    if (options_.retry_delay == time::kForever) {
+      say("bad delay %s: the next try would never come", Quoted(text).c_str());
+    }
+    return options_.retry_delay != time::kForever;
+  }
+
+  bool read_retries(std::string_view text) {
+    constexpr int kMost = 1'000'000;
+    const auto [end, error] = std::from_chars(text.begin(), text.end(), options_.retries);
+    if (error != std::errc() || end != text.end() || options_.retries < 0 ||
+        options_.retries > kMost) {
+      say("bad number of retries %s: use 0 to %d", Quoted(text).c_str(), kMost);
+      return false;
+    }
+    return true;
+  }
+
+  bool read_until(const char *text) {
+    const ParsedUntil parsed = parse_until(text, std::time(nullptr));
+    if (parsed.problem != nullptr) {
+      say("bad time %s: %s", Quoted(text).c_str(), parsed.problem);
+    }
+    options_.until = parsed.value;
+    return parsed.problem == nullptr;
   }
 
   bool read_signal(const char *text) {

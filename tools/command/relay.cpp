@@ -1,9 +1,11 @@
 #include "relay.h"
 
-#include "process/launch.h"
+#include "process/environment.h"
+#include "process/keeper/proc.h"
 #include "process/pipe.h"
 #include "time/clock.h"
 
+#include <cstring>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -41,9 +43,21 @@ int write_all(int fd, const char *data, size_t size) {
   return 0;
 }
 
+// It may outlive the run, and mustn't then be taken for it, or keep its folder busy.
+void stand_apart(char **command) {
+  constexpr std::string_view kName = "output-relay";
+  prctl(PR_SET_NAME, kName.data());
+  const char *last = process::span_of(command).back();
+  char *title = program_invocation_name;
+  const auto room = static_cast<size_t>(last + std::strlen(last) - title);
+  std::fill_n(title, room, '\0');
+  std::copy_n(kName.begin(), std::min(room, kName.size()), title);
+  kernel::sys(SYS_chdir, "/");
+}
+
 } // namespace
 
-int Relay::start(int destination) {
+int Relay::start(int destination, char **command) {
   auto pipe = process::open_pipe();
   auto control = process::open_channel();
   if (!pipe || !control) {
@@ -57,6 +71,7 @@ int Relay::start(int destination) {
   shared_ = static_cast<Shared *>(page);
   pid_ = fork();
   if (pid_ == 0) {
+    stand_apart(command);
     serve(pipe->reader.get(), destination, control->reader.get());
   }
   if (pid_ < 0) {
@@ -87,13 +102,13 @@ void Relay::serve(int source, int destination, int control) {
   sigset_t all;
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, nullptr);
-  prctl(PR_SET_NAME, "output-relay");
   int kept[] = {source, destination, control};
   std::ranges::sort(kept);
-  process::close_all_but(kept);
+  process::keeper::close_all_but(kept, std::size(kept));
 
   pollfd polled[] = {{.fd = source, .events = POLLIN, .revents = 0},
-                     {.fd = control, .events = POLLIN, .revents = 0}};
+                     {.fd = control, .events = POLLIN, .revents = 0},
+                     {.fd = destination, .events = 0, .revents = 0}};
   for (;;) {
     poll(polled, std::size(polled), -1);
     if (polled[1].revents != 0) {
@@ -107,6 +122,8 @@ void Relay::serve(int source, int destination, int control) {
       polled[1].fd = -1;
     } else if (polled[0].revents != 0) {
       copy_some(source, destination);
+    } else if (polled[2].revents != 0) {
+      _exit(0); // the reader has left
     }
   }
 }
@@ -124,7 +141,7 @@ time::Deadline Relay::last_output(time::Deadline now) const {
   return last != time::kNever ? last : (relay_alive ? now : time::kLongAgo);
 }
 
-int Relay::finish(Inbox &inbox, time::Deadline limit) {
+int Relay::finish(Inbox &inbox, time::Deadline limit, Fate fate) {
   if (!entrance_) {
     return 0;
   }
@@ -133,13 +150,16 @@ int Relay::finish(Inbox &inbox, time::Deadline limit) {
   const int watched[] = {control_.get()};
   char answer = 0;
   ssize_t size = 0;
-  while ((size = recv(control_.get(), &answer, 1, MSG_DONTWAIT)) < 0 && time::now() < limit &&
-         !inbox.wait(watched, limit)) {
+  while ((size = recv(control_.get(), &answer, 1, MSG_DONTWAIT)) < 0 && time::now() < limit) {
+    if (const auto arrival = inbox.wait(watched, limit); arrival && !is_harmless(arrival->signal)) {
+      inbox.put_back(*arrival); // for the other stream's relay
+      break;
+    }
   }
   if (size == 0) {
     waitpid(pid_, nullptr, 0);
   }
-  return shared_->error.load();
+  return size < 0 && fate == kEndsWithUs ? EINTR : shared_->error.load();
 }
 
 } // namespace curfew::command

@@ -11,8 +11,10 @@ namespace curfew::command {
 
 class Relay {
 public:
-  // Returns 0 or -errno.
-  int start(int destination);
+  enum Fate { kOutlivesUs, kEndsWithUs };
+
+  // `command` is the end of this process's arguments. Returns 0 or -errno.
+  int start(int destination, char **command);
 
   // For the command to write to, or negative if the relay wasn't started.
   int entrance() const { return entrance_.get(); }
@@ -22,7 +24,7 @@ public:
 
   // Waits for what has been written so far to be passed on, until `limit` or a signal. Returns 0,
   // or the errno with which output was lost.
-  int finish(Inbox &inbox, time::Deadline limit);
+  int finish(Inbox &inbox, time::Deadline limit, Fate fate);
 
 private:
   struct Shared {

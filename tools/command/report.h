@@ -1,16 +1,17 @@
 // --report: the outcome as JSON. docs/command.md describes each field.
 #pragma once
 
+#include "bound.h"
 #include "census.h"
-#include "supervisor.h"
+#include "text.h"
 
 #include <curfew/process.h>
 
 namespace curfew::command {
 
+// What became of one try, or of the run.
 struct Story {
-  char **command;
-  const curfew_process_result &result;
+  curfew_process_result result;
   int start_error; // negative, or 0
   Limit limit;
   time::Duration budget; // of the limit that ran out, or else of the total one
@@ -19,6 +20,7 @@ struct Story {
   int first_signal;
   const Census &signalled;
   const Census &killed;
+  const Census &left_alive;
 };
 
 class ReportFile {
@@ -26,13 +28,21 @@ public:
   // Done before the command starts, so that a bad path costs no run and no old report is left to
   // be taken for this one's. These return false after saying what went wrong.
   bool open(const char *path);
-  bool write(const Story &story);
+  void add_try(const Story &story);
+  // The processor time and memory are taken from the tries.
+  bool write(char **command, Story story);
 
 private:
+  bool follow_path();
   bool fail() const;
 
   const char *path_ = nullptr;
+  std::optional<Text> full_path_; // unless it is a stream
   kernel::UniqueFd file_;
+  std::optional<Text> tries_;
+  time::Duration user_time_ = 0;
+  time::Duration system_time_ = 0;
+  uint64_t peak_memory_ = 0;
 };
 
 } // namespace curfew::command

@@ -1,15 +1,15 @@
 #include "run.h"
 
+#include "attempt.h"
 #include "messages.h"
 #include "process/environment.h"
-#include "process/outcome.h"
-#include "report.h"
-#include "terminal.h"
-#include "tree_job.h"
-#include "verdict.h"
+#include "retries.h"
+#include "signal_names.h"
+#include "time/duration_text.h"
 
 #include <cstring>
 #include <curfew/telemetry.h>
+#include <sys/wait.h>
 
 namespace curfew::command {
 namespace {
@@ -17,19 +17,21 @@ namespace {
 // How long a slow reader gets for the last output once time is up. The rest follows after exit.
 constexpr time::Duration kPatienceWithReader = time::kSecond;
 
-time::Deadline outer_deadline() {
-  auto deadline = process::inherited_deadline();
-  if (!deadline) {
-    const char *text = std::getenv("CURFEW_DEADLINE");
-    say("ignoring CURFEW_DEADLINE=%s: use a duration such as 30s, or unset it",
-        Quoted(text != nullptr ? text : "").c_str());
+// The first process of a pid namespace inherits every orphan, and its exit kills all that is left.
+void become_init(Options &options) {
+  struct sigaction children {};
+  sigaction(SIGCHLD, nullptr, &children);
+  children.sa_flags |= SA_NOCLDWAIT; // unlike SIG_IGN, this isn't passed on to the command
+  sigaction(SIGCHLD, &children, nullptr);
+  while (waitpid(-1, nullptr, WNOHANG) > 0) {
   }
-  return deadline ? *deadline : time::kNever;
+  options.init = true;
+  options.reap |= !options.foreground && options.kill_after != time::kForever;
 }
 
 class Run {
 public:
-  explicit Run(const Options &options) : options_(options), job_(options) {}
+  explicit Run(const Options &options) : options_(options) {}
 
   Verdict perform() {
     if (!report_.open(options_.report)) {
@@ -39,38 +41,33 @@ public:
       say("can't catch signals: %s", std::strerror(-error));
       return {.status = kExitFailure};
     }
-    const time::Deadline outer = outer_deadline();
-    began_ = time::now();
-    deadline_ = std::min(outer, began_ + options_.duration);
-    span_.begin(nullptr, options_.command[0], began_, deadline_);
-    if (outer <= began_) {
-      say("not starting %s: the deadline in CURFEW_DEADLINE has passed",
-          Quoted(options_.command[0]).c_str());
-      limit_ = Limit::kInherited;
-      return conclude({.failure = {process::Step::kNone, -ETIMEDOUT}}, {.status = kExitTimedOut});
+    if (const char *text = std::getenv("CURFEW_DEADLINE"); text != nullptr && !process::inherit()) {
+      say("ignoring CURFEW_DEADLINE=%s: use a duration such as 30s, or unset it",
+          Quoted(text).c_str());
     }
-
-    const Terminal terminal;
-    // Ctrl-Z can come as soon as the command shows a sign of life, which may be before we run
-    // again.
-    inbox_.set_timer(deadline_);
-    job_.start(inbox_.callers_mask(), deadline_);
-    if (job_.state().failure.error == 0) {
-      const Limit kind = outer < began_ + options_.duration ? Limit::kInherited : Limit::kTotal;
-      limit_ = Supervisor(options_, inbox_, job_).run(deadline_, kind);
+    const time::Deadline began = time::now();
+    const Retried retried = make_tries();
+    if (!attempt_) {
+      say("can't use --retries: %s", std::strerror(-retried.error));
+      return {.status = kExitFailure};
     }
-    const time::Deadline patience = time::after(kPatienceWithReader);
-    const int output_error =
-        job_.finish(inbox_, job_.was_ended() ? patience : std::max(patience, deadline_));
-    if (job_.was_ended()) {
-      terminal.restore();
+    Story story = attempt_->story();
+    Verdict verdict = attempt_->verdict();
+    if (retried.signal == SIGALRM) {
+      story.limit = Limit::kAlarm;
+      verdict = {.status = kExitTimedOut};
+    } else if (retried.signal != 0) {
+      story.limit = Limit::kNone;
+      story.interrupted_by = retried.signal;
+      verdict = death_by(retried.signal);
     }
-    Verdict verdict = judge_job();
-    if (output_error != 0) {
-      say("some of the command's output was lost: %s", std::strerror(output_error));
+    story.result.elapsed = time::now().since(began);
+    if (const int error = pass_on_last_output(attempt_->was_cut_short() || retried.signal != 0)) {
+      say("some of the command's output was lost: %s", std::strerror(error));
       verdict = unless_failed_already(verdict);
     }
-    return conclude(job_.state(), verdict);
+    story.exit_status = verdict.status;
+    return report_.write(options_.command, story) ? verdict : unless_failed_already(verdict);
   }
 
 private:
@@ -78,73 +75,61 @@ private:
     return verdict.status != 0 ? verdict : Verdict{.status = kExitFailure};
   }
 
-  Verdict judge_job() {
-    const process::Notice state = job_.state();
-    if (state.failure.error != 0) {
-      limit_ = Limit::kNone;
-      if (state.failure.step == process::Step::kExec) {
-        return {.status = explain_exec_failure(options_, state.failure.error)};
-      }
-      say("can't start a process: %s", std::strerror(-state.failure.error));
-      return {.status = kExitFailure};
+  Retried make_tries() {
+    if (options_.retries == 0) {
+      try_once(1);
+      return {};
     }
-    const bool timed_out = limit_ != Limit::kNone;
-    if (state.survivors) {
-      say(job_.kill_was_sent()
-              ? "some processes outlived KILL: they may be another user's, or "
-                "stuck in the kernel"
-              : "lost track of the command's processes: some may still be running");
-    }
-    if (!state.ended) {
-      say("the command's status is unknown");
-      return {.status = timed_out ? kExitTimedOut : kExitFailure};
-    }
-    return judge(options_, state.wait_status, timed_out);
+    input_offset_ = isatty(STDIN_FILENO) == 0 ? lseek(STDIN_FILENO, 0, SEEK_CUR) : -1;
+    const auto call = [](void *self, int64_t number) {
+      return static_cast<Run *>(self)->try_once(number);
+    };
+    return retry(options_, call, this);
   }
 
-  Verdict conclude(const process::Notice &state, Verdict verdict) {
-    curfew_process_result result = describe(state);
-    result.elapsed = time::now().since(began_);
-    if (job_.kill_was_sent() && (state.killed != 0 || state.survivors)) {
-      result.flags |= CURFEW_PROCESS_KILL_NEEDED;
+  Try try_once(int64_t number) {
+    const bool last = number > options_.retries;
+    if (number > 1 && input_offset_ >= 0) {
+      lseek(STDIN_FILENO, input_offset_, SEEK_SET);
     }
-    tell_telemetry(result, state.failure.error);
-    const bool written =
-        report_.write({.command = options_.command,
-                       .result = result,
-                       .start_error = limit_ == Limit::kNone ? state.failure.error : 0,
-                       .limit = limit_,
-                       .budget = limit_ == Limit::kIdle ? options_.idle : deadline_.since(began_),
-                       .interrupted_by = job_.interrupted_by(),
-                       .exit_status = verdict.status,
-                       .first_signal = job_.first_signal(),
-                       .signalled = job_.signalled(),
-                       .killed = job_.killed()});
-    return written ? verdict : unless_failed_already(verdict);
-  }
-
-  void tell_telemetry(curfew_process_result result, int start_error) const {
-    if (limit_ != Limit::kNone) {
-      result.reason = CURFEW_REASON_TIMEOUT;
-      span_.end(-ETIMEDOUT, result,
-                limit_ == Limit::kIdle ? CURFEW_LIMIT_IDLE : CURFEW_LIMIT_TOTAL);
-    } else if (job_.interrupted_by() != 0) {
-      result.reason = CURFEW_REASON_EXPLICIT;
-      span_.end(-ECANCELED, result, CURFEW_LIMIT_NONE);
+    Attempt &attempt = attempt_.emplace(options_, inbox_, idle_, !last);
+    attempt.perform();
+    report_.add_try(attempt.story());
+    if (last || !attempt.deserves_another()) {
+      return attempt.verdict().status == 0 ? Try::kSucceeded : Try::kFailedForGood;
+    }
+    const time::Deadline next = time::after(options_.retry_delay);
+    const bool in_time = next < earliest_bound(options_, time::kNever).deadline;
+    Text what;
+    if (attempt.limit() != Limit::kNone) {
+      std::fputs("timed out", what.file());
+    } else if (attempt.verdict().signal != 0) {
+      std::fprintf(what.file(), "died of %s", SignalName(attempt.verdict().signal).c_str());
     } else {
-      const bool lost = result.status == CURFEW_PROCESS_STATUS_LOST;
-      span_.end(lost ? -ECHILD : start_error, result, CURFEW_LIMIT_NONE);
+      std::fprintf(what.file(), "exited with %d", attempt.verdict().status);
     }
+    std::fprintf(what.file(), in_time ? "; trying again in %s" : "; no time is left for another",
+                 time::DurationText(options_.retry_delay).c_str());
+    say("try %ld of %d %s", static_cast<long>(number), options_.retries + 1, what.c_str());
+    return in_time ? Try::kFailed : Try::kFailedForGood;
+  }
+
+  // Returns 0, or the errno with which output was lost.
+  int pass_on_last_output(bool cut_short) {
+    const time::Deadline patience = time::after(kPatienceWithReader);
+    if (options_.init) {
+      return idle_.finish(inbox_, time::kNever, Relay::kEndsWithUs);
+    }
+    return idle_.finish(inbox_, cut_short ? patience : std::max(patience, attempt_->deadline()),
+                        Relay::kOutlivesUs);
   }
 
   const Options &options_;
   ReportFile report_;
   Inbox inbox_;
-  TreeJob job_;
-  process::Span span_;
-  time::Deadline began_{};
-  time::Deadline deadline_{};
-  Limit limit_ = Limit::kNone;
+  IdleWatch idle_;
+  off_t input_offset_ = -1;
+  std::optional<Attempt> attempt_; // the latest
 };
 
 } // namespace
@@ -154,6 +139,9 @@ int run_main(int argc, char **argv) {
   Options options{.dialect = Dialect::kRun};
   if (const std::optional<int> status = parse_options(argc, argv, options)) {
     return *status;
+  }
+  if (getpid() == 1) {
+    become_init(options);
   }
   const Verdict verdict = Run(options).perform();
   if (verdict.signal != 0) {

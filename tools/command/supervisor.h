@@ -2,14 +2,13 @@
 // signal to KILL, and the exit status. They differ in their Job, which says whom signals reach.
 #pragma once
 
+#include "bound.h"
 #include "inbox.h"
 #include "time/clock.h"
 
 #include <array>
 
 namespace curfew::command {
-
-enum class Limit { kNone, kTotal, kInherited, kIdle, kAlarm };
 
 // A Job has these members:
 //   bool update()               takes in its news, and returns true when there is no more to do
@@ -18,23 +17,26 @@ enum class Limit { kNone, kTotal, kInherited, kIdle, kAlarm };
 //   Deadline idle_deadline()    when the idle limit runs out, as far as is known
 //   Deadline next_update()      when update is due even without news
 //   bool wants_stop()           true, once, if what the command left behind is to be ended
-//   void time_up(Limit)         called before the first signal
+//   bool wants_suspension()     true, once, if this process is to stop as after Ctrl-Z
+//   bool over_cpu_limit()
+//   Bound reconsider(Bound)     called at the deadline, which it may put off
+//   void time_up(Limit, lag)    called before the first signal; it may take its time
 //   void stop(int signal)       asks it to end
 //   bool pass_on(Arrival)       returns true if the signal starts the countdown to KILL
 //   void kill()
-//   void resumed()              called after Ctrl-Z has been undone
+//   void suspending(), resumed()  called around such a stop
 template <class Job> class Supervisor {
 public:
   Supervisor(const Options &options, Inbox &inbox, Job &job)
       : options_(options), inbox_(inbox), job_(job) {}
 
-  // Returns the limit that ran out. `kind` says which one `deadline` is.
-  Limit run(time::Deadline deadline, Limit kind) {
-    deadline_ = deadline;
+  // Returns the limit that ran out.
+  Limit run(Bound bound) {
+    bound_ = bound;
     for (;;) {
       // The clock comes before the news. A command that has adopted the deadline ends by itself a
       // moment after it, and that is a timeout whichever of us the kernel runs first.
-      check_limits(kind);
+      check_limits();
       if (job_.update()) {
         return fired_;
       }
@@ -43,8 +45,12 @@ public:
         start_countdown();
       }
       const time::Deadline idle = counting() ? job_.idle_deadline() : time::kNever;
-      const time::Deadline hard = std::min(counting() ? deadline_ : time::kNever, kill_at_);
-      const auto arrival = inbox_.wait(job_.watched(), std::min({hard, idle, job_.next_update()}));
+      const time::Deadline hard = std::min(counting() ? bound_.deadline : time::kNever, kill_at_);
+      if (job_.wants_suspension()) {
+        suspend(hard);
+        continue;
+      }
+      const auto arrival = inbox_.wait(job_.watched(), std::min(hard, idle), job_.next_update());
       if (arrival) {
         receive(*arrival, hard);
       }
@@ -55,12 +61,17 @@ private:
   bool gnu() const { return options_.dialect == Dialect::kGnu; }
   bool counting() const { return fired_ == Limit::kNone && !job_.command_over(); }
 
-  void check_limits(Limit kind) {
+  void check_limits() {
     const time::Deadline now = time::now();
-    if (counting() && now >= deadline_) {
-      expire(kind);
+    if (counting() && now >= bound_.deadline) {
+      bound_ = job_.reconsider(bound_);
+    }
+    if (counting() && now >= bound_.deadline) {
+      expire(bound_.kind);
     } else if (counting() && now >= job_.idle_deadline()) {
       expire(Limit::kIdle);
+    } else if (counting() && job_.over_cpu_limit()) {
+      expire(Limit::kCpu);
     }
     if (now >= kill_at_) {
       kill();
@@ -70,7 +81,7 @@ private:
   void expire(Limit limit) {
     if (fired_ == Limit::kNone) {
       fired_ = limit;
-      job_.time_up(limit);
+      job_.time_up(limit, limit == Limit::kInherited ? bound_.lag : 0);
     }
     options_.signal == SIGKILL ? job_.kill() : job_.stop(options_.signal);
     start_countdown();
@@ -88,8 +99,14 @@ private:
     if (options_.kill_after != time::kForever && !std::exchange(countdown_started_, true)) {
       kill_at_ = time::after(options_.kill_after);
       // GNU timeout has one timer, so the countdown replaces the limit.
-      deadline_ = gnu() ? time::kNever : deadline_;
+      bound_.deadline = gnu() ? time::kNever : bound_.deadline;
     }
+  }
+
+  void suspend(time::Deadline until) {
+    job_.suspending();
+    inbox_.suspend(until);
+    job_.resumed();
   }
 
   void receive(Arrival arrival, time::Deadline hard_limit) {
@@ -99,9 +116,8 @@ private:
       } else if (!job_.command_over() || fired_ != Limit::kNone) {
         expire(Limit::kAlarm);
       }
-    } else if (arrival.signal == SIGTSTP && !gnu()) {
-      inbox_.suspend(hard_limit);
-      job_.resumed();
+    } else if (arrival.signal == SIGTSTP && !gnu() && !options_.init) {
+      suspend(hard_limit);
     } else if (job_.pass_on(arrival)) {
       start_countdown();
     }
@@ -110,7 +126,7 @@ private:
   const Options &options_;
   Inbox &inbox_;
   Job &job_;
-  time::Deadline deadline_ = time::kNever;
+  Bound bound_;
   time::Deadline kill_at_ = time::kNever;
   bool countdown_started_ = false;
   Limit fired_ = Limit::kNone;

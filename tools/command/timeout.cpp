@@ -1,12 +1,12 @@
 // curfew-timeout. As under GNU timeout, the command is this process's own child, and signals go to
 // it and to a process group that this process leads.
 #include "messages.h"
-#include "process/launch.h"
 #include "supervisor.h"
 #include "verdict.h"
 
 #include <cerrno>
 #include <cstring>
+#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -62,7 +62,11 @@ public:
   static time::Deadline idle_deadline() { return time::kNever; }
   static time::Deadline next_update() { return time::kNever; }
   static bool wants_stop() { return false; }
-  static void time_up(Limit /*limit*/) {}
+  static bool wants_suspension() { return false; }
+  static bool over_cpu_limit() { return false; }
+  static Bound reconsider(Bound bound) { return bound; }
+  static void time_up(Limit /*limit*/, time::Duration /*lag*/) {}
+  static void suspending() {}
   static void resumed() {}
 
   Verdict verdict(bool timed_out) const {
@@ -75,16 +79,19 @@ public:
 
 private:
   [[noreturn]] void become_command(pid_t parent) const {
-    process::Launch launch{.argv = options_.command,
-                           .env = environ,
-                           .mask = inbox_.callers_mask(),
-                           .host_has_handlers = false,
-                           .death_signal = options_.signal};
-    sigdelset(&launch.mask, SIGALRM);
-    sigdelset(&launch.mask, SIGCHLD);
+    prctl(PR_SET_PDEATHSIG, options_.signal);
+    // From inside a new pid namespace, the parent always shows as 0.
+    if (const pid_t present = getppid(); present != parent && present != 0) {
+      _exit(kExitFailure);
+    }
     std::signal(SIGTTIN, SIG_DFL);
     std::signal(SIGTTOU, SIG_DFL);
-    const int status = explain_exec_failure(options_, become_program(launch, parent).error);
+    sigset_t mask = inbox_.callers_mask();
+    sigdelset(&mask, SIGALRM);
+    sigdelset(&mask, SIGCHLD);
+    sigprocmask(SIG_SETMASK, &mask, nullptr);
+    execvp(options_.command[0], options_.command);
+    const int status = explain_exec_failure(options_, -errno);
     flush_messages();
     _exit(status);
   }
@@ -120,8 +127,8 @@ Verdict run_timeout(int argc, char **argv) {
     say("fork system call failed: %s", std::strerror(-error));
     return {.status = kExitFailure};
   }
-  const time::Deadline deadline = time::after(options.duration);
-  return job.verdict(Supervisor(options, inbox, job).run(deadline, Limit::kTotal) != Limit::kNone);
+  const Bound bound{.deadline = time::after(options.duration)};
+  return job.verdict(Supervisor(options, inbox, job).run(bound) != Limit::kNone);
 }
 
 } // namespace

@@ -1,25 +1,78 @@
 #include "tree_job.h"
 
 #include "dump.h"
+#include "hook.h"
 #include "messages.h"
+#include "process/environment.h"
 #include "time/duration_text.h"
 #include "verdict.h"
 
+#include <cstring>
 #include <sys/wait.h>
 
 namespace curfew::command {
+namespace {
 
 using process::Reach;
+using Unless = process::Order::Unless;
 
-void TreeJob::start(const sigset_t &mask, time::Deadline deadline) {
-  const process::Environment &environment = environment_.emplace(environ, deadline);
-  process::Launch launch{.argv = options_.command,
-                         .env = or_exit(environment.entries()),
-                         .mask = mask,
-                         .host_has_handlers = false};
-  int error = idle_.start(options_.idle, launch);
+// A signal that comes again within this time is an echo, as from a parent that passes it on.
+constexpr time::Duration kEchoTime = time::kSecond;
+
+// How long runs inside this one should leave the first signal to it.
+time::Duration lag_of(const Options &options) {
+  const bool own_way = options.signal_given || options.dump || options.on_timeout != nullptr;
+  const time::Duration hook = options.on_timeout != nullptr ? options.on_timeout_limit : 0;
+  return own_way && !options.foreground ? time::saturating_add(hook, 2 * kMomentForLooking) : 0;
+}
+
+void put_reason(FILE *out, const Options &options, Limit limit) {
+  switch (limit) {
+  case Limit::kIdle:
+    std::fprintf(out, "no output for %s", time::DurationText(options.idle).c_str());
+    break;
+  case Limit::kTotal:
+    std::fprintf(out, "time is up after %s", time::DurationText(options.duration).c_str());
+    break;
+  case Limit::kCpu:
+    std::fprintf(out, "%s of processor time is used up", time::DurationText(options.cpu).c_str());
+    break;
+  case Limit::kUntil:
+    std::fputs("the time in --until has come", out);
+    break;
+  default:
+    std::fputs(limit == Limit::kAlarm ? "got SIGALRM" : "CURFEW_DEADLINE has come", out);
+  }
+}
+
+} // namespace
+
+process::Launch TreeJob::common_launch() const {
+  process::Launch launch;
+  std::memcpy(&launch.plan.mask, &inbox_.callers_mask(), sizeof launch.plan.mask);
+  launch.plan.hold_back = options_.dump || options_.on_timeout != nullptr ? kMomentForLooking : 0;
+  return launch;
+}
+
+void TreeJob::start(time::Deadline began, time::Deadline deadline) {
+  began_ = began;
+  process::Environment environment(environ);
+  int error = environment.pass_on(deadline, lag_of(options_));
+  process::Launch launch = common_launch();
+  launch.argv = options_.command;
+  launch.env = environment.entries();
+  process::Plan &plan = launch.plan;
+  plan.signs_deadline = environment.needs_signature();
+  plan.new_group = plan.tells_of_stops = options_.new_group;
+  plan.watches_memory = options_.report != nullptr;
+  plan.chosen_signal = options_.signal_given && options_.signal != SIGKILL ? options_.signal : 0;
+  if (options_.cpu != time::kForever) {
+    plan.cpu_limit = options_.cpu;
+    plan.processors = static_cast<int32_t>(std::max(sysconf(_SC_NPROCESSORS_CONF), 1L));
+  }
+  error = error != 0 ? error : idle_.start(options_, launch.stdio);
   error = error != 0 ? error : tree_.open();
-  error = error != 0 ? error : tree_.start(launch, process::Memory::kShared);
+  error = error != 0 ? error : tree_.start(launch);
   failure_ = {error != 0 ? process::Step::kFork : process::Step::kNone, error};
 }
 
@@ -31,45 +84,72 @@ process::Notice TreeJob::state() const {
 
 bool TreeJob::update() {
   tree_.take_notices();
+  const process::Notice &state = tree_.state();
   if (!tree_.gone() && time::now() >= give_up_at_) {
     tree_.give_up();
   }
-  const bool whole_tree =
-      reach_ == Reach::kTree && (ending_ || options_.reap || died_of_interrupt());
-  return whole_tree ? tree_.gone() : command_over();
+  if (state.outer_signal != 0 && !ending_) {
+    interrupt_ = state.outer_signal;
+    stopped_from_outside_ = true;
+    begin_ending(options_.signal_given ? options_.signal : interrupt_);
+  }
+  if (own_group_.has_terminal() && (died_of(SIGINT) || died_of(SIGQUIT))) {
+    interrupt_ = died_of(SIGINT) ? SIGINT : SIGQUIT;
+  }
+  // What a failed try has left, such as a server on its port, would be in the next one's way.
+  const bool reap = options_.reap || (may_be_retried_ && state.wait_status != 0);
+  const bool whole_tree = reach_ == Reach::kTree && (ending_ || reap || died_of(interrupt_));
+  if (whole_tree ? tree_.gone() : command_over()) {
+    return true;
+  }
+  witness_.update();
+  wants_suspension_ = options_.new_group && own_group_.update() && !ending_;
+  return false;
 }
 
 std::array<int, 2> TreeJob::watched() const {
   return {tree_.fd(), ending_ || command_over() ? -1 : idle_.fd()};
 }
 
-bool TreeJob::died_of_interrupt() const {
+time::Deadline TreeJob::next_update() const {
+  return over_cpu_limit() ? time::kLongAgo : std::min(give_up_at_, witness_.due());
+}
+
+bool TreeJob::died_of(int signal) const {
   const int status = tree_.state().wait_status;
-  return interrupt_ != 0 && tree_.state().ended &&
-         (WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status) - 128) == interrupt_;
+  return signal != 0 && tree_.state().ended &&
+         (WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status) - 128) == signal;
 }
 
 int TreeJob::interrupted_by() const {
-  return stopped_from_outside_ || died_of_interrupt() ? interrupt_ : 0;
+  return stopped_from_outside_ || died_of(interrupt_) ? interrupt_ : 0;
 }
 
 bool TreeJob::take(Census &census) const {
   return census.take(tree_.root_in_proc(), reach_ == Reach::kCommand ? tree_.state().pid : 0);
 }
 
-void TreeJob::time_up(Limit limit) {
-  if (!options_.dump) {
-    return;
+void TreeJob::time_up(Limit limit, time::Duration lag) {
+  if (options_.dump) {
+    dump(limit);
   }
+  if (options_.on_timeout != nullptr && !ending_) {
+    run_hook(limit);
+  }
+  const time::Deadline until = time::after(lag);
+  while (time::now() < until && !put_off_ && !ending_ && !command_over() &&
+         tree_.state().outer_signal == 0) {
+    pause(-1, until);
+  }
+  if (put_off_) {
+    inbox_.put_back(*std::exchange(put_off_, std::nullopt));
+  }
+}
+
+void TreeJob::dump(Limit limit) const {
   Text text;
   std::fprintf(text.file(), "%s: ", program_name());
-  if (limit == Limit::kIdle) {
-    std::fprintf(text.file(), "no output for %s", time::DurationText(options_.idle).c_str());
-  } else if (limit == Limit::kTotal) {
-    std::fprintf(text.file(), "time is up after %s", time::DurationText(options_.duration).c_str());
-  } else {
-    std::fputs(limit == Limit::kAlarm ? "got SIGALRM" : "CURFEW_DEADLINE has come", text.file());
-  }
+  put_reason(text.file(), options_, limit);
   Census census;
   if (census.take(tree_.root_in_proc(), 0)) {
     std::fputs(census.residents().empty() ? "; nothing is running\n" : "; still running:\n",
@@ -81,18 +161,54 @@ void TreeJob::time_up(Limit limit) {
   say_verbatim(text.view());
 }
 
-void TreeJob::stop(int signal) {
-  if (signal == SIGKILL) {
-    kill();
+void TreeJob::run_hook(Limit limit) {
+  const time::Deadline until = time::after(kMomentForLooking);
+  while (!tree_.start_decided() && time::now() < until) {
+    pause(-1, until);
+  }
+  if (tree_.state().pid == 0) {
     return;
   }
-  announce(options_, signal);
+  Census census;
+  census.take(tree_.root_in_proc(), 0);
+  Hook hook(options_, common_launch(), limit, tree_.state().pid, census);
+  while (!hook.update()) {
+    if (pause(hook.fd(), hook.due())) {
+      hook.hurry();
+    }
+  }
+}
+
+// Waits once, between a limit and the first signal. Returns true if someone has asked for the run
+// to end; that is put off until the signal has gone.
+bool TreeJob::pause(int fd, time::Deadline until) {
+  const int fds[] = {fd, tree_.gone() ? -1 : tree_.fd()};
+  const std::optional<Arrival> arrival = inbox_.wait(fds, until);
+  tree_.take_notices();
+  if (arrival && asks_to_end(arrival->signal)) {
+    put_off_ = arrival;
+  } else if (arrival && arrival->signal != SIGALRM && arrival->signal != SIGTSTP) {
+    pass_on(*arrival);
+  }
+  return put_off_.has_value();
+}
+
+void TreeJob::begin_ending(int signal) {
   if (!std::exchange(ending_, true)) {
     first_signal_ = signal;
   }
   if (options_.report != nullptr) {
     take(signalled_);
   }
+}
+
+void TreeJob::stop(int signal) {
+  if (signal == SIGKILL) {
+    kill();
+    return;
+  }
+  announce(options_, signal);
+  begin_ending(signal);
   tree_.ask_to_stop(signal, reach_);
 }
 
@@ -109,30 +225,59 @@ void TreeJob::kill() {
   give_up_at_ = time::after(process::kLongestWaitAfterKill);
 }
 
+// A signal with which the tree has been asked to end isn't sent again, unless someone insists.
+Unless TreeJob::note_forwarding(int signal) {
+  time::Deadline &first = first_forwarded_[static_cast<size_t>(signal)];
+  first = first.ns != 0 ? first : time::now();
+  return time::now() >= first + kEchoTime ? Unless::kNever : Unless::kAskedSo;
+}
+
 // Many programs carry on after Ctrl-C, SIGHUP or SIGUSR1, so only a request to end that is
 // addressed to curfew starts the default countdown.
 bool TreeJob::pass_on(Arrival arrival) {
   const int signal = arrival.signal;
-  const bool asks_to_end = signal == SIGTERM || signal == SIGINT || signal == SIGQUIT;
-  if (!stopped_from_outside_ && (asks_to_end || signal == SIGHUP)) {
+  const pid_t spared_group = witness_.group_had(arrival, inbox_) ? getpgrp() : 0;
+  const Unless unless = note_forwarding(signal);
+  if (!stopped_from_outside_ && (asks_to_end(signal) || signal == SIGHUP)) {
     interrupt_ = signal;
   }
-  if (asks_to_end && (!arrival.from_terminal || command_over())) {
+  if (asks_to_end(signal) && (!arrival.from_terminal || command_over())) {
     stopped_from_outside_ |= !command_over();
-    stop(signal);
+    announce(options_, signal);
+    begin_ending(signal);
+    tree_.ask_to_stop(signal, reach_, unless, spared_group);
     return true;
   }
   const pid_t command = tree_.state().pid;
   if (!arrival.from_terminal || (command != 0 && getpgid(command) != getpgrp())) {
+    // A group of the command's own gets what it would have had as part of ours.
+    const bool to_group = options_.new_group && (arrival.from_terminal || spared_group != 0);
     announce(options_, signal);
-    tree_.signal(signal, Reach::kCommand);
+    tree_.signal(signal, to_group ? Reach::kGroup : Reach::kCommand, unless, spared_group);
   }
-  return options_.kill_after_given;
+  return options_.kill_after_given && !is_harmless(signal);
 }
 
-int TreeJob::finish(Inbox &inbox, time::Deadline limit) {
+void TreeJob::suspending() {
+  if (options_.new_group) {
+    own_group_.suspend();
+  }
+}
+
+void TreeJob::resumed() {
+  if (options_.new_group) {
+    own_group_.resume();
+  }
+  idle_.restart();
+}
+
+void TreeJob::finish() {
+  const bool survivors = tree_.state().survivors;
+  if (survivors || (options_.report != nullptr && !tree_.gone())) {
+    left_alive_.take(tree_.root_in_proc(), 0);
+  }
+  own_group_.take_terminal_back();
   tree_.release();
-  return idle_.finish(inbox, limit);
 }
 
 } // namespace curfew::command

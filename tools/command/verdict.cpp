@@ -30,6 +30,8 @@ int explain_exec_failure(const Options &options, int error) {
   return error == -ENOENT ? kExitNotFound : kExitCannotRun;
 }
 
+Verdict death_by(int signal) { return {.status = kExitSignalBase + signal, .signal = signal}; }
+
 Verdict judge(const Options &options, int wait_status, bool timed_out) {
   const int signal = WIFSIGNALED(wait_status) ? WTERMSIG(wait_status) : 0;
   const int status = signal != 0 ? kExitSignalBase + signal : WEXITSTATUS(wait_status);

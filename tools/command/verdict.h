@@ -18,6 +18,7 @@ void announce(const Options &options, int signal);
 // Says why the command couldn't be executed, and returns 126 or 127. `error` is negative.
 int explain_exec_failure(const Options &options, int error);
 
+Verdict death_by(int signal);
 Verdict judge(const Options &options, int wait_status, bool timed_out);
 
 // Returns the exit status, unless it dies of the signal.

@@ -1,0 +1,127 @@
+#include "process/image.h"
+
+#include "kernel/pidfd.h"
+#include "kernel/syscall.h"
+#include "process/keeper/program.h"
+
+#include <csignal>
+#include <cstdlib>
+#include <cstring>
+#include <iterator>
+#include <poll.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+
+// The linker defines these, at the two ends of the section.
+extern "C" [[gnu::visibility("hidden")]] const char __start_curfew_keeper[];
+extern "C" [[gnu::visibility("hidden")]] const char __stop_curfew_keeper[];
+
+namespace curfew::process {
+namespace {
+
+#ifdef __aarch64__
+constexpr Elf64_Half kMachine = EM_AARCH64;
+#else
+constexpr Elf64_Half kMachine = EM_X86_64;
+#endif
+
+// One segment holds the head and, a page later, the code. The code keeps its place within a page,
+// as arm64's addressing needs. A host that isn't position-independent lies in the lowest 4 GiB, and
+// its code keeps its whole address.
+void lay_out(keeper::Image &image) {
+  const auto page = static_cast<uintptr_t>(getpagesize());
+  const auto start = reinterpret_cast<uintptr_t>(__start_curfew_keeper);
+  const bool fixed = start <= UINT32_MAX;
+  image.code = __start_curfew_keeper;
+  image.code_size = reinterpret_cast<uintptr_t>(__stop_curfew_keeper) - start;
+  image.code_offset = page + start % page;
+  const uintptr_t base = fixed ? start - image.code_offset : 0;
+  const size_t size = image.code_offset + image.code_size;
+
+  Elf64_Ehdr &file = image.head.file;
+  std::memcpy(file.e_ident, ELFMAG, SELFMAG);
+  file.e_ident[EI_CLASS] = ELFCLASS64;
+  file.e_ident[EI_DATA] = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? ELFDATA2LSB : ELFDATA2MSB;
+  file.e_ident[EI_VERSION] = EV_CURRENT;
+  file.e_type = fixed ? ET_EXEC : ET_DYN;
+  file.e_machine = kMachine;
+  file.e_version = EV_CURRENT;
+  file.e_entry =
+      base + image.code_offset + (reinterpret_cast<uintptr_t>(keeper::entry_point()) - start);
+  file.e_phoff = offsetof(keeper::Head, segments);
+  file.e_ehsize = sizeof file;
+  file.e_phentsize = sizeof(Elf64_Phdr);
+  file.e_phnum = static_cast<Elf64_Half>(std::size(image.head.segments));
+
+  image.head.segments[0] = {.p_type = PT_LOAD,
+                            .p_flags = PF_R | PF_X,
+                            .p_offset = 0,
+                            .p_vaddr = base,
+                            .p_paddr = base,
+                            .p_filesz = size,
+                            .p_memsz = size,
+                            .p_align = page};
+  image.head.segments[1].p_type = PT_GNU_STACK;
+  image.head.segments[1].p_flags = PF_R | PF_W;
+}
+
+bool has_ended(pid_t child) {
+  siginfo_t info{};
+  constexpr int kOnlyLook = WEXITED | WNOHANG | WNOWAIT | __WALL;
+  return kernel::sys(SYS_waitid, P_PID, child, &info, kOnlyLook, nullptr) != 0 || info.si_pid != 0;
+}
+
+// Nothing that the program does before its greeting can block. A sandbox may kill it, though.
+Greeting await_greeting(pid_t child, int hosts_end) {
+  for (bool ended = false;;) {
+    pollfd channel{.fd = hosts_end, .events = POLLIN, .revents = 0};
+    timespec glance = time::to_timespec(5 * time::kMillisecond);
+    kernel::sys(SYS_ppoll, &channel, 1, &glance, nullptr, 0);
+    Greeting greeting = Greeting::kRefused;
+    if (kernel::sys(SYS_recvfrom, hosts_end, &greeting, sizeof greeting, MSG_DONTWAIT, nullptr,
+                    nullptr) > 0 ||
+        ended) {
+      return greeting;
+    }
+    ended = has_ended(child);
+  }
+}
+
+} // namespace
+
+kernel::Result<pid_t> start_image(const Plan &plan, const keeper::Stdio &stdio, char **words,
+                                  int hosts_end) {
+  const char *choice = secure_getenv("CURFEW_KEEPER");
+  if (!CURFEW_CAN_CARRY || (choice != nullptr && std::strcmp(choice, "fork") == 0)) {
+    return kernel::Error{-ENOTSUP};
+  }
+  keeper::Image image{};
+  lay_out(image);
+  image.head.plan = plan;
+  image.stdio = &stdio;
+  image.words = words;
+  const SignalsBlocked blocked;
+  const pid_t child =
+      blocked.error() != 0 ? blocked.error() : keeper::borrow_memory(keeper::execute_image, &image);
+  if (child < 0) {
+    return kernel::Error{child};
+  }
+  if (await_greeting(child, hosts_end) != Greeting::kRunning) {
+    kernel::reap_child(-1, child);
+    return kernel::Error{-ENOEXEC};
+  }
+  return child;
+}
+
+SignalsBlocked::SignalsBlocked() {
+  const uint64_t all = UINT64_MAX;
+  error_ = kernel::sys_int(SYS_rt_sigprocmask, SIG_SETMASK, &all, &before_, sizeof all);
+}
+
+SignalsBlocked::~SignalsBlocked() {
+  if (error_ == 0) {
+    kernel::sys(SYS_rt_sigprocmask, SIG_SETMASK, &before_, nullptr, sizeof before_);
+  }
+}
+
+} // namespace curfew::process

@@ -1,0 +1,203 @@
+#include "process/keeper/stop.h"
+
+#include "process/keeper/sweep.h"
+#include "time/deadline.h"
+
+#include <csignal>
+#include <sys/prctl.h>
+
+namespace curfew::process::keeper {
+namespace {
+
+// A keeper has this name and ignores this signal. The name alone could be that of a command which
+// has yet to exec, or of a keeper from a release that took no requests.
+#define CURFEW_KEEPER_NAME CURFEW_CARRIED_TEXT("tree-keeper")
+constexpr int kKeepersMark = SIGURG;
+
+// How long a whole tree gets to come to rest, and how long one process that is stuck in the kernel.
+constexpr time::Duration kPatienceWithTree = 200 * time::kMillisecond;
+constexpr time::Duration kPatienceWithStuck = 10 * time::kMillisecond;
+constexpr time::Duration kGlance = 50 * time::kMicrosecond;
+constexpr int kMostNudges = 8;
+
+CURFEW_CARRIED bool ask_keeper(int pidfd, pid_t pid, int signal) {
+  CURFEW_UNSET siginfo_t request;
+  clear(&request, sizeof request);
+  request.si_signo = kStopRequest;
+  request.si_code = SI_QUEUE;
+  request.si_value.sival_int = signal;
+  const bool sent = call(SYS_pidfd_send_signal, pidfd, kStopRequest, &request) == 0 ||
+                    (pid != 0 && call(SYS_rt_sigqueueinfo, pid, kStopRequest, &request) == 0);
+  return sent && send_signal(pidfd, pid, SIGCONT) == 0;
+}
+
+// 'R' if any thread is running, or else 'D' if any is stuck, or else 0.
+CURFEW_CARRIED char unrest_of(int directory, const Stat &stat) {
+  if (stat.threads <= 1) {
+    return stat.state == 'R' || stat.state == 'D' ? stat.state : '\0';
+  }
+  char unrest = 0;
+  const Fd tasks(open_to_read(directory, CURFEW_CARRIED_TEXT("task")));
+  CURFEW_UNSET Numbers ids(tasks.get(), Numbers::kDirectory);
+  for (int id = ids.next(); id >= 0 && unrest != 'R'; id = ids.next()) {
+    CURFEW_UNSET const ProcPath path(id);
+    const Fd task(open_to_read(tasks.get(), path.c_str()));
+    CURFEW_UNSET Stat thread;
+    if (task && read_stat(task.get(), thread) && (thread.state == 'R' || thread.state == 'D')) {
+      unrest = thread.state;
+    }
+  }
+  return unrest;
+}
+
+struct Held {
+  uint64_t start_time;
+  pid_t pid;
+  bool stopped; // by us
+  bool was_busy;
+  bool spared;
+};
+
+class Stopper {
+public:
+  CURFEW_CARRIED_INLINE Stopper(int signal, pid_t spared_group, pid_t spared_child)
+      : walk_(Walk::kChasing), signal_(signal), spared_group_(spared_group),
+        spared_child_(spared_child), hurry_from_(read_clock(CLOCK_MONOTONIC) + kPatienceWithTree) {}
+  CURFEW_CARRIED_INLINE ~Stopper() {}
+
+  CURFEW_CARRIED uint32_t run();
+
+private:
+  CURFEW_CARRIED void hold();
+  CURFEW_CARRIED void look_below(const Held &held);
+  CURFEW_CARRIED void await_rest(int directory, Stat &stat) const;
+  CURFEW_CARRIED void release(const Held &held);
+
+  OwnWalk walk_;
+  int signal_;
+  pid_t spared_group_;
+  pid_t spared_child_;
+  int64_t hurry_from_;
+  List<Held> held_;
+  PidSet running_; // those that weren't stopped, and so would see it if their children were
+  bool met_any_ = false;
+  uint32_t count_ = 0;
+};
+
+CURFEW_CARRIED uint32_t Stopper::run() {
+  running_.reserve();
+  for (size_t next = 0;;) {
+    if (walk_.next_found()) {
+      hold();
+    } else if (next < held_.size()) {
+      look_below(held_[next++]);
+    } else if (!walk_.look_again()) {
+      break;
+    }
+  }
+  for (size_t left = held_.size(); left > 0; --left) {
+    release(held_[left - 1]);
+  }
+  return met_any_ ? count_ : signal_children_blindly(signal_, signal_ != SIGCONT, nullptr);
+}
+
+CURFEW_CARRIED void Stopper::hold() {
+  const Stat &stat = walk_.stat();
+  const pid_t number = walk_.number_of(walk_.pid());
+  met_any_ = true;
+  if (!stat.alive() || (is_keeper(stat) && ask_keeper(walk_.directory(), number, signal_))) {
+    return;
+  }
+  Held *held = held_.add();
+  if (held == nullptr) {
+    count_ += walk_.signal(signal_) == 0 ? 1U : 0U;
+    return;
+  }
+  held->pid = walk_.pid();
+  held->start_time = stat.start_time;
+  held->was_busy = stat.state == 'R' || stat.state == 'D';
+  held->spared = number != 0 &&
+                 (number == spared_child_ || (spared_group_ != 0 && stat.group == spared_group_));
+  held->stopped = !running_.contains(stat.parent) && walk_.signal(SIGSTOP) == 0;
+  if (!held->stopped) {
+    running_.insert(held->pid);
+  }
+}
+
+// A fork that is under way goes on after SIGSTOP, so the children are listed only once their parent
+// is at rest. Shells, make and posix_spawn also block signals just before they fork. One that is
+// caught so is let run a little, or it would fork after it was continued.
+CURFEW_CARRIED void Stopper::look_below(const Held &held) {
+  Fd directory;
+  CURFEW_UNSET Stat stat;
+  if (!walk_.reopen(held.pid, held.start_time, directory, stat)) {
+    return;
+  }
+  bool busy = held.was_busy;
+  for (int nudges = 0; held.stopped; ++nudges) {
+    await_rest(directory.get(), stat);
+    if (!busy || (stat.blocked & signal_bit(signal_)) == 0 || nudges == kMostNudges ||
+        read_clock(CLOCK_MONOTONIC) >= hurry_from_) {
+      break;
+    }
+    send_signal(directory.get(), walk_.number_of(held.pid), SIGCONT);
+    nap(kGlance << nudges);
+    busy = read_stat(directory.get(), stat) && stat.state != 'S';
+    send_signal(directory.get(), walk_.number_of(held.pid), SIGSTOP);
+    read_stat(directory.get(), stat);
+  }
+  walk_.look_below(held.pid, stat.threads);
+}
+
+CURFEW_CARRIED void Stopper::await_rest(int directory, Stat &stat) const {
+  time::Duration stuck_for = 0;
+  for (time::Duration pause = kGlance;; pause = least(2 * pause, time::kMillisecond)) {
+    const char unrest = unrest_of(directory, stat);
+    stuck_for += unrest == 'D' ? pause : 0;
+    if (unrest == 0 || stuck_for > kPatienceWithStuck ||
+        read_clock(CLOCK_MONOTONIC) >= hurry_from_) {
+      return;
+    }
+    nap(pause);
+    if (!read_stat(directory, stat)) {
+      return;
+    }
+  }
+}
+
+CURFEW_CARRIED void Stopper::release(const Held &held) {
+  Fd directory;
+  CURFEW_UNSET Stat stat;
+  if (!walk_.reopen(held.pid, held.start_time, directory, stat)) {
+    return;
+  }
+  const pid_t number = walk_.number_of(held.pid);
+  const bool signalled = !held.spared && send_signal(directory.get(), number, signal_) == 0;
+  count_ += signalled ? 1U : 0U;
+  if (!signalled || signal_ != SIGCONT) {
+    send_signal(directory.get(), number, SIGCONT);
+  }
+}
+
+} // namespace
+
+CURFEW_CARRIED void show_as_keeper() {
+  call(SYS_prctl, PR_SET_NAME, CURFEW_KEEPER_NAME);
+  set_ignored(kKeepersMark, true);
+}
+
+CURFEW_CARRIED bool is_keeper(const Stat &stat) {
+  const char *name = CURFEW_KEEPER_NAME;
+  size_t same = 0;
+  while (name[same] != '\0' && name[same] == stat.name[same]) {
+    ++same;
+  }
+  return name[same] == stat.name[same] && (stat.ignored & signal_bit(kKeepersMark)) != 0;
+}
+
+CURFEW_CARRIED uint32_t stop_descendants(int signal, pid_t spared_group, pid_t spared_child) {
+  CURFEW_UNSET Stopper stopper(signal, spared_group, spared_child);
+  return stopper.run();
+}
+
+} // namespace curfew::process::keeper

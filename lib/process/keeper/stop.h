@@ -1,0 +1,29 @@
+// Giving every process of the tree its first signal, once.
+//
+// A process that forks while the tree is being listed would leave a child without the signal, and
+// listing again afterwards would catch the clean-up that handlers start. So the tree is first held
+// still with SIGSTOP, from the top down, and then signalled and continued from the bottom up. In
+// that order no parent sees a child as stopped.
+//
+// What is below the keeper of a nested run is left to that keeper, which alone knows whether its
+// tree has had a signal already.
+#pragma once
+
+#include "process/keeper/proc.h"
+
+namespace curfew::process {
+namespace keeper __attribute__((visibility("hidden"))) {
+
+  // A keeper is asked to stop its tree by this signal, queued with the tree's signal as its value.
+  inline constexpr int kStopRequest = 64;
+
+  // Makes this process known to outer keepers as one that takes such requests.
+  CURFEW_CARRIED void show_as_keeper();
+  CURFEW_CARRIED bool is_keeper(const Stat &stat);
+
+  // Members of `spared_group`, unless that is 0, are only continued. Returns how many got `signal`.
+  // `spared_child` is treated likewise.
+  CURFEW_CARRIED uint32_t stop_descendants(int signal, pid_t spared_group, pid_t spared_child);
+
+} // namespace )
+} // namespace curfew::process
