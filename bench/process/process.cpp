@@ -1,4 +1,5 @@
-// Start-up beside GNU timeout, wake-ups while waiting, and ending a large tree beside a group kill.
+// Start-up beside GNU timeout and posix_spawn, wake-ups while waiting, and ending a large tree
+// beside a group kill.
 #include "support/targets.h"
 
 #include <algorithm>
@@ -12,6 +13,7 @@
 #include <random>
 #include <spawn.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <thread>
 #include <unistd.h>
@@ -77,25 +79,43 @@ void start_up(benchmark::State &state, const char *locale) {
 BENCHMARK_CAPTURE(start_up, utf8, "LANG=C.UTF-8")->Iterations(250)->Unit(benchmark::kMicrosecond);
 BENCHMARK_CAPTURE(start_up, c, "LANG=C")->Iterations(250)->Unit(benchmark::kMicrosecond);
 
+long page_faults() {
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return usage.ru_minflt;
+}
+
+// From a host with this many MiB in use, in turns with posix_spawn. Afterwards the host writes to
+// all of its memory, which would fault on each page after a fork.
 void library_start_up(benchmark::State &state) {
   const char *const argv[] = {"/bin/true", nullptr};
   const char *const env[] = {"PATH=/usr/bin:/bin", "LC_ALL=C", nullptr};
   curfew_process_opts options{};
   options.size = sizeof options;
   options.env = env;
-  const std::vector<char> ballast(static_cast<size_t>(state.range(0)) << 20, 1);
-  benchmark::DoNotOptimize(ballast.data());
+  std::vector<char> ballast(static_cast<size_t>(state.range(0)) << 20, 1);
+  std::vector<double> ours;
+  std::vector<double> bare;
   for ([[maybe_unused]] auto _ : state) {
-    CURFEW_SCOPE(scope, CURFEW_SEC(5), nullptr);
-    require(curfew_process_run(argv, &options, nullptr) == 0, "curfew_process_run");
+    Clock::time_point start = Clock::now();
+    spawn_and_wait({argv[0]}, env[1]);
+    bare.push_back(seconds_since(start) * 1e6);
+    start = Clock::now();
+    {
+      CURFEW_SCOPE(scope, CURFEW_SEC(5), nullptr);
+      require(curfew_process_run(argv, &options, nullptr) == 0, "curfew_process_run");
+    }
+    ours.push_back(seconds_since(start) * 1e6);
   }
+  const long faults = page_faults();
+  std::ranges::fill(ballast, 2);
+  benchmark::DoNotOptimize(ballast.data());
+  benchmark::ClobberMemory();
+  state.counters["faults"] = static_cast<double>(page_faults() - faults);
+  state.counters["run_us"] = bench::quantile(ours, 0.5);
+  state.counters["spawn_us"] = bench::quantile(bare, 0.5);
 }
-BENCHMARK(library_start_up)
-    ->Arg(0)
-    ->Arg(256)
-    ->Iterations(100)
-    ->UseRealTime()
-    ->Unit(benchmark::kMicrosecond);
+BENCHMARK(library_start_up)->Arg(10)->Arg(2048)->Iterations(200)->Unit(benchmark::kMicrosecond);
 
 // The voluntary context switches of a process and its descendants.
 long switches_so_far(pid_t pid) {
@@ -239,6 +259,15 @@ int main(int argc, char **argv) {
     bench::at_most(std::string("curfew run 5 true / timeout 5 true, in the locale ") + locale,
                    bench::ratio(figures.counter(name, "run_us"), figures.counter(name, "gnu_us")),
                    1);
+  }
+  const auto start_from = [&](const std::string &mib, const char *counter) {
+    return figures.counter("library_start_up/" + mib, counter);
+  };
+  bench::at_most("a start from a 2 GiB host / from a 10 MiB one",
+                 bench::ratio(start_from("2048", "run_us"), start_from("10", "run_us")), 1.5);
+  for (const auto &[mib, size] : {std::pair{"10", "10 MiB"}, {"2048", "2 GiB"}}) {
+    bench::at_most(std::string("a start from a ") + size + " host / posix_spawn and waitpid",
+                   bench::ratio(start_from(mib, "run_us"), start_from(mib, "spawn_us")), 3);
   }
   bench::at_most("wake-ups in a second of waiting", figures.counter("waiting", "wake_ups"), 0);
   for (const auto &[fan_out, shape] : {std::pair{"1000", "flat"}, {"4", "4-way"}}) {

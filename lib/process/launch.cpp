@@ -6,10 +6,14 @@
 #include "process/image.h"
 #include "process/keeper/keeper.h"
 
+#include <climits>
 #include <csignal>
 #include <cstdio>
+#include <fcntl.h>
 #include <stdio_ext.h>
+#include <string_view>
 #include <sys/resource.h>
+#include <sys/stat.h>
 
 namespace curfew::process {
 namespace {
@@ -84,6 +88,27 @@ kernel::Result<pid_t> fork_keeper(const Launch &launch, const Plan &plan, char *
   return child > 0 ? kernel::Result(child) : kernel::Error{child};
 }
 
+// Such a path would lead to the carried keeper's file, or to an fd that its exec has closed.
+bool leads_into_host(std::string_view path) {
+  return path.starts_with("/proc/self/") || path.starts_with("/proc/thread-self/") ||
+         path.starts_with("/dev/fd/");
+}
+
+// Many programs start copies of themselves, so it is worth finding them another name.
+const char *name_from_outside(const char *program, std::span<char> buffer) {
+  if (std::string_view(program) != "/proc/self/exe") {
+    return program;
+  }
+  const long size =
+      kernel::sys(SYS_readlinkat, AT_FDCWD, program, buffer.data(), buffer.size() - 1);
+  buffer[static_cast<size_t>(std::max(size, 0L))] = '\0';
+  struct stat running {};
+  struct stat named {};
+  const bool same = stat(program, &running) == 0 && stat(buffer.data(), &named) == 0 &&
+                    running.st_dev == named.st_dev && running.st_ino == named.st_ino;
+  return same ? buffer.data() : program;
+}
+
 } // namespace
 
 const char *name_of(Step step) {
@@ -112,12 +137,17 @@ kernel::Result<pid_t> start_keeper(const Launch &launch, int channel, int hosts_
   char **words = const_cast<char **>(next);
   const char *path = std::getenv("PATH");
   next[kDirectoryWord] = plan.changes_directory ? launch.directory : "";
+  char other_name[PATH_MAX];
+  next[kProgramWord] = name_from_outside(launch.argv[0], other_name);
   next[kPathWord] = path != nullptr ? path : "/bin:/usr/bin";
   next[kSpareWord] = "";
   next = std::copy(arguments.begin(), arguments.end(), next + kFirstArgumentWord);
   *next++ = "";
   std::copy(variables.begin(), variables.end(), next);
 
+  if (leads_into_host(words[kProgramWord]) || leads_into_host(words[kDirectoryWord])) {
+    return fork_keeper(launch, plan, words, hosts_end);
+  }
   auto carried = start_image(plan, launch.stdio, words, hosts_end);
   return carried ? carried : fork_keeper(launch, plan, words, hosts_end);
 }

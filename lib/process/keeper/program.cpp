@@ -12,14 +12,18 @@
 namespace curfew::process::keeper {
 namespace {
 
+constexpr int kExitCannotRun = 126;
 constexpr unsigned kExecutableFile = 0x10; // MFD_EXEC, from Linux 6.3
 
 CURFEW_CARRIED const char *name_for(const Plan &plan) {
   return plan.witness ? CURFEW_CARRIED_TEXT("group-witness") : CURFEW_CARRIED_TEXT("tree-keeper");
 }
 
+// Nobody listens if the host has gone, or if a link to /proc/self/exe has led a command here.
 CURFEW_CARRIED void greet(const Plan &plan, Greeting greeting) {
-  call(SYS_sendto, plan.channel, &greeting, sizeof greeting, MSG_NOSIGNAL);
+  if (call(SYS_sendto, plan.channel, &greeting, sizeof greeting, MSG_NOSIGNAL) < 0) {
+    end_process(kExitCannotRun);
+  }
 }
 
 CURFEW_CARRIED bool write_at(int fd, const void *bytes, size_t size, size_t offset) {
@@ -54,14 +58,13 @@ CURFEW_CARRIED bool write_at(int fd, const void *bytes, size_t size, size_t offs
   const Plan &plan =
       reinterpret_cast<const Head *>(note->a_un.a_val - offsetof(Head, segments))->plan;
   call(SYS_prctl, PR_SET_NAME, name_for(plan));
+  greet(plan, Greeting::kRunning);
   if (plan.witness) {
-    greet(plan, Greeting::kRunning);
     bear_witness(plan);
   }
   char *first_byte = words[0];
   const char *last_byte = end[-1] + length_of(end[-1]);
   CURFEW_UNSET Spawner spawner(plan, environment_in(plan, words));
-  greet(plan, Greeting::kRunning);
   spawner.start_program(words);
   clear(first_byte, static_cast<size_t>(last_byte - first_byte));
   keep(spawner, 0);

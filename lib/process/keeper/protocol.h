@@ -38,6 +38,7 @@ inline constexpr size_t kSignedTicksWidth = 13;
 // with the arguments, a spare place, the environment, and null.
 enum Word : size_t {
   kDirectoryWord,
+  kProgramWord,
   kPathWord,
   kSpareWord,
   kFirstArgumentWord,

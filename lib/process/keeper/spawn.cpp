@@ -44,8 +44,7 @@ CURFEW_CARRIED bool means_not_here(int error) {
 }
 
 // As execvpe, with the search path given. Returns -errno.
-CURFEW_CARRIED int execute(const char *path, char **argv, char **env) {
-  char *name = argv[0];
+CURFEW_CARRIED int execute(char *name, const char *path, char **argv, char **env) {
   const size_t name_length = length_of(name);
   bool has_slash = false;
   for (size_t index = 0; index < name_length; ++index) {
@@ -181,7 +180,7 @@ CURFEW_CARRIED void Spawner::become_program(void *spawner) {
   const Spawner &self = *static_cast<const Spawner *>(spawner);
   char **words = self.words_;
   self.prepare_child(self.plan_.changes_directory ? words[kDirectoryWord] : nullptr);
-  self.give_up(Step::kExec, execute(words[kPathWord], words + kFirstArgumentWord,
+  self.give_up(Step::kExec, execute(words[kProgramWord], words[kPathWord], words + kFirstArgumentWord,
                                     environment_in(self.plan_, words)));
 }
 
