@@ -8,13 +8,19 @@
 #include <cstdlib>
 #include <cstring>
 #include <iterator>
+#include <new>
 #include <poll.h>
+#include <sched.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 
 // The linker defines these, at the two ends of the section.
 extern "C" [[gnu::visibility("hidden")]] const char __start_curfew_keeper[];
 extern "C" [[gnu::visibility("hidden")]] const char __stop_curfew_keeper[];
+
+// Every sanitizer's run-time library has this.
+extern "C" [[gnu::weak, gnu::visibility("default")]] void __sanitizer_set_report_path(const char *);
 
 namespace curfew::process {
 namespace {
@@ -28,7 +34,11 @@ constexpr Elf64_Half kMachine = EM_X86_64;
 // One segment holds the head and, a page later, the code. The code keeps its place within a page,
 // as arm64's addressing needs. A host that isn't position-independent lies in the lowest 4 GiB, and
 // its code keeps its whole address.
-void lay_out(keeper::Image &image) {
+void lay_out(keeper::Image &image, const Plan &plan, const keeper::Stdio &stdio, char **words) {
+  image.head.plan = plan;
+  image.stdio = stdio;
+  image.words = words;
+
   const auto page = static_cast<uintptr_t>(getpagesize());
   const auto start = reinterpret_cast<uintptr_t>(__start_curfew_keeper);
   const bool fixed = start <= UINT32_MAX;
@@ -65,6 +75,11 @@ void lay_out(keeper::Image &image) {
   image.head.segments[1].p_flags = PF_R | PF_W;
 }
 
+bool may_carry() {
+  const char *choice = secure_getenv("CURFEW_KEEPER");
+  return CURFEW_CAN_CARRY && (choice == nullptr || std::strcmp(choice, "fork") != 0);
+}
+
 bool has_ended(pid_t child) {
   siginfo_t info{};
   constexpr int kOnlyLook = WEXITED | WNOHANG | WNOWAIT | __WALL;
@@ -91,15 +106,11 @@ Greeting await_greeting(pid_t child, int hosts_end) {
 
 kernel::Result<pid_t> start_image(const Plan &plan, const keeper::Stdio &stdio, char **words,
                                   int hosts_end) {
-  const char *choice = secure_getenv("CURFEW_KEEPER");
-  if (!CURFEW_CAN_CARRY || (choice != nullptr && std::strcmp(choice, "fork") == 0)) {
+  if (!may_carry()) {
     return kernel::Error{-ENOTSUP};
   }
   keeper::Image image{};
-  lay_out(image);
-  image.head.plan = plan;
-  image.stdio = &stdio;
-  image.words = words;
+  lay_out(image, plan, stdio, words);
   const SignalsBlocked blocked;
   const pid_t child =
       blocked.error() != 0 ? blocked.error() : keeper::borrow_memory(keeper::execute_image, &image);
@@ -111,6 +122,30 @@ kernel::Result<pid_t> start_image(const Plan &plan, const keeper::Stdio &stdio, 
     return kernel::Error{-ENOEXEC};
   }
   return child;
+}
+
+kernel::Result<pid_t> start_lodger(const Plan &plan, const keeper::Stdio &stdio,
+                                   std::span<char *> words) {
+  // Valgrind, which preloads a library, dies at such a clone, and a sanitizer takes it for a fork.
+  if (!may_carry() || std::getenv("LD_PRELOAD") != nullptr ||
+      __sanitizer_set_report_path != nullptr) {
+    return kernel::Error{-ENOTSUP};
+  }
+  // The stack's top shares a page with the image, which saves a fault.
+  constexpr size_t kStackSize = (size_t{128} << 10) - 2048;
+  void *area = mmap(nullptr, kStackSize + sizeof(keeper::Image) + words.size_bytes(),
+                    PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
+  if (area == MAP_FAILED) {
+    return kernel::Error{-errno};
+  }
+  auto *image = ::new (static_cast<char *>(area) + kStackSize) keeper::Image{};
+  char **copy = reinterpret_cast<char **>(image + 1);
+  std::copy(words.begin(), words.end(), copy);
+  lay_out(*image, plan, stdio, copy);
+  const SignalsBlocked blocked;
+  const pid_t child =
+      blocked.error() == 0 ? clone(keeper::lodge, image, CLONE_VM | SIGCHLD, image) : -1;
+  return child > 0 ? kernel::Result(child) : kernel::Error{-errno};
 }
 
 SignalsBlocked::SignalsBlocked() {

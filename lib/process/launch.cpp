@@ -148,6 +148,11 @@ kernel::Result<pid_t> start_keeper(const Launch &launch, int channel, int hosts_
   if (leads_into_host(words[kProgramWord]) || leads_into_host(words[kDirectoryWord])) {
     return fork_keeper(launch, plan, words, hosts_end);
   }
+  if (launch.may_lodge && words[kProgramWord] != other_name) {
+    if (auto lodger = start_lodger(plan, launch.stdio, {words, array.span().size()})) {
+      return lodger;
+    }
+  }
   auto carried = start_image(plan, launch.stdio, words, hosts_end);
   return carried ? carried : fork_keeper(launch, plan, words, hosts_end);
 }

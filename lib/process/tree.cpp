@@ -95,6 +95,10 @@ void Tree::kill(Reach reach) {
   }
 }
 
+void Tree::move_keeper_out() const {
+  send({Order::Kind::kMoveOut, Reach::kCommand, 0, Order::Unless::kNever, 0});
+}
+
 void Tree::give_up() {
   state_.last = true;
   state_.survivors = true;

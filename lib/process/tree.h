@@ -43,6 +43,9 @@ public:
   void ask_to_stop(int signal, Reach reach, Order::Unless unless = Order::Unless::kAskedToStop,
                    pid_t spared_group = 0);
   void kill(Reach reach);
+  // Has a keeper that lodges in this process's memory execute the carried program. Call it only
+  // once that is known to be allowed, since a sandbox may kill whoever tries.
+  void move_keeper_out() const;
   // For when the keeper hasn't answered a kill in time.
   void give_up();
 

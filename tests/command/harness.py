@@ -20,7 +20,7 @@ PATIENCE = 20
 GENEROUS = 5
 
 os.environ["LC_ALL"] = "C"
-for variable in ("CURFEW_DEADLINE", "CURFEW_BACKEND", "CURFEW_LOG"):
+for variable in ("CURFEW_DEADLINE", "CURFEW_KEEPER", "CURFEW_BACKEND", "CURFEW_LOG"):
     os.environ.pop(variable, None)
 
 
@@ -41,6 +41,21 @@ def state_of(pid):
         return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2][:1].decode()
     except OSError:
         return "X"
+
+
+def read_proc(pid, name):
+    try:
+        return Path(f"/proc/{pid}/{name}").read_text().strip()
+    except OSError:
+        return ""
+
+
+def name_of(pid):
+    return read_proc(pid, "comm")
+
+
+def children_of(pid):
+    return list(map(int, read_proc(pid, f"task/{pid}/children").split()))
 
 
 def is_alive(pid):

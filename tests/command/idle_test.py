@@ -6,7 +6,7 @@ import subprocess
 import time
 import unittest
 
-from harness import RUN, CommandTest, is_alive, sh
+from harness import RUN, CommandTest, children_of, is_alive, read_proc, sh
 
 
 class Idle(CommandTest):
@@ -64,6 +64,29 @@ class Idle(CommandTest):
         self.assertTrue(is_alive(leftover))
         (self.folder / "go").write_text("\n")
         self.assertEqual(self.finish(process).out, "later\n")
+
+    def test_the_relay_leaves_with_the_command_or_else_with_the_reader(self):
+        os.mkfifo(self.folder / "go")
+        for stays, start in ((False, "true"), (True, "sleep 60")):
+            script = f"{start} & echo $!; read x <go"
+            words = [*RUN, "--idle", "1m", "1m", *sh(script)]
+            process = self.start(words, stderr=subprocess.STDOUT)
+            self.leftover_from(process)
+            relay = children_of(process.pid)[0]
+            self.assert_eventually(lambda: read_proc(relay, "cmdline").strip("\0") == "output-relay")
+            (self.folder / "go").write_text("\n")
+            self.assertEqual(process.wait(20), 0)
+            if stays:
+                self.assertEqual(os.readlink(f"/proc/{relay}/cwd"), "/")
+                process.stdout.close()
+            self.assert_eventually(lambda: not is_alive(relay))
+
+    def test_success_waits_for_a_slow_reader_although_leftovers_were_ended(self):
+        script = "sleep 60 >&- 2>&- & head -c 120000 /dev/zero"
+        process = self.start([*RUN, "--reap", "--idle", "1m", "1m", *sh(script)])
+        time.sleep(1.5)
+        self.assertIsNone(process.poll())
+        self.assertEqual((self.finish(process).returncode, len(process.out)), (0, 120000))
 
     def test_closed_streams_stay_closed(self):
         words = [*sh('exec "$@" <&- >&-'), "sh", *RUN, "--idle", "1m", "1m"]

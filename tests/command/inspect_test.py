@@ -83,6 +83,22 @@ class Dump(CommandTest):
         self.assertIn(r"""$'a"b\\c\n\033]0;x\a\342\200\256\302\233 é\'' $'\377'""", dump)
         self.assertTrue(dump.replace("\n", "").isprintable())
 
+    def test_threads_that_wait_alike_share_a_line_that_names_them_all(self):
+        code = """def named(name, wait):
+    def body():
+        open("/proc/thread-self/comm", "wb", 0).write(name.encode())
+        started.release(); wait()
+    threading.Thread(target=body).start(); started.acquire()
+started, never = threading.Semaphore(0), threading.Event()
+for n in range(40): named(f"pool-{n}", never.wait)
+for c in "abcdefghijklmnopqrstuvwxyz": named(f"own-{c}", never.wait)
+named("reader", lambda: os.read(os.pipe()[0], 1))
+time.sleep(0.2); ready(); time.sleep(60)"""
+        dump = self.dump_of(code, threads=68)
+        self.assertRegex(dump, r"66 threads sleeping in futex:\n +pool-0 and 39 like it, own-a,")
+        self.assertIn("own-z\n", dump)
+        self.assertRegex(dump, r"thread \d+ reader: sleeping in read on fd")
+
 
 class Report(CommandTest):
     def report(self):
@@ -124,6 +140,37 @@ class Report(CommandTest):
             self.assertEqual((report["signal"], report["outcome"]), ("TERM", outcome))
             self.assertEqual(report["killed"][0]["command"], sh(script))
             self.assertTrue(report["kill_needed"])
+
+    def test_survivors_and_leftovers_are_named(self):
+        script = sh("sleep 60 >&- 2>&- & echo $!")
+        for before, options in (([], []), (self.refusing("signals"), ["--reap", "-k", "10ms"])):
+            process = self.start([*before, *RUN, *options, "--report=r.json", "1m", *script])
+            leftover = self.leftover_from(process)
+            self.finish(process)
+            report = self.report()
+            self.assertEqual([entry["pid"] for entry in report["left_alive"]], [leftover])
+            self.assertEqual(report["survivors"], bool(before))
+        self.assertIn(f"outlived KILL ({leftover} sleep)", process.err)
+
+    def test_the_report_is_there_whatever_the_command_did_to_it(self):
+        for script in (
+            "rm -r ../out; mkdir ../out",
+            "rm -r ../out",
+            "mv r.json old",
+            "seq 9999 >r.json",
+            "echo >new; mv new r.json",
+        ):
+            (self.folder / "out").mkdir(exist_ok=True)
+            self.call([*sh('cd out; exec "$@"'), "sh", *RUN, "--report=r.json", "1m", *sh(script)])
+            report = json.loads((self.folder / "out/r.json").read_text())
+            self.assertEqual(report["exit_code"], 0, script)
+
+    def test_the_memory_of_processes_that_run_at_once_is_added_up(self):
+        hold = "import os, time; block = b'x' * (40 << 20); os.mkdir(str(os.getpid()))\n"
+        hold += "while len(os.listdir()) < 4: time.sleep(0.01)\ntime.sleep(1)"
+        three = [*sh('"$@" & "$@" & "$@"; wait'), "sh", sys.executable, "-S", "-c", hold]
+        report = self.assert_reports(["1m", *three], exit_code=0)
+        self.assertIn(report["peak_memory_bytes"] >> 20, range(120, 200))
 
     def test_command_lines_stay_text(self):
         words = ["true", NASTY, "", b"\xff\xc0\x80\xed\xa0\x80"]

@@ -12,7 +12,8 @@ refusing = executable('refusing', 'refusing.c', '../support/refuse.c',
   include_directories: test_include)
 command_test_env += {'REFUSING': refusing.full_path()}
 
-foreach name : ['dispatch', 'doctor', 'idle', 'inspect', 'run', 'terminal', 'timeout']
+foreach name : ['dispatch', 'doctor', 'hook', 'idle', 'init', 'inspect', 'limits', 'once', 'run',
+                'terminal', 'timeout']
   test('command-' + name, find_program('python3'),
     args: [files(name + '_test.py'), '-v'],
     env: command_test_env,

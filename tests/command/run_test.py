@@ -40,7 +40,7 @@ class Statuses(CommandTest):
         self.assertEqual(self.call([*RUN, "1m", script, *["x"] * 90000]).out, "90000\n")
 
     def test_durations_and_the_placing_of_options(self):
-        for words in (["0"], ["inf"], ["1h30m"], ["2 min"], ["0x1p6"], ["9", "--"], ["9", "-v"]):
+        for words in (["0"], ["inf"], ["1h30m"], ["2 min"], ["00:05:00"], ["PT5M"], ["0x1p6"], ["9", "--"], ["9", "-v"]):
             self.assertEqual(self.call([*RUN, *words, "echo", "-k"]).out, "-k\n", words)
 
     def test_bad_usage_is_125_with_the_cure(self):
@@ -52,6 +52,12 @@ class Statuses(CommandTest):
             (["--nope", "5", "true"], "option '--nope'"),
             (["--reap=1", "5", "true"], "option '--reap=1'"),
             (["--reap", "-f", "5", "true"], "don't go together"),
+            (["--retries", "-1", "5", "true"], "bad number of retries '-1'"),
+            (["--retry-delay", "inf", "5", "true"], "would never come"),
+            (["--until", "25:00", "true"], "bad time '25:00'"),
+            (["--until", "@x", "true"], "seconds since 1970"),
+            (["--until", "12:00", "1:30", "true"], "bad duration '1:30'"),
+            (["--until", "12:00"], "missing COMMAND"),
             (["5"], "missing COMMAND"),
             (["-k"], "'-k' needs a value"),
             ([], "missing DURATION"),
@@ -85,6 +91,11 @@ class Tree(CommandTest):
     def test_the_tree_dies_where_pidfds_are_refused(self):
         words = [*self.refusing("pidfd"), *RUN, "-k", "50ms", "1m", *sh(DEAF_DAEMON + "sleep 60")]
         self.assertFalse(self.time_out(words)[1])
+
+    def test_the_tree_dies_where_no_program_may_run_from_memory(self):
+        for options in ([], ["--report", "r.json"]):
+            words = [*self.refusing("keeper"), *RUN, *options, "1m", *sh(DAEMON + "sleep 60")]
+            self.assertFalse(self.time_out(words)[1])
 
     def test_time_runs_out_where_timers_are_refused(self):
         process = self.call([*self.refusing("timer"), *RUN, "0.1", "sleep", "60"])
@@ -204,6 +215,17 @@ class Nesting(CommandTest):
         process = self.call([*RUN, "1m", "echo", "hi"], env={"CURFEW_DEADLINE": "ms=900;mono=1"})
         self.assertEqual((process.returncode, process.out), (124, ""))
         self.assertIn("CURFEW_DEADLINE has passed", process.err)
+
+    def test_a_deadline_whose_run_has_ended_does_not_bind(self):
+        kept = self.call([*RUN, "2", "env", "-0"]).out.strip("\0").split("\0")
+        env = dict(entry.split("=", 1) for entry in kept)
+        self.assertGreater(self.left_ms([*RUN, "1m"], env), 40000)
+
+    def test_a_run_that_outlives_the_outer_one_keeps_only_its_own_limit(self):
+        inner = "$0 run 1m sh -c 'echo >up; sleep 2.2; echo lived' & read x <up"
+        os.mkfifo(self.folder / "up")
+        process = self.call([*RUN, "2", *sh(inner), RUN[0]])
+        self.assertEqual((process.returncode, process.out), (0, "lived\n"))
 
     def test_an_unreadable_deadline_is_reported_and_lifts_nothing(self):
         env = {"CURFEW_DEADLINE": "soon"}

@@ -38,7 +38,7 @@ class Terminal(CommandTest):
         os.write(self.master, text.encode())
 
     def test_the_command_reads_the_terminal_from_a_script(self):
-        for options in ("", "--idle 1m"):
+        for options in ("", "--idle 1m", "--new-group"):
             self.open_script(
                 f"""$0 run {options} 1m sh -c 'test -t 1 && read x && echo "got $x"'; echo rc=$?"""
             )
@@ -73,7 +73,7 @@ class Terminal(CommandTest):
         return set(states) == {"S"}
 
     def test_ctrl_z_stops_the_job_and_fg_resumes_it(self):
-        for options in ("", "--idle 1m"):
+        for options in ("", "--idle 1m", "--new-group"):
             inner = 'echo pid=$$; read x; echo "got $x"'
             script = f"$0 run {options} 1m sh -c '{inner}'; echo rc=$?; read; fg; echo rc=$?"
             self.open_script(script, job_control=True)
@@ -99,6 +99,32 @@ class Terminal(CommandTest):
         for before in ((), self.refusing("epoll")):
             self.open_script(f"$0 run --idle 0.8 0 sh -c '{ticks}'; echo rc=$?", before=before)
             self.expect(r"tick8\s+rc=124")
+
+    def test_writes_through_dev_tty_count_but_those_to_another_terminal_do_not(self):
+        ticks = "for i in $(seq 16); do echo tick$i >/dev/tty; sleep 0.15; done; sleep 60"
+        self.open_script(f"$0 run --idle 0.8 0 sh -c '{ticks}'; echo rc=$?")
+        busy = self.master
+        self.open_script("$0 run --idle 0.3 0 sleep 60; echo rc=$?")
+        self.expect("rc=124")
+        self.master = busy
+        self.expect(r"tick16\s+rc=124")
+
+    def test_a_new_group_gets_the_keys_and_hands_the_terminal_back(self):
+        inner = "echo pid=$$; exec sleep 60"
+        script = f"$0 run --new-group 1m sh -c '{inner}'; echo rc=$?; read; fg; echo rc=$?"
+        self.open_script(script, job_control=True)
+        command = int(self.expect(r"pid=(\d+)\s")[1])
+        self.type("\x1a")
+        self.expect("rc=148")
+        self.assert_eventually(lambda: state_of(command) == "T")
+        self.type("\n")
+        self.assert_eventually(lambda: state_of(command) == "S")
+        self.type("\x03")
+        self.assert_eventually(lambda: not is_alive(command))
+
+        self.open_script('$0 run --new-group 1m head -n 1; read x; echo "then $x"')
+        self.type("first\nsecond\n")
+        self.expect("then second")
 
     def test_the_terminal_is_handed_back_after_a_timeout(self):
         inner = "stty -echo -icanon; echo pid=$PPID; sleep 60; true"

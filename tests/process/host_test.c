@@ -157,24 +157,6 @@ TEST(the_keeper_holds_no_fd_of_the_hosts_and_never_wakes) {
   assert_int_equal(curfew_process_stop(process, NULL), -ECANCELED);
 }
 
-TEST(the_keeper_lets_go_of_a_large_hosts_memory) {
-  if (SANITIZED || getenv("LD_PRELOAD") != NULL) {
-    print_message("the keeper keeps its memory when libc may be wrapped\n");
-    skip();
-  }
-  enum { SIZE = 96 << 20 };
-  static char *volatile ballast;
-  ballast = memset(malloc(SIZE), 1, SIZE);
-  const curfew_process process = curfew_process_start(ARGV("sleep", "60"), NULL);
-  const pid_t keeper = (pid_t)status_field(curfew_process_pid(process), "PPid");
-  assert_eventually(status_field(keeper, "RssAnon") < 8 * 1024);
-  curfew_process_result result = EMPTY_RESULT;
-  assert_int_equal(curfew_process_stop(process, &result), -ECANCELED);
-  assert_int_equal(result.signal, SIGTERM);
-  assert_int_equal(ballast[SIZE / 2], 1);
-  free(ballast);
-}
-
 static void with_closed_streams(void) {
   close(STDIN_FILENO);
   close(STDOUT_FILENO);
@@ -220,7 +202,6 @@ int main(void) {
       cmocka_unit_test(the_command_has_the_callers_mask_and_ignored_signals),
       cmocka_unit_test(the_hosts_handlers_do_not_run_in_a_function),
       cmocka_unit_test(the_keeper_holds_no_fd_of_the_hosts_and_never_wakes),
-      cmocka_unit_test(the_keeper_lets_go_of_a_large_hosts_memory),
       cmocka_unit_test(a_host_with_closed_standard_streams_can_capture),
       cmocka_unit_test(running_out_of_fds_at_any_step_is_a_clean_error),
   };

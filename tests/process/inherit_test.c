@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* What a child is told under `limit`; -1 in both if nothing. */
 struct told {
@@ -56,6 +57,42 @@ TEST(one_call_adopts_the_deadline_however_late) {
   assert_took(start, CURFEW_MS(30));
 }
 
+/* Takes on the variables of a command, as a server that it started would have them. */
+static curfew_process start_and_adopt(void) {
+  int fds[2];
+  assert_int_equal(pipe(fds), 0);
+  CURFEW_SCOPE(scope, AMPLE, NULL);
+  const curfew_process process =
+      curfew_process_start(SH("echo $CURFEW_DEADLINE $CURFEW_DEADLINE_RUN; exec sleep 60"),
+                           PROCESS_OPTS(.out = {CURFEW_STDIO_FD, fds[1]}));
+  char text[256] = "";
+  assert_true(read(fds[0], text, sizeof text - 1) > 0);
+  setenv("CURFEW_DEADLINE", strtok(text, " "), 1);
+  setenv("CURFEW_DEADLINE_RUN", strtok(NULL, "\n"), 1);
+  close(fds[0]);
+  close(fds[1]);
+  return process;
+}
+
+static curfew_duration inherited_time(void) {
+  curfew_deadline deadline;
+  assert_int_equal(curfew_inherited_deadline(&deadline), 0);
+  return curfew_remaining(deadline);
+}
+
+TEST(a_deadline_binds_only_while_its_run_lasts) {
+  unsetenv("CURFEW_DEADLINE");
+  const curfew_process process = start_and_adopt();
+  assert_in_range(inherited_time(), AMPLE / 2, AMPLE);
+  assert_int_equal(curfew_process_stop(process, NULL), -ECANCELED);
+  assert_int_equal(inherited_time(), CURFEW_FOREVER);
+  assert_int_equal(told_under(curfew_never(), PROCESS_OPTS(.flags = 0)).mono, -1);
+  const curfew_deadline later = curfew_in(2 * AMPLE);
+  assert_int_equal(told_under(later, PROCESS_OPTS(.flags = 0)).mono, later.ns);
+  set_variable(60000, 1);
+  assert_int_equal(inherited_time(), 0);
+}
+
 TEST(other_forms_are_read_or_refused) {
   const struct {
     const char *text;
@@ -105,6 +142,7 @@ int main(void) {
       cmocka_unit_test(a_child_is_told_the_deadline_and_what_is_left),
       cmocka_unit_test(an_inherited_deadline_is_only_ever_tightened),
       cmocka_unit_test(one_call_adopts_the_deadline_however_late),
+      cmocka_unit_test(a_deadline_binds_only_while_its_run_lasts),
       cmocka_unit_test(other_forms_are_read_or_refused),
       cmocka_unit_test(a_function_has_both_the_scope_and_the_variable),
   };

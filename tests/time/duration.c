@@ -61,6 +61,26 @@ TEST(fractions_are_exact_and_round_up) {
   assert_reads_as("9223372036854775806ns", INT64_MAX - 1);
 }
 
+TEST(clock_and_iso_forms_are_read) {
+  assert_reads_as("00:05:00", CURFEW_SEC(300));
+  assert_reads_as(" 36:00:01.25 ", CURFEW_SEC(36 * 3600) + CURFEW_MS(1250));
+  assert_reads_as("2-12:00:00", CURFEW_SEC(60 * 3600));
+  assert_reads_as("99999999999999999999:00:00", CURFEW_FOREVER);
+  assert_reads_as("PT5M", CURFEW_SEC(300));
+  assert_reads_as("pt0,5s", CURFEW_MS(500));
+  assert_reads_as("P1W1DT1H1M1.5S", CURFEW_SEC(8 * 86400 + 3660) + CURFEW_MS(1500));
+  assert_reads_as("P0Y0M1DT0H0M0S", CURFEW_SEC(86400));
+  const char *const clocks[] = {"0:90:00", "1:2:3", "1:00:00:00", ":00:00", "1:00:00s", "1-:00:00"};
+  for (size_t i = 0; i < COUNT_OF(clocks); i++) {
+    assert_refused(clocks[i], "hh:mm:ss");
+  }
+  const char *const periods[] = {"PT", "P1", "P1DT", "P5S", "PT1D", "PT1S1M", "PT1M1M", "PT-1S"};
+  for (size_t i = 0; i < COUNT_OF(periods); i++) {
+    assert_refused(periods[i], "ISO 8601");
+  }
+  assert_refused("P5M", "no fixed length");
+}
+
 TEST(huge_durations_saturate) {
   assert_reads_as("9223372036854775808ns", CURFEW_FOREVER);
   assert_reads_as("106751d24h", CURFEW_FOREVER);
@@ -81,7 +101,7 @@ TEST(anything_ambiguous_is_refused_with_its_cause) {
   assert_refused("5M", "minutes or months");
   assert_refused("2 months", "no fixed length");
   assert_refused("1y", "no fixed length");
-  assert_refused("-1", "negative");
+  assert_refused("-1", "negative: for no limit, use inf");
   assert_refused("1h-5m", "expected a number");
   assert_refused("5 parsecs", "unknown unit");
   assert_refused("0x10", "unknown unit");
@@ -164,6 +184,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(durations_read_as_people_write_them),
       cmocka_unit_test(fractions_are_exact_and_round_up),
+      cmocka_unit_test(clock_and_iso_forms_are_read),
       cmocka_unit_test(huge_durations_saturate),
       cmocka_unit_test(anything_ambiguous_is_refused_with_its_cause),
       cmocka_unit_test(input_has_a_size_limit),

@@ -3,7 +3,6 @@
 #include "dump.h"
 #include "hook.h"
 #include "messages.h"
-#include "process/environment.h"
 #include "time/duration_text.h"
 #include "verdict.h"
 
@@ -56,11 +55,14 @@ process::Launch TreeJob::common_launch() const {
 
 void TreeJob::start(time::Deadline began, time::Deadline deadline) {
   began_ = began;
-  process::Environment environment(environ);
+  process::Environment &environment = environment_.emplace(environ);
   int error = environment.pass_on(deadline, lag_of(options_));
   process::Launch launch = common_launch();
   launch.argv = options_.command;
   launch.env = environment.entries();
+  // A command that ends at once then costs no more than under `timeout`. Its peak memory would
+  // include ours, though.
+  launch.may_lodge = options_.retries == 0 && options_.report == nullptr;
   process::Plan &plan = launch.plan;
   plan.signs_deadline = environment.needs_signature();
   plan.new_group = plan.tells_of_stops = options_.new_group;
@@ -102,7 +104,9 @@ bool TreeJob::update() {
   if (whole_tree ? tree_.gone() : command_over()) {
     return true;
   }
-  witness_.update();
+  if (witness_.update()) {
+    tree_.move_keeper_out();
+  }
   wants_suspension_ = options_.new_group && own_group_.update() && !ending_;
   return false;
 }

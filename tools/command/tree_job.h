@@ -4,6 +4,7 @@
 #include "census.h"
 #include "idle.h"
 #include "own_group.h"
+#include "process/environment.h"
 #include "supervisor.h"
 #include "witness.h"
 
@@ -65,6 +66,7 @@ private:
   bool may_be_retried_;
   process::Reach reach_;
   time::Deadline began_{};
+  std::optional<process::Environment> environment_; // the keeper may read it in place
   process::Tree tree_;
   process::Failure failure_{};
   Witness witness_;

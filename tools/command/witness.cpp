@@ -15,17 +15,17 @@ constexpr int kPatienceMs = 1000;
 
 } // namespace
 
-void Witness::update() {
+bool Witness::update() {
   if (due_ == time::kLongAgo) {
     due_ = time::after(kDelay);
   }
   if (time::now() < due_) {
-    return;
+    return false;
   }
   due_ = time::kNever;
   auto channel = process::open_channel();
   if (!channel) {
-    return;
+    return false;
   }
   process::Plan plan{};
   plan.witness = true;
@@ -37,6 +37,7 @@ void Witness::update() {
     pidfd_ = std::move(*kernel::open_pidfd(pid_));
     channel_ = std::move(channel->writer);
   }
+  return pid_ != 0;
 }
 
 bool Witness::saw(int signal) {

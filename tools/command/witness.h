@@ -16,9 +16,10 @@ public:
   ~Witness() { dismiss(); }
 
   // A command that ends at once is spared the cost of it, so it starts a moment late: call update
-  // at that time. Where the library's carried program is refused, there is none.
+  // at that time, and it returns true. Where the library's carried program is refused, there is
+  // none.
   time::Deadline due() const { return due_; }
-  void update();
+  bool update();
 
   // Whether the group had this signal. If so, further copies of it are dropped from `inbox`.
   bool group_had(const Arrival &arrival, Inbox &inbox);

@@ -78,72 +78,72 @@
 #endif
 
 // Hidden, so that calls don't go through the library's tables.
-namespace curfew::process {
-namespace keeper __attribute__((visibility("hidden"))) {
+#pragma GCC visibility push(hidden)
+namespace curfew::process::keeper {
 
-  CURFEW_CARRIED long system_call(long number, long a = 0, long b = 0, long c = 0, long d = 0,
-                                  long e = 0, long f = 0);
+CURFEW_CARRIED long system_call(long number, long a = 0, long b = 0, long c = 0, long d = 0,
+                                long e = 0, long f = 0);
 
-  template <class T> CURFEW_CARRIED_INLINE long word(T * pointer) {
-    return reinterpret_cast<long>(pointer);
-  }
-  template <class T> CURFEW_CARRIED_INLINE long word(T number) { return static_cast<long>(number); }
+template <class T> CURFEW_CARRIED_INLINE long word(T *pointer) {
+  return reinterpret_cast<long>(pointer);
+}
+template <class T> CURFEW_CARRIED_INLINE long word(T number) { return static_cast<long>(number); }
 
-  // Returns the kernel's result, and leaves errno alone. Missing arguments are zero.
-  template <class... Args> CURFEW_CARRIED_INLINE long call(long number, Args... args) {
-    return system_call(number, word(args)...);
-  }
-  template <class... Args> CURFEW_CARRIED_INLINE int call_int(long number, Args... args) {
-    return static_cast<int>(system_call(number, word(args)...));
-  }
+// Returns the kernel's result, and leaves errno alone. Missing arguments are zero.
+template <class... Args> CURFEW_CARRIED_INLINE long call(long number, Args... args) {
+  return system_call(number, word(args)...);
+}
+template <class... Args> CURFEW_CARRIED_INLINE int call_int(long number, Args... args) {
+  return static_cast<int>(system_call(number, word(args)...));
+}
 
-  // Runs `child`, which must exec or exit, in a process that borrows this thread's memory and stack
-  // until then. An emulator may give it a copy instead. Returns its pid, or -errno.
-  CURFEW_CARRIED pid_t borrow_memory(void (*child)(void *), void *argument);
+// Runs `child`, which must exec or exit, in a process that borrows this thread's memory and stack
+// until then. An emulator may give it a copy instead. Returns its pid, or -errno.
+CURFEW_CARRIED pid_t borrow_memory(void (*child)(void *), void *argument);
 
-  [[noreturn]] CURFEW_CARRIED void end_process(int status);
+[[noreturn]] CURFEW_CARRIED void end_process(int status);
 
-  CURFEW_CARRIED void clear(void *bytes, size_t size);
-  CURFEW_CARRIED size_t length_of(const char *text);
+CURFEW_CARRIED void clear(void *bytes, size_t size);
+CURFEW_CARRIED size_t length_of(const char *text);
 
-  // In nanoseconds.
-  CURFEW_CARRIED int64_t read_clock(int clock);
-  CURFEW_CARRIED void nap(int64_t length);
+// In nanoseconds.
+CURFEW_CARRIED int64_t read_clock(int clock);
+CURFEW_CARRIED void nap(int64_t length);
 
-  CURFEW_CARRIED_INLINE int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
-  CURFEW_CARRIED_INLINE int64_t most(int64_t a, int64_t b) { return a > b ? a : b; }
+CURFEW_CARRIED_INLINE int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
+CURFEW_CARRIED_INLINE int64_t most(int64_t a, int64_t b) { return a > b ? a : b; }
 
-  // A signal's place in the kernel's sets.
-  CURFEW_CARRIED_INLINE uint64_t signal_bit(int signal) {
-    return signal > 0 ? uint64_t{1} << (signal - 1) : 0;
-  }
+// A signal's place in the kernel's sets.
+CURFEW_CARRIED_INLINE uint64_t signal_bit(int signal) {
+  return signal > 0 ? uint64_t{1} << (signal - 1) : 0;
+}
 
-  // Sets a signal to be ignored or to have its default action. Returns whether it was ignored.
-  CURFEW_CARRIED bool set_ignored(int signal, bool ignored, unsigned long flags = 0);
+// Sets a signal to be ignored or to have its default action. Returns whether it was ignored.
+CURFEW_CARRIED bool set_ignored(int signal, bool ignored, unsigned long flags = 0);
 
-  // Takes one of `signals` if any is pending, and returns it, or else 0. `info` may be null.
-  CURFEW_CARRIED int take_signal(uint64_t signals, void *info);
+// Takes one of `signals` if any is pending, and returns it, or else 0. `info` may be null.
+CURFEW_CARRIED int take_signal(uint64_t signals, void *info);
 
-  // Owns an fd, or holds the error that came instead.
-  class Fd {
-  public:
-    CURFEW_CARRIED_INLINE explicit Fd(int fd = -1) : fd_(fd) {}
-    Fd(const Fd &) = delete;
-    Fd &operator=(const Fd &) = delete;
-    CURFEW_CARRIED_INLINE ~Fd() { reset(); }
+// Owns an fd, or holds the error that came instead.
+class Fd {
+public:
+  CURFEW_CARRIED_INLINE explicit Fd(int fd = -1) : fd_(fd) {}
+  Fd(const Fd &) = delete;
+  Fd &operator=(const Fd &) = delete;
+  CURFEW_CARRIED_INLINE ~Fd() { reset(); }
 
-    CURFEW_CARRIED_INLINE explicit operator bool() const { return fd_ >= 0; }
-    CURFEW_CARRIED_INLINE int get() const { return fd_; }
-    CURFEW_CARRIED_INLINE void reset(int fd = -1) {
-      if (fd_ >= 0) {
-        call(SYS_close, fd_);
-      }
-      fd_ = fd;
+  CURFEW_CARRIED_INLINE explicit operator bool() const { return fd_ >= 0; }
+  CURFEW_CARRIED_INLINE int get() const { return fd_; }
+  CURFEW_CARRIED_INLINE void reset(int fd = -1) {
+    if (fd_ >= 0) {
+      call(SYS_close, fd_);
     }
+    fd_ = fd;
+  }
 
-  private:
-    int fd_;
-  };
+private:
+  int fd_;
+};
 
-} // namespace )
-} // namespace curfew::process
+} // namespace curfew::process::keeper
+#pragma GCC visibility pop

@@ -25,9 +25,10 @@ constexpr uint64_t kAwaited = uint64_t{1} << (SIGCHLD - 1) | uint64_t{1} << (kSt
 
 class Keeper {
 public:
-  CURFEW_CARRIED_INLINE Keeper(const Spawner &spawner, Notice &state, int64_t borrowed_peak)
-      : plan_(spawner.plan()), state_(state), meter_(plan_, state.usage, borrowed_peak),
-        adopts_orphans_(spawner.adopts_orphans()) {}
+  CURFEW_CARRIED_INLINE Keeper(const Spawner &spawner, Notice &state, int64_t borrowed_peak,
+                               Image *image)
+      : plan_(spawner.plan()), image_(image), state_(state),
+        meter_(plan_, state.usage, borrowed_peak), adopts_orphans_(spawner.adopts_orphans()) {}
   CURFEW_CARRIED_INLINE ~Keeper() {}
 
   [[noreturn]] CURFEW_CARRIED void serve();
@@ -38,6 +39,7 @@ private:
   CURFEW_CARRIED void take_signals();
   CURFEW_CARRIED void reap();
   CURFEW_CARRIED void take_orders();
+  CURFEW_CARRIED void move_out() const;
   CURFEW_CARRIED void obey(const Order &order);
   CURFEW_CARRIED bool signal_command(int signal, bool resume, pid_t spared_group) const;
   CURFEW_CARRIED void stop(int signal, Reach reach, pid_t spared_group);
@@ -47,6 +49,7 @@ private:
   CURFEW_CARRIED void tell_host();
 
   const Plan &plan_;
+  Image *image_;
   Notice &state_;
   Meter meter_;
   Fd signals_;
@@ -71,6 +74,7 @@ CURFEW_CARRIED void Keeper::serve() {
   const uint64_t awaited = kAwaited;
   signals_.reset(call_int(SYS_signalfd4, -1, &awaited, sizeof awaited, O_CLOEXEC));
   tell_host();
+  more_to_reap_ = plan_.command != 0; // a SIGCHLD may have been lost in the move
   for (;;) {
     // From inside a new pid namespace, the parent always shows as 0.
     if (const long parent = call(SYS_getppid); parent != plan_.host && parent != 0) {
@@ -175,8 +179,19 @@ CURFEW_CARRIED void Keeper::take_orders() {
     if (!host_gone_) {
       // An outer keeper asks us before it signals our host, whose order may be the echo of that.
       take_signals();
-      obey(order);
+      order.kind == Order::Kind::kMoveOut ? move_out() : obey(order);
     }
+  }
+}
+
+// Children and pending signals survive an exec. Our own records don't, so there must be none yet.
+CURFEW_CARRIED void Keeper::move_out() const {
+  if (image_ != nullptr && !asked_to_end_ && !killing_ && asked_with_ == 0 && !state_.ended &&
+      state_.stops == 0) {
+    image_->head.plan.command = state_.pid;
+    image_->head.plan.signs_deadline = false;
+    image_->words[0] = nullptr;
+    try_to_execute(*image_);
   }
 }
 
@@ -287,10 +302,10 @@ CURFEW_CARRIED void Keeper::leave() {
 
 } // namespace
 
-CURFEW_CARRIED void keep(const Spawner &spawner, int64_t borrowed_peak) {
+CURFEW_CARRIED void keep(const Spawner &spawner, int64_t borrowed_peak, Image *image) {
   CURFEW_UNSET Notice state;
   clear(&state, sizeof state);
-  CURFEW_UNSET Keeper keeper(spawner, state, borrowed_peak);
+  CURFEW_UNSET Keeper keeper(spawner, state, borrowed_peak, image);
   if (spawner.failure().error != 0) {
     state.failure.step = spawner.failure().step;
     state.failure.error = spawner.failure().error;

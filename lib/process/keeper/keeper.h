@@ -5,14 +5,15 @@
 // force; what the keeper times is in real time.
 #pragma once
 
-#include "process/keeper/spawn.h"
+#include "process/keeper/program.h"
 
-namespace curfew::process {
-namespace keeper __attribute__((visibility("hidden"))) {
+#pragma GCC visibility push(hidden)
+namespace curfew::process::keeper {
 
-  // Looks after what `spawner` has started, or tells the host why it couldn't. `borrowed_peak` is
-  // as in meter.h.
-  [[noreturn]] CURFEW_CARRIED void keep(const Spawner &spawner, int64_t borrowed_peak);
+// Looks after what `spawner` has started, or tells the host why it couldn't. `borrowed_peak` is as
+// in meter.h. A keeper that lodges in its host's memory has an `image` to move out to.
+[[noreturn]] CURFEW_CARRIED void keep(const Spawner &spawner, int64_t borrowed_peak,
+                                      Image *image = nullptr);
 
-} // namespace )
-} // namespace curfew::process
+} // namespace curfew::process::keeper
+#pragma GCC visibility pop

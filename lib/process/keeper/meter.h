@@ -7,36 +7,36 @@
 #include "process/keeper/carried.h"
 #include "process/keeper/protocol.h"
 
-namespace curfew::process {
-namespace keeper __attribute__((visibility("hidden"))) {
+#pragma GCC visibility push(hidden)
+namespace curfew::process::keeper {
 
-  class Meter {
-  public:
-    // The figures in `usage` only ever rise. A command's peak includes that of the process that it
-    // was made from, so one of `borrowed_peak` or less says nothing.
-    CURFEW_CARRIED Meter(const Plan &plan, Usage &usage, int64_t borrowed_peak);
+class Meter {
+public:
+  // The figures in `usage` only ever rise. A command's peak includes that of the process that it
+  // was made from, so one of `borrowed_peak` or less says nothing.
+  CURFEW_CARRIED Meter(const Plan &plan, Usage &usage, int64_t borrowed_peak);
 
-    // When the plan next calls for a look, on the monotonic clock; or INT64_MAX.
-    CURFEW_CARRIED_INLINE int64_t due() const { return due_; }
-    CURFEW_CARRIED_INLINE bool over_cpu_limit() const {
-      return plan_.cpu_limit != 0 && usage_.user + usage_.system >= plan_.cpu_limit;
-    }
+  // When the plan next calls for a look, on the monotonic clock; or INT64_MAX.
+  CURFEW_CARRIED_INLINE int64_t due() const { return due_; }
+  CURFEW_CARRIED_INLINE bool over_cpu_limit() const {
+    return plan_.cpu_limit != 0 && usage_.user + usage_.system >= plan_.cpu_limit;
+  }
 
-    CURFEW_CARRIED void count_reaped();
-    CURFEW_CARRIED void look();
+  CURFEW_CARRIED void count_reaped();
+  CURFEW_CARRIED void look();
 
-  private:
-    CURFEW_CARRIED void read_reaped(time::Duration &user, time::Duration &system);
-    CURFEW_CARRIED void note_time(time::Duration user, time::Duration system);
-    CURFEW_CARRIED int64_t memory_counted_once() const;
-    CURFEW_CARRIED void schedule(time::Duration cost);
+private:
+  CURFEW_CARRIED void read_reaped(time::Duration &user, time::Duration &system);
+  CURFEW_CARRIED void note_time(time::Duration user, time::Duration system);
+  CURFEW_CARRIED int64_t memory_counted_once() const;
+  CURFEW_CARRIED void schedule(time::Duration cost);
 
-    const Plan &plan_;
-    Usage &usage_;
-    int64_t borrowed_peak_;
-    int64_t began_;
-    int64_t due_ = INT64_MAX;
-  };
+  const Plan &plan_;
+  Usage &usage_;
+  int64_t borrowed_peak_;
+  int64_t began_;
+  int64_t due_ = INT64_MAX;
+};
 
-} // namespace )
-} // namespace curfew::process
+} // namespace curfew::process::keeper
+#pragma GCC visibility pop

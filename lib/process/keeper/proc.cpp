@@ -24,6 +24,7 @@ enum StatField {
   kStatResident = 24,
   kStatBlocked = 32,
   kStatIgnored = 33,
+  kStatCaught = 34,
 };
 constexpr uint64_t kForkedWithoutExec = 0x40; // PF_FORKNOEXEC
 
@@ -102,14 +103,14 @@ CURFEW_CARRIED bool read_stat(int directory, Stat &stat) {
   while (close > open && line[close] != ')') {
     --close;
   }
-  CURFEW_UNSET uint64_t fields[kStatIgnored + 1];
+  CURFEW_UNSET uint64_t fields[kStatCaught + 1];
   int next = kStatState;
-  for (long place = close; place < size && next <= kStatIgnored; ++place) {
+  for (long place = close; place < size && next <= kStatCaught; ++place) {
     if (line[place] == ' ') {
       fields[next++] = number_at(line + place + 1);
     }
   }
-  if (next <= kStatIgnored) {
+  if (next <= kStatCaught) {
     return false;
   }
   for (long index = 0; index < long{sizeof stat.name}; ++index) {
@@ -127,6 +128,7 @@ CURFEW_CARRIED bool read_stat(int directory, Stat &stat) {
   stat.resident_pages = fields[kStatResident];
   stat.blocked = fields[kStatBlocked];
   stat.ignored = fields[kStatIgnored];
+  stat.caught = fields[kStatCaught];
   return true;
 }
 

@@ -58,6 +58,10 @@ CURFEW_CARRIED bool write_at(int fd, const void *bytes, size_t size, size_t offs
   const Plan &plan =
       reinterpret_cast<const Head *>(note->a_un.a_val - offsetof(Head, segments))->plan;
   call(SYS_prctl, PR_SET_NAME, name_for(plan));
+  if (plan.command != 0) {
+    CURFEW_UNSET const Spawner earlier(plan, nullptr);
+    keep(earlier, 0);
+  }
   greet(plan, Greeting::kRunning);
   if (plan.witness) {
     bear_witness(plan);
@@ -72,22 +76,40 @@ CURFEW_CARRIED bool write_at(int fd, const void *bytes, size_t size, size_t offs
 
 } // namespace
 
-CURFEW_CARRIED void execute_image(void *image) {
-  const Image &given = *static_cast<const Image *>(image);
-  const Plan &plan = given.head.plan;
+CURFEW_CARRIED void try_to_execute(const Image &image) {
+  const Plan &plan = image.head.plan;
   CURFEW_UNSET const char *argv[2];
   argv[0] = name_for(plan);
   argv[1] = nullptr;
-  if (connect_stdio(*given.stdio) == 0 && call(SYS_fcntl, plan.channel, F_SETFD, 0) == 0) {
-    int file = call_int(SYS_memfd_create, argv[0], MFD_CLOEXEC | kExecutableFile);
-    file = file == -EINVAL ? call_int(SYS_memfd_create, argv[0], MFD_CLOEXEC) : file;
-    if (file >= 0 && write_at(file, &given.head, sizeof given.head, 0) &&
-        write_at(file, given.code, given.code_size, given.code_offset)) {
-      call(SYS_execveat, file, CURFEW_CARRIED_TEXT(""), &argv, given.words, AT_EMPTY_PATH);
-    }
+  Fd file(call_int(SYS_memfd_create, argv[0], MFD_CLOEXEC | kExecutableFile));
+  if (file.get() == -EINVAL) {
+    file.reset(call_int(SYS_memfd_create, argv[0], MFD_CLOEXEC));
   }
-  greet(plan, Greeting::kRefused);
+  if (file && write_at(file.get(), &image.head, sizeof image.head, 0) &&
+      write_at(file.get(), image.code, image.code_size, image.code_offset) &&
+      call(SYS_fcntl, plan.channel, F_SETFD, 0) == 0) {
+    call(SYS_execveat, file.get(), CURFEW_CARRIED_TEXT(""), &argv, image.words, AT_EMPTY_PATH);
+  }
+}
+
+CURFEW_CARRIED void execute_image(void *image) {
+  const Image &given = *static_cast<const Image *>(image);
+  if (connect_stdio(given.stdio) == 0) {
+    try_to_execute(given);
+  }
+  greet(given.head.plan, Greeting::kRefused);
   end_process(0);
+}
+
+CURFEW_CARRIED int lodge(void *image) {
+  Image &given = *static_cast<Image *>(image);
+  CURFEW_UNSET Spawner spawner(given.head.plan, environment_in(given.head.plan, given.words));
+  if (const int error = connect_stdio(given.stdio)) {
+    spawner.fail(Step::kStdio, error);
+  } else {
+    spawner.start_program(given.words);
+  }
+  keep(spawner, 0, &given);
 }
 
 // The instructions at the entry only hand the stack pointer to run_program.

@@ -18,6 +18,7 @@ struct Plan {
   bool signs_deadline; // the command's last variable ends in a place for the keeper's signature
   int32_t channel;
   pid_t host;
+  pid_t command; // one that is running already, for a keeper that has moved out; or 0
   uint32_t argument_count;
   uint64_t mask; // the signals that the command has blocked
   // The first signal, if the caller chose it. The command then neither ignores nor blocks it, and
@@ -52,6 +53,7 @@ struct Order {
     kSignal,
     kStop, // a signal that asks the tree to end: it is counted, and followed by SIGCONT
     kKill,
+    kMoveOut, // see Tree::move_keeper_out
   };
   // When the keeper drops the order.
   enum class Unless : int32_t {

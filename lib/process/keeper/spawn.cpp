@@ -111,7 +111,7 @@ CURFEW_CARRIED int connect_stdio(const Stdio &stdio) {
 CURFEW_CARRIED Spawner::Spawner(const Plan &plan, char **env)
     : plan_(plan), self_(call_int(SYS_getpid)),
       host_ignores_sigchld_(set_ignored(SIGCHLD, false, plan.tells_of_stops ? 0 : SA_NOCLDSTOP)),
-      adopts_orphans_(call(SYS_prctl, PR_SET_CHILD_SUBREAPER, 1) == 0) {
+      adopts_orphans_(call(SYS_prctl, PR_SET_CHILD_SUBREAPER, 1) == 0), pid_(plan.command) {
   clear(&failure_, sizeof failure_);
   // This comes whenever our parent thread ends, so it is only a hint to look at our parent.
   call(SYS_prctl, PR_SET_PDEATHSIG, SIGCHLD);
@@ -180,8 +180,8 @@ CURFEW_CARRIED void Spawner::become_program(void *spawner) {
   const Spawner &self = *static_cast<const Spawner *>(spawner);
   char **words = self.words_;
   self.prepare_child(self.plan_.changes_directory ? words[kDirectoryWord] : nullptr);
-  self.give_up(Step::kExec, execute(words[kProgramWord], words[kPathWord], words + kFirstArgumentWord,
-                                    environment_in(self.plan_, words)));
+  self.give_up(Step::kExec, execute(words[kProgramWord], words[kPathWord],
+                                    words + kFirstArgumentWord, environment_in(self.plan_, words)));
 }
 
 CURFEW_CARRIED void Spawner::start_program(char **words) {

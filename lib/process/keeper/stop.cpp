@@ -50,6 +50,12 @@ CURFEW_CARRIED char unrest_of(int directory, const Stat &stat) {
   return unrest;
 }
 
+// If so, it runs none of its own code again once the signal is sent, and a fork under way fails.
+CURFEW_CARRIED bool dies_at_once(const Stat &stat, int signal) {
+  return stat.state == 'S' && (signal == SIGTERM || signal == SIGINT || signal == SIGHUP) &&
+         ((stat.blocked | stat.ignored | stat.caught) & signal_bit(signal)) == 0;
+}
+
 struct Held {
   uint64_t start_time;
   pid_t pid;
@@ -108,16 +114,21 @@ CURFEW_CARRIED void Stopper::hold() {
   if (!stat.alive() || (is_keeper(stat) && ask_keeper(walk_.directory(), number, signal_))) {
     return;
   }
-  Held *held = held_.add();
+  const bool spared = number != 0 && (number == spared_child_ ||
+                                      (spared_group_ != 0 && stat.group == spared_group_));
+  // Most of a large tree needs no holding. A parent does: the kernel sends SIGHUP to a group with
+  // stopped members that its death leaves orphaned.
+  const bool simple = !spared && dies_at_once(stat, signal_) && walk_.is_leaf();
+  Held *held = simple ? nullptr : held_.add();
   if (held == nullptr) {
     count_ += walk_.signal(signal_) == 0 ? 1U : 0U;
+    walk_.look_below(walk_.pid(), stat.threads);
     return;
   }
   held->pid = walk_.pid();
   held->start_time = stat.start_time;
   held->was_busy = stat.state == 'R' || stat.state == 'D';
-  held->spared = number != 0 &&
-                 (number == spared_child_ || (spared_group_ != 0 && stat.group == spared_group_));
+  held->spared = spared;
   held->stopped = !running_.contains(stat.parent) && walk_.signal(SIGSTOP) == 0;
   if (!held->stopped) {
     running_.insert(held->pid);

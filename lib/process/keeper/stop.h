@@ -11,19 +11,19 @@
 
 #include "process/keeper/proc.h"
 
-namespace curfew::process {
-namespace keeper __attribute__((visibility("hidden"))) {
+#pragma GCC visibility push(hidden)
+namespace curfew::process::keeper {
 
-  // A keeper is asked to stop its tree by this signal, queued with the tree's signal as its value.
-  inline constexpr int kStopRequest = 64;
+// A keeper is asked to stop its tree by this signal, queued with the tree's signal as its value.
+inline constexpr int kStopRequest = 64;
 
-  // Makes this process known to outer keepers as one that takes such requests.
-  CURFEW_CARRIED void show_as_keeper();
-  CURFEW_CARRIED bool is_keeper(const Stat &stat);
+// Makes this process known to outer keepers as one that takes such requests.
+CURFEW_CARRIED void show_as_keeper();
+CURFEW_CARRIED bool is_keeper(const Stat &stat);
 
-  // Members of `spared_group`, unless that is 0, are only continued. Returns how many got `signal`.
-  // `spared_child` is treated likewise.
-  CURFEW_CARRIED uint32_t stop_descendants(int signal, pid_t spared_group, pid_t spared_child);
+// Members of `spared_group`, unless that is 0, are only continued. Returns how many got `signal`.
+// `spared_child` is treated likewise.
+CURFEW_CARRIED uint32_t stop_descendants(int signal, pid_t spared_group, pid_t spared_child);
 
-} // namespace )
-} // namespace curfew::process
+} // namespace curfew::process::keeper
+#pragma GCC visibility pop

@@ -87,10 +87,20 @@ CURFEW_CARRIED void Walk::note(pid_t pid) {
   }
 }
 
-CURFEW_CARRIED void Walk::note_children(pid_t pid, int thread) {
+CURFEW_CARRIED int Walk::open_children(pid_t pid, int thread) const {
   CURFEW_UNSET const ProcPath path(pid, CURFEW_CARRIED_TEXT("/task/"), thread,
                                    CURFEW_CARRIED_TEXT("/children"));
-  const Fd list(open_to_read(proc_.get(), path.c_str()));
+  return open_to_read(proc_.get(), path.c_str());
+}
+
+CURFEW_CARRIED bool Walk::is_leaf() const {
+  const Fd list(by_children_ && stat_.threads == 1 ? open_children(pid_, pid_) : -1);
+  char first = 0;
+  return list && call(SYS_read, list.get(), &first, 1) == 0;
+}
+
+CURFEW_CARRIED void Walk::note_children(pid_t pid, int thread) {
+  const Fd list(open_children(pid, thread));
   CURFEW_UNSET Numbers children(list.get(), Numbers::kFile);
   for (pid_t child = children.next(); child >= 0; child = children.next()) {
     note(child);
