@@ -81,7 +81,7 @@ void Tree::ask_to_stop(int signal, Reach reach, Order::Unless unless, pid_t spar
 
 void Tree::kill(Reach reach) {
   // If the order can't be sent, the keeper takes the end of its orders to mean the same.
-  if (send({Order::Kind::kKill, reach, SIGKILL, Order::Unless::kNever, 0}) != 0) {
+  if (send({Order::Kind::kKill, reach, SIGKILL, Order::Unless::kNever, kNoGroup}) != 0) {
     sys(SYS_shutdown, fd(), SHUT_WR);
   }
   signal_keeper(SIGCONT);
@@ -96,7 +96,7 @@ void Tree::kill(Reach reach) {
 }
 
 void Tree::move_keeper_out() const {
-  send({Order::Kind::kMoveOut, Reach::kCommand, 0, Order::Unless::kNever, 0});
+  send({Order::Kind::kMoveOut, Reach::kCommand, 0, Order::Unless::kNever, kNoGroup});
 }
 
 void Tree::give_up() {

@@ -39,9 +39,9 @@ public:
 
   // Any thread may call this one. Returns 0, -ESRCH, or why the order couldn't be sent.
   int signal(int signal, Reach reach, Order::Unless unless = Order::Unless::kNever,
-             pid_t spared_group = 0) const;
+             pid_t spared_group = kNoGroup) const;
   void ask_to_stop(int signal, Reach reach, Order::Unless unless = Order::Unless::kAskedToStop,
-                   pid_t spared_group = 0);
+                   pid_t spared_group = kNoGroup);
   void kill(Reach reach);
   // Has a keeper that lodges in this process's memory execute the carried program. Call it only
   // once that is known to be allowed, since a sandbox may kill whoever tries.

@@ -88,6 +88,11 @@ class Idle(CommandTest):
         self.assertIsNone(process.poll())
         self.assertEqual((self.finish(process).returncode, len(process.out)), (0, 120000))
 
+    @unittest.skipUnless(os.geteuid() == 0, "only root can change its user")
+    def test_a_command_that_changes_its_user_can_open_dev_stdout(self):
+        other = ["setpriv", "--reuid=65534", *sh("echo hi >/dev/stdout")]
+        self.assertEqual(self.call([*RUN, "--idle", "1m", "1m", *other]).out, "hi\n")
+
     def test_closed_streams_stay_closed(self):
         words = [*sh('exec "$@" <&- >&-'), "sh", *RUN, "--idle", "1m", "1m"]
         process = self.call([*words, *sh("test -e /proc/$$/fd/0 || test -e /proc/$$/fd/1")])

@@ -64,6 +64,10 @@ class Init(CommandTest):
         self.assertIn("output was lost", self.finish(process).err)
         self.assertEqual(json.loads((self.folder / "r.json").read_text())["exit_status"], 125)
 
+    def test_a_namespace_for_the_children_alone_is_no_trouble(self):
+        words = ["unshare", "--user", "--map-root-user", "--pid", *RUN, "0.2", "sleep", "60"]
+        self.assertEqual(self.call(words).returncode, 124)
+
     def test_a_deadline_from_outside_the_container_binds(self):
         words = [*RUN, "1m", *CONTAINER, *RUN, "1h", "printenv", "CURFEW_DEADLINE"]
         self.assertRegex(self.call(words).out, r"^ms=([45]\d|60)\d{3};")

@@ -59,6 +59,11 @@ class Once(CommandTest):
         for process, case in zip(map(self.finish, runs), cases):
             self.assertEqual((process.returncode, process.out.split("\n")[1]), (124, case[2]), case)
 
+    def test_runs_that_share_a_deadline_end_without_kill(self):
+        words = [*RUN, "-k", "0", "50ms", *RUN, "-k", "0", "1m", "sleep", "60"]
+        for _ in range(40):
+            self.assertEqual(self.call(words).returncode, 124)
+
     def test_a_step_that_is_cleaning_up_is_not_signalled_again(self):
         process = self.ready([*RUN, "1m", *RUN, "-k", "0", "1m", *counter(1)])
         step = children_of(children_of(process.pid)[0])[0]
@@ -76,6 +81,22 @@ class Once(CommandTest):
             process = self.ready([*RUN, *options, "1m", *counter()])
             os.killpg(process.pid, signal.SIGHUP)
             self.assertEqual(self.finish(process).out, "HUP ")
+
+    def test_a_signal_to_the_group_is_passed_on_by_no_nested_run(self):
+        words = [*RUN, "1m", *RUN, "1m", *RUN, "1m", *counter()]
+        runs = [self.ready(words) for _ in range(6)]
+        for process in runs:
+            os.killpg(process.pid, signal.SIGTERM)
+            time.sleep(0.1)
+        self.assertEqual([process.out for process in map(self.finish, runs)], ["TERM "] * 6)
+
+    def test_a_signal_to_the_group_during_the_hook_is_the_first_signal(self):
+        hook = "trap '' TERM; echo >&2; sleep 0.3"
+        process = self.ready([*RUN, "--on-timeout", hook, "1m", *counter(1)])
+        process.send_signal(signal.SIGALRM)
+        process.stderr.readline()
+        os.killpg(process.pid, signal.SIGTERM)
+        self.assertEqual(self.finish(process).out, "TERM ")
 
     def test_timeout_around_a_run_adds_no_signal(self):
         process = self.ready([TIMEOUT, "1m", *RUN, "1m", *counter()])

@@ -126,6 +126,24 @@ class Terminal(CommandTest):
         self.type("first\nsecond\n")
         self.expect("then second")
 
+    def test_nested_new_groups_lend_the_terminal_and_pass_on_ctrl_c(self):
+        outer = "$0 run --new-group 1m"
+        self.open_script(f"""{outer} {outer} sh -c 'read x; echo "got $x"'""")
+        self.type("typed\n")
+        self.expect("got typed")
+        inner = 'trap "sleep 2.3; echo lived; exit" INT; sleep 0.3; echo ready; sleep 60 & wait'
+        self.open_script(f"trap : INT; {outer} $0 run --reap 1m sh -c '{inner}'")
+        self.expect("ready")
+        self.type("\x03")
+        self.expect("lived")
+
+    def test_a_pager_gets_the_terminal_back_from_a_new_group(self):
+        pager = '{ read x; read y </dev/tty; echo "got $x $y"; }'
+        asker = "sh -c 'head -n 1; sleep 60'"
+        self.open_script(f"$0 run --new-group 1m {asker} | {pager}", job_control=True)
+        self.type("one\ntwo\n")
+        self.expect("got one two")
+
     def test_the_terminal_is_handed_back_after_a_timeout(self):
         inner = "stty -echo -icanon; echo pid=$PPID; sleep 60; true"
         after = 'echo rc=$?; read x; echo "got $x"'

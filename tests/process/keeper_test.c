@@ -102,7 +102,8 @@ static void with_death_for_trying(void) {
   };
   prctl(PR_SET_DUMPABLE, 0);
   if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
-      prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){COUNT_OF(steps), steps}) != 0) {
+      prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){COUNT_OF(steps), steps}) !=
+          0) {
     _exit(EXIT_SKIP);
   }
   the_fork_stands_in();
@@ -146,8 +147,7 @@ static void with_many_paths(void) {
   char long_name[NAME_MAX + 2] = "";
   memset(long_name, 'n', NAME_MAX + 1);
   const char *const paths[] = {"a:b", "b:a", "", ":a", "a:", "plain:b", "none", NULL};
-  const char *const names[] = {"x", "y",       "z",   "plain", "dir",    "loop",
-                               "",  "./plain", "a/x", "true",  long_name};
+  const char *const names[] = {"x", "y", "z", "plain", "dir", "loop", "", "./plain", "a/x", "true"};
   for (size_t p = 0; p < COUNT_OF(paths); p++) {
     paths[p] != NULL ? setenv("PATH", paths[p], 1) : unsetenv("PATH");
     for (size_t n = 0; n < COUNT_OF(names); n++) {
@@ -161,6 +161,7 @@ static void with_many_paths(void) {
       }
     }
   }
+  REQUIRE(curfew_process_run(ARGV(long_name), NULL, NULL) == -ENAMETOOLONG);
   REQUIRE(curfew_process_run(ARGV("rm", "-r", folder), NULL, NULL) == 0);
 }
 
@@ -192,9 +193,9 @@ static int count_pipes(__attribute__((unused)) void *arg, __attribute__((unused)
 static void *feed_cats(__attribute__((unused)) void *arg) {
   static const char input[100000];
   while (feeding) {
-    REQUIRE(curfew_process_run(
-                ARGV("cat"), PROCESS_OPTS(CAPTURED, .input = input, .input_length = sizeof input),
-                NULL) == 0);
+    REQUIRE(curfew_process_run(ARGV("cat"),
+                               PROCESS_OPTS(CAPTURED, .input = input, .input_length = sizeof input),
+                               NULL) == 0);
   }
   return NULL;
 }

@@ -60,7 +60,8 @@ static int count_signals(void *line, int reply_fd) {
 static int inner_host(void *line, int reply_fd) {
   signal(COUNTED, SIG_IGN);
   curfew_process_result result = EMPTY_RESULT;
-  curfew_process_call(count_signals, line, PROCESS_OPTS(.signal = COUNTED, .grace = AMPLE), &result);
+  curfew_process_call(count_signals, line, PROCESS_OPTS(.signal = COUNTED, .grace = AMPLE),
+                      &result);
   return write(reply_fd, result.reply.data, result.reply.length) != 1;
 }
 

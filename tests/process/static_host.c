@@ -12,7 +12,8 @@ int main(void) {
   ballast = malloc(SIZE);
   REQUIRE(ballast != NULL);
   memset(ballast, 1, SIZE);
-  const char *const argv[] = {"sh", "-c", "cat /proc/$PPID/cmdline; sleep 60 & kill -STOP $$", NULL};
+  const char *const argv[] = {"sh", "-c", "cat /proc/$PPID/cmdline; sleep 60 & kill -STOP $$",
+                              NULL};
   curfew_process_result result = {.size = sizeof result};
   CURFEW_SCOPE(scope, CURFEW_SEC(30), CURFEW_OPTS(curfew_scope_opts, .idle = CURFEW_SEC(1)));
   REQUIRE(curfew_process_run(argv,

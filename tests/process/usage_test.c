@@ -16,8 +16,8 @@ static void burn(void) {
 }
 
 static void fill_block(void) {
-  void *block = mmap(NULL, BLOCK, PROT_READ | PROT_WRITE,
-                     MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+  void *block =
+      mmap(NULL, BLOCK, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
   REQUIRE(block != MAP_FAILED);
 }
 

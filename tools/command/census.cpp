@@ -1,5 +1,6 @@
 #include "census.h"
 
+#include "process/keeper/stop.h"
 #include "process/keeper/walk.h"
 #include "text.h"
 #include "time/clock.h"
@@ -22,6 +23,10 @@ void read_command_line(int directory, Resident &resident) {
 }
 
 } // namespace
+
+bool Resident::is_helper() const {
+  return process::keeper::is_keeper(stat) || std::string_view(stat.name) == "group-witness";
+}
 
 Census::~Census() {
   for (const Resident &resident : residents()) {

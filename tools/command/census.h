@@ -18,6 +18,9 @@ struct Resident {
   char *command_line; // words that each end in a NUL; may be empty
   size_t command_length;
 
+  // Whether it is the keeper or the witness of a nested run, which are no part of the work.
+  bool is_helper() const;
+
   // Calls visit(std::string_view) for each word, or with the process's name if there are none.
   template <class Visit> void for_each_word(Visit visit) const {
     std::string_view rest(command_line, command_length);

@@ -31,7 +31,7 @@ Hook::Hook(const Options &options, process::Launch launch, Limit limit, pid_t co
   std::fputs("CURFEW_PIDS=", pids.file());
   size_t count = 0;
   for (const Resident &resident : tree.residents()) {
-    if (count < kMostPids) {
+    if (count < kMostPids && !resident.is_helper()) {
       std::fprintf(pids.file(), count++ == 0 ? "%d" : " %d", resident.pid);
     }
   }

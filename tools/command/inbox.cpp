@@ -61,14 +61,13 @@ int Inbox::open(const Options &options) {
   if (gnu && options.signal != 0) {
     sigaddset(&caught_, options.signal);
   }
-  if ((options.idle != time::kForever || options.new_group) &&
-      sigismember(&callers_mask_, SIGTSTP) == 0) {
+  if (options.idle != time::kForever && sigismember(&callers_mask_, SIGTSTP) == 0) {
     sigaddset(&caught_, SIGTSTP);
   }
   // A container's stop signal may be any, as WINCH is for Apache.
   init_ = options.init;
   for (const int signal : kHarmless) {
-    if (init_ || (signal == SIGWINCH && options.new_group)) {
+    if (init_ || (options.new_group && (suspends(signal) || signal == SIGWINCH))) {
       sigaddset(&caught_, signal);
     }
   }
@@ -122,7 +121,9 @@ std::optional<Arrival> Inbox::wait(std::span<const int> fds, time::Deadline unti
     const bool wake_up = signal == wake_signal_ && !(init_ && info.ssi_code == SI_USER);
     if (!wake_up && !own && !is_ignored(signal)) {
       const bool key = signal == SIGINT || signal == SIGQUIT || is_harmless(signal);
-      return Arrival{.signal = signal, .from_terminal = key && info.ssi_code == SI_KERNEL};
+      return Arrival{.signal = signal,
+                     .from_terminal = key && info.ssi_code == SI_KERNEL,
+                     .sender = static_cast<pid_t>(info.ssi_pid)};
     }
   }
   return std::nullopt;
@@ -141,9 +142,9 @@ void Inbox::mute(int signal) {
   }
 }
 
-void Inbox::suspend(time::Deadline until) {
-  const sigset_t stop = only(SIGTSTP);
-  raise(SIGTSTP);
+void Inbox::suspend(int signal, time::Deadline until) {
+  const sigset_t stop = only(signal);
+  raise(signal);
   set_timer(until);
   sigprocmask(SIG_UNBLOCK, &stop, nullptr);
   sigprocmask(SIG_BLOCK, &stop, nullptr);

@@ -12,10 +12,15 @@ namespace curfew::command {
 struct Arrival {
   int signal;
   bool from_terminal; // so the whole foreground group has it already
+  pid_t sender;
 };
 
 inline bool asks_to_end(int signal) {
   return signal == SIGTERM || signal == SIGINT || signal == SIGQUIT;
+}
+
+inline bool suspends(int signal) {
+  return signal == SIGTSTP || signal == SIGTTIN || signal == SIGTTOU;
 }
 
 // Whether it is one of those that end no process. They are caught only where the command would
@@ -46,8 +51,8 @@ public:
   // From now on this signal is dropped.
   void mute(int signal);
 
-  // Stops this process as Ctrl-Z would, until it is continued or `until` comes.
-  void suspend(time::Deadline until);
+  // Stops this process with a signal that is being caught, until it is continued or `until` comes.
+  void suspend(int signal, time::Deadline until);
 
   // Has this process woken at that time. Each wait does so too.
   void set_timer(time::Deadline at);

@@ -8,14 +8,14 @@
 
 namespace curfew::command {
 
-bool OwnGroup::update() {
+int OwnGroup::update() {
   const process::Notice &state = tree_.state();
   const bool news = std::exchange(stops_seen_, state.stops) != state.stops;
   const int signal = news ? state.stopped_by : 0;
   if (signal == SIGTSTP && lent_) {
     take_terminal_back();
     kill(0, SIGTSTP);
-    return true;
+    return SIGTSTP;
   }
   const bool asked = signal == SIGTTIN || signal == SIGTTOU;
   wants_terminal_ = (wants_terminal_ || asked) && !state.ended;
@@ -23,7 +23,12 @@ bool OwnGroup::update() {
     wants_terminal_ = false;
     resume();
   }
-  return wants_terminal_ && asked;
+  // It isn't ours to lend, so our group asks for it in turn: of a shell, or of an outer run.
+  if (wants_terminal_ && asked) {
+    kill(0, signal);
+    return signal;
+  }
+  return 0;
 }
 
 bool OwnGroup::lend_terminal() {
@@ -43,9 +48,16 @@ void OwnGroup::take_terminal_back() {
   }
 }
 
-void OwnGroup::suspend() {
+bool OwnGroup::suspend(int signal) {
+  // Another member of our group wants the terminal, such as a pager further along a pipeline.
+  const bool wanted_back = lent_ && signal != SIGTSTP;
   take_terminal_back();
-  tree_.signal(SIGTSTP, process::Reach::kGroup);
+  if (wanted_back) {
+    kill(0, SIGCONT);
+  } else if (!wants_terminal_) {
+    tree_.signal(SIGTSTP, process::Reach::kGroup);
+  }
+  return !wanted_back;
 }
 
 void OwnGroup::resume() {

@@ -13,11 +13,12 @@ class OwnGroup {
 public:
   explicit OwnGroup(process::Tree &tree) : tree_(tree) {}
 
-  // Acts on the keeper's news. Returns true if this process should now be suspended, as the command
-  // has been.
-  bool update();
+  // Acts on the keeper's news. Returns a signal with which this process should now be suspended, as
+  // the command has been, or 0.
+  int update();
 
-  void suspend();
+  // For when this process has such a signal. Returns whether it should act on it.
+  bool suspend(int signal);
   void resume();
 
   // Whether the terminal's keys go to the command's group alone.

@@ -9,6 +9,7 @@
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 
 namespace curfew::command {
@@ -63,6 +64,8 @@ int Relay::start(int destination, char **command) {
   if (!pipe || !control) {
     return pipe ? control.error() : pipe.error();
   }
+  // A command that changes its user can still open /dev/stdout. Only its holders can name the pipe.
+  fchmod(pipe->writer.get(), S_IRUSR | S_IWUSR | S_IWGRP | S_IWOTH);
   void *page =
       mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (page == MAP_FAILED) {

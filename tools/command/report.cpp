@@ -40,6 +40,9 @@ public:
 
   // A list of processes is begun, added to, and ended.
   void add_process(const Resident &resident, const char *key, const char *value) {
+    if (resident.is_helper()) {
+      return;
+    }
     std::fprintf(out_, R"(%s%*s{"pid": %d, "ppid": %d, "%s": )",
                  std::exchange(listing_, true) ? ",\n" : "[\n", indent_ + 4, "", resident.pid,
                  resident.stat.parent, key);

@@ -17,14 +17,16 @@ namespace curfew::command {
 //   Deadline idle_deadline()    when the idle limit runs out, as far as is known
 //   Deadline next_update()      when update is due even without news
 //   bool wants_stop()           true, once, if what the command left behind is to be ended
-//   bool wants_suspension()     true, once, if this process is to stop as after Ctrl-Z
+//   bool was_ended()            whether it has been asked to end, even by an outer run
+//   int wants_suspension()      once, a signal with which this process is to be suspended, or 0
 //   bool over_cpu_limit()
 //   Bound reconsider(Bound)     called at the deadline, which it may put off
 //   void time_up(Limit, lag)    called before the first signal; it may take its time
 //   void stop(int signal)       asks it to end
 //   bool pass_on(Arrival)       returns true if the signal starts the countdown to KILL
 //   void kill()
-//   void suspending(), resumed()  called around such a stop
+//   bool may_suspend(signal)    called before this process is suspended
+//   void resumed()              and after
 template <class Job> class Supervisor {
 public:
   Supervisor(const Options &options, Inbox &inbox, Job &job)
@@ -42,16 +44,21 @@ public:
       }
       if (job_.wants_stop()) {
         job_.stop(options_.signal);
+      }
+      if (job_.was_ended()) {
         start_countdown();
       }
       const time::Deadline idle = counting() ? job_.idle_deadline() : time::kNever;
       const time::Deadline hard = std::min(counting() ? bound_.deadline : time::kNever, kill_at_);
-      if (job_.wants_suspension()) {
-        suspend(hard);
+      if (const int signal = job_.wants_suspension()) {
+        suspend(signal, hard);
         continue;
       }
       const auto arrival = inbox_.wait(job_.watched(), std::min(hard, idle), job_.next_update());
-      if (arrival) {
+      // At a deadline that an outer run shares, its signal mustn't forestall our dump.
+      if (arrival && !gnu() && counting() && time::now() >= bound_.deadline) {
+        inbox_.put_back(*arrival);
+      } else if (arrival) {
         receive(*arrival, hard);
       }
     }
@@ -103,10 +110,11 @@ private:
     }
   }
 
-  void suspend(time::Deadline until) {
-    job_.suspending();
-    inbox_.suspend(until);
-    job_.resumed();
+  void suspend(int signal, time::Deadline until) {
+    if (job_.may_suspend(signal)) {
+      inbox_.suspend(signal, until);
+      job_.resumed();
+    }
   }
 
   void receive(Arrival arrival, time::Deadline hard_limit) {
@@ -116,8 +124,8 @@ private:
       } else if (!job_.command_over() || fired_ != Limit::kNone) {
         expire(Limit::kAlarm);
       }
-    } else if (arrival.signal == SIGTSTP && !gnu() && !options_.init) {
-      suspend(hard_limit);
+    } else if (suspends(arrival.signal) && !gnu() && !options_.init) {
+      suspend(arrival.signal, hard_limit);
     } else if (job_.pass_on(arrival)) {
       start_countdown();
     }

@@ -62,11 +62,12 @@ public:
   static time::Deadline idle_deadline() { return time::kNever; }
   static time::Deadline next_update() { return time::kNever; }
   static bool wants_stop() { return false; }
-  static bool wants_suspension() { return false; }
+  static bool was_ended() { return false; }
+  static int wants_suspension() { return 0; }
   static bool over_cpu_limit() { return false; }
   static Bound reconsider(Bound bound) { return bound; }
   static void time_up(Limit /*limit*/, time::Duration /*lag*/) {}
-  static void suspending() {}
+  static bool may_suspend(int /*signal*/) { return true; }
   static void resumed() {}
 
   Verdict verdict(bool timed_out) const {

@@ -3,6 +3,7 @@
 #include "dump.h"
 #include "hook.h"
 #include "messages.h"
+#include "process/keeper/stop.h"
 #include "time/duration_text.h"
 #include "verdict.h"
 
@@ -23,6 +24,11 @@ time::Duration lag_of(const Options &options) {
   const bool own_way = options.signal_given || options.dump || options.on_timeout != nullptr;
   const time::Duration hook = options.on_timeout != nullptr ? options.on_timeout_limit : 0;
   return own_way && !options.foreground ? time::saturating_add(hook, 2 * kMomentForLooking) : 0;
+}
+
+bool is_keeper(pid_t pid) {
+  const std::optional<process::Stat> stat = process::stat_of(pid);
+  return stat && process::keeper::is_keeper(*stat);
 }
 
 void put_reason(FILE *out, const Options &options, Limit limit) {
@@ -69,6 +75,9 @@ void TreeJob::start(time::Deadline began, time::Deadline deadline) {
   plan.watches_memory = options_.report != nullptr;
   plan.chosen_signal = options_.signal_given && options_.signal != SIGKILL ? options_.signal : 0;
   if (options_.cpu != time::kForever) {
+    if (process::pid_in_proc() == 0) {
+      say("without /proc, --cpu counts only processes that have ended");
+    }
     plan.cpu_limit = options_.cpu;
     plan.processors = static_cast<int32_t>(std::max(sysconf(_SC_NPROCESSORS_CONF), 1L));
   }
@@ -107,7 +116,7 @@ bool TreeJob::update() {
   if (witness_.update()) {
     tree_.move_keeper_out();
   }
-  wants_suspension_ = options_.new_group && own_group_.update() && !ending_;
+  suspension_ = options_.new_group && !ending_ ? own_group_.update() : 0;
   return false;
 }
 
@@ -137,7 +146,7 @@ void TreeJob::time_up(Limit limit, time::Duration lag) {
   if (options_.dump) {
     dump(limit);
   }
-  if (options_.on_timeout != nullptr && !ending_) {
+  if (options_.on_timeout != nullptr && !stop_ordered_) {
     run_hook(limit);
   }
   const time::Deadline until = time::after(lag);
@@ -146,7 +155,7 @@ void TreeJob::time_up(Limit limit, time::Duration lag) {
     pause(-1, until);
   }
   if (put_off_) {
-    inbox_.put_back(*std::exchange(put_off_, std::nullopt));
+    pass_on(*std::exchange(put_off_, std::nullopt));
   }
 }
 
@@ -160,7 +169,8 @@ void TreeJob::dump(Limit limit) const {
                text.file());
     put_dump(text.file(), census);
   } else {
-    std::fputs("; the processes can't be listed without this pid namespace's /proc\n", text.file());
+    std::fputs("; the processes can't be listed without spare fds and this pid namespace's /proc\n",
+               text.file());
   }
   say_verbatim(text.view());
 }
@@ -184,14 +194,14 @@ void TreeJob::run_hook(Limit limit) {
 }
 
 // Waits once, between a limit and the first signal. Returns true if someone has asked for the run
-// to end; that is put off until the signal has gone.
+// to end; that is put off until the look at the tree is over.
 bool TreeJob::pause(int fd, time::Deadline until) {
   const int fds[] = {fd, tree_.gone() ? -1 : tree_.fd()};
   const std::optional<Arrival> arrival = inbox_.wait(fds, until);
   tree_.take_notices();
   if (arrival && asks_to_end(arrival->signal)) {
     put_off_ = arrival;
-  } else if (arrival && arrival->signal != SIGALRM && arrival->signal != SIGTSTP) {
+  } else if (arrival && arrival->signal != SIGALRM && !suspends(arrival->signal)) {
     pass_on(*arrival);
   }
   return put_off_.has_value();
@@ -206,14 +216,19 @@ void TreeJob::begin_ending(int signal) {
   }
 }
 
+void TreeJob::order_stop(int signal, Unless unless, pid_t spared_group) {
+  announce(options_, signal);
+  begin_ending(signal);
+  stop_ordered_ = true;
+  tree_.ask_to_stop(signal, reach_, unless, spared_group);
+}
+
 void TreeJob::stop(int signal) {
   if (signal == SIGKILL) {
     kill();
     return;
   }
-  announce(options_, signal);
-  begin_ending(signal);
-  tree_.ask_to_stop(signal, reach_);
+  order_stop(signal, Unless::kAskedToStop, process::kNoGroup);
 }
 
 void TreeJob::kill() {
@@ -240,33 +255,30 @@ Unless TreeJob::note_forwarding(int signal) {
 // addressed to curfew starts the default countdown.
 bool TreeJob::pass_on(Arrival arrival) {
   const int signal = arrival.signal;
-  const pid_t spared_group = witness_.group_had(arrival, inbox_) ? getpgrp() : 0;
+  const bool group_had = witness_.group_had(arrival, inbox_);
+  const pid_t spared_group = group_had ? getpgrp() : process::kNoGroup;
+  // An outer run with --new-group passes keys on. If it is ending the tree, our keeper knows that.
+  arrival.from_terminal |= group_had && signal != SIGTERM && is_keeper(arrival.sender);
   const Unless unless = note_forwarding(signal);
   if (!stopped_from_outside_ && (asks_to_end(signal) || signal == SIGHUP)) {
     interrupt_ = signal;
   }
   if (asks_to_end(signal) && (!arrival.from_terminal || command_over())) {
     stopped_from_outside_ |= !command_over();
-    announce(options_, signal);
-    begin_ending(signal);
-    tree_.ask_to_stop(signal, reach_, unless, spared_group);
+    order_stop(signal, unless, spared_group);
     return true;
   }
   const pid_t command = tree_.state().pid;
   if (!arrival.from_terminal || (command != 0 && getpgid(command) != getpgrp())) {
     // A group of the command's own gets what it would have had as part of ours.
-    const bool to_group = options_.new_group && (arrival.from_terminal || spared_group != 0);
+    const bool to_group = options_.new_group && group_had;
     announce(options_, signal);
     tree_.signal(signal, to_group ? Reach::kGroup : Reach::kCommand, unless, spared_group);
   }
   return options_.kill_after_given && !is_harmless(signal);
 }
 
-void TreeJob::suspending() {
-  if (options_.new_group) {
-    own_group_.suspend();
-  }
-}
+bool TreeJob::may_suspend(int signal) { return !options_.new_group || own_group_.suspend(signal); }
 
 void TreeJob::resumed() {
   if (options_.new_group) {
@@ -281,6 +293,8 @@ void TreeJob::finish() {
     left_alive_.take(tree_.root_in_proc(), 0);
   }
   own_group_.take_terminal_back();
+  // After `unshare -p` the keeper is an init, which can't die until the witness has been reaped.
+  witness_.dismiss();
   tree_.release();
 }
 

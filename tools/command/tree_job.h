@@ -28,12 +28,12 @@ public:
   Bound reconsider(Bound /*bound*/) const { return earliest_bound(options_, began_); }
   bool over_cpu_limit() const { return tree_.state().over_cpu_limit && !ending_; }
   bool wants_stop() const { return command_over() && !ending_; }
-  bool wants_suspension() { return std::exchange(wants_suspension_, false); }
+  int wants_suspension() { return std::exchange(suspension_, 0); }
   void time_up(Limit limit, time::Duration lag);
   void stop(int signal);
   bool pass_on(Arrival arrival);
   void kill();
-  void suspending();
+  bool may_suspend(int signal);
   void resumed();
 
   // Lets go of whatever is left.
@@ -58,6 +58,7 @@ private:
   void run_hook(Limit limit);
   bool pause(int fd, time::Deadline until);
   void begin_ending(int signal);
+  void order_stop(int signal, process::Order::Unless unless, pid_t spared_group);
   process::Order::Unless note_forwarding(int signal);
 
   const Options &options_;
@@ -71,8 +72,9 @@ private:
   process::Failure failure_{};
   Witness witness_;
   OwnGroup own_group_{tree_};
-  bool wants_suspension_ = false;
+  int suspension_ = 0;
   bool ending_ = false;
+  bool stop_ordered_ = false; // by this run, rather than an outer one
   bool kill_sent_ = false;
   bool stopped_from_outside_ = false;
   int interrupt_ = 0;

@@ -13,7 +13,11 @@ ParsedUntil parse_until(std::string_view text, time_t now) {
     const bool whole = error == std::errc() && end == text.end();
     return {instant, whole ? nullptr : "after @ come whole seconds since 1970: use @1900000000"};
   }
-  const time::ParsedInstant parsed = time::parse_instant(text);
+  // `date -Ins` writes its fraction after a comma.
+  char copy[time::kLongestInstant + 1];
+  const size_t size = std::min(text.size(), sizeof copy);
+  std::replace_copy(text.begin(), text.begin() + size, copy, ',', '.');
+  const time::ParsedInstant parsed = time::parse_instant({copy, size});
   if (parsed.problem != nullptr) {
     return {.problem = parsed.problem};
   }

@@ -24,9 +24,10 @@ public:
   // Whether the group had this signal. If so, further copies of it are dropped from `inbox`.
   bool group_had(const Arrival &arrival, Inbox &inbox);
 
+  void dismiss();
+
 private:
   bool saw(int signal);
-  void dismiss();
 
   time::Deadline due_ = time::kLongAgo;
   kernel::UniqueFd channel_;

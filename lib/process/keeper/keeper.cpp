@@ -36,7 +36,7 @@ public:
 
 private:
   CURFEW_CARRIED void wait_for_news() const;
-  CURFEW_CARRIED void take_signals();
+  CURFEW_CARRIED void take_requests();
   CURFEW_CARRIED void reap();
   CURFEW_CARRIED void take_orders();
   CURFEW_CARRIED void move_out() const;
@@ -61,6 +61,7 @@ private:
   bool tree_asked_ = false;     // to stop; otherwise at most the command has been
   uint64_t asked_with_ = 0;     // the signals, an outer run's included
   int64_t outer_due_ = kNotDue; // when an outer run's request is to be carried out
+  pid_t outer_spares_ = kNoGroup;
 
   Killer killer_;
   uint32_t killed_singly_ = 0;
@@ -87,7 +88,7 @@ CURFEW_CARRIED void Keeper::serve() {
       begin_killing();
     }
     wait_for_news();
-    take_signals();
+    take_requests();
     reap();
     take_orders();
     do_what_is_due();
@@ -108,17 +109,17 @@ CURFEW_CARRIED void Keeper::wait_for_news() const {
   call(SYS_ppoll, &sources, 2, length != kNotDue ? &limit : nullptr);
 }
 
-CURFEW_CARRIED void Keeper::take_signals() {
+CURFEW_CARRIED void Keeper::take_requests() {
   CURFEW_UNSET siginfo_t info;
-  take_signal(signal_bit(SIGCHLD), nullptr);
   while (take_signal(signal_bit(kStopRequest), &info) != 0) {
-    const int signal = info.si_value.sival_int;
+    const int signal = info.si_value.sival_int & ~kSparesGroup;
     if (info.si_code != SI_QUEUE || signal <= 0 || signal > kStopRequest) {
       continue;
     }
+    outer_spares_ = (info.si_value.sival_int & kSparesGroup) != 0 ? info.si_pid : kNoGroup;
     // An outer run that sends a signal again means it, but a first one adds nothing to ours.
     if (state_.outer_signal != 0 && outer_due_ == kNotDue) {
-      stop(signal, Reach::kTree, 0);
+      stop(signal, Reach::kTree, outer_spares_);
     } else if (state_.outer_signal == 0) {
       state_.outer_signal = signal;
       outer_due_ = read_clock(CLOCK_MONOTONIC) + plan_.hold_back;
@@ -129,6 +130,7 @@ CURFEW_CARRIED void Keeper::take_signals() {
 }
 
 CURFEW_CARRIED void Keeper::reap() {
+  take_signal(signal_bit(SIGCHLD), nullptr);
   const bool had_ended = state_.ended;
   const uint32_t stops = state_.stops;
   const int flags = WNOHANG | __WALL | (plan_.tells_of_stops ? WUNTRACED : 0);
@@ -178,7 +180,7 @@ CURFEW_CARRIED void Keeper::take_orders() {
     host_gone_ = size != sizeof order;
     if (!host_gone_) {
       // An outer keeper asks us before it signals our host, whose order may be the echo of that.
-      take_signals();
+      take_requests();
       order.kind == Order::Kind::kMoveOut ? move_out() : obey(order);
     }
   }
@@ -202,9 +204,9 @@ CURFEW_CARRIED void Keeper::obey(const Order &order) {
   // We are in no group of the host's. If we have the signal too, it wasn't sent to the group but to
   // chosen processes, and there is no telling which.
   const pid_t spared_group =
-      order.spared_group != 0 && take_signal(signal_bit(order.signal), nullptr) == 0
+      order.spared_group != kNoGroup && take_signal(signal_bit(order.signal), nullptr) == 0
           ? order.spared_group
-          : 0;
+          : kNoGroup;
   if ((order.unless == Order::Unless::kAskedToStop && asked_with_ != 0) ||
       (order.unless == Order::Unless::kAskedSo && (asked_with_ & signal_bit(order.signal)) != 0)) {
     return;
@@ -225,7 +227,8 @@ CURFEW_CARRIED void Keeper::obey(const Order &order) {
 }
 
 CURFEW_CARRIED bool Keeper::signal_command(int signal, bool resume, pid_t spared_group) const {
-  return !state_.ended && (spared_group == 0 || call(SYS_getpgid, state_.pid) != spared_group) &&
+  return !state_.ended &&
+         (spared_group == kNoGroup || call(SYS_getpgid, state_.pid) != spared_group) &&
          signal_child(state_.pid, signal, resume) == 0;
 }
 
@@ -245,7 +248,7 @@ CURFEW_CARRIED void Keeper::obey_outer_run() {
   outer_due_ = kNotDue;
   const int signal = plan_.chosen_signal != 0 ? plan_.chosen_signal : state_.outer_signal;
   if (!tree_asked_ && !killing_) {
-    stop(signal, Reach::kTree, 0);
+    stop(signal, Reach::kTree, outer_spares_);
   }
 }
 
@@ -318,7 +321,6 @@ CURFEW_CARRIED void keep(const Spawner &spawner, int64_t borrowed_peak, Image *i
   // A SIGKILL for the host's group must miss us. As for the session: from inside it we keep the
   // command's own group from counting as orphaned, and from outside we don't affect the host's.
   call(spawner.plan().new_group ? SYS_setpgid : SYS_setsid, 0, 0);
-  show_as_keeper();
   close_all_but(&spawner.plan().channel, 1);
   call(SYS_chdir, CURFEW_CARRIED_TEXT("/"));
   keeper.serve();

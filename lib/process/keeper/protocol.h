@@ -47,6 +47,9 @@ enum Word : size_t {
 
 enum class Reach : int32_t { kCommand, kGroup, kTree }; // the group is one that the command leads
 
+// 0 is a group too: any that lies outside the pid namespace.
+inline constexpr pid_t kNoGroup = -1;
+
 // From the host to the keeper.
 struct Order {
   enum class Kind : int32_t {
@@ -66,7 +69,7 @@ struct Order {
   Reach reach;
   int32_t signal;
   Unless unless;
-  pid_t spared_group; // one that has had the signal from elsewhere, or 0
+  pid_t spared_group; // one that has had the signal from elsewhere, or kNoGroup
 };
 
 enum class Step : int32_t { kNone, kPipe, kFork, kGroup, kStdio, kDirectory, kExec };

@@ -1,6 +1,6 @@
 #include "process/keeper/spawn.h"
 
-#include "process/keeper/proc.h"
+#include "process/keeper/stop.h"
 
 #include <climits>
 #include <csignal>
@@ -113,6 +113,9 @@ CURFEW_CARRIED Spawner::Spawner(const Plan &plan, char **env)
       host_ignores_sigchld_(set_ignored(SIGCHLD, false, plan.tells_of_stops ? 0 : SA_NOCLDSTOP)),
       adopts_orphans_(call(SYS_prctl, PR_SET_CHILD_SUBREAPER, 1) == 0), pid_(plan.command) {
   clear(&failure_, sizeof failure_);
+  // From now on an outer keeper stays out, and so can't meet a command that is half made.
+  call(SYS_prctl, PR_GET_NAME, &hosts_name_);
+  host_ignores_mark_ = show_as_keeper();
   // This comes whenever our parent thread ends, so it is only a hint to look at our parent.
   call(SYS_prctl, PR_SET_PDEATHSIG, SIGCHLD);
   if (plan.signs_deadline) {
@@ -152,6 +155,7 @@ CURFEW_CARRIED void Spawner::prepare_child(const char *directory) const {
   }
   call(SYS_close, plan_.channel);
   set_ignored(SIGCHLD, host_ignores_sigchld_);
+  set_ignored(kKeepersMark, host_ignores_mark_);
   if (plan_.chosen_signal != 0) {
     set_ignored(plan_.chosen_signal, false);
   }
@@ -160,6 +164,7 @@ CURFEW_CARRIED void Spawner::prepare_child(const char *directory) const {
 }
 
 CURFEW_CARRIED void Spawner::in_child(const char *directory) {
+  call(SYS_prctl, PR_SET_NAME, &hosts_name_);
   prepare_child(directory);
   report_reader_.reset();
   report_writer_.reset();

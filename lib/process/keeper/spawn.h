@@ -52,6 +52,8 @@ private:
   const Plan &plan_;
   pid_t self_;
   bool host_ignores_sigchld_;
+  bool host_ignores_mark_;
+  char hosts_name_[16];
   bool adopts_orphans_;
   char **words_ = nullptr;
   Fd report_reader_;

@@ -1,7 +1,7 @@
 #include "process/keeper/stop.h"
 
+#include "process/keeper/protocol.h"
 #include "process/keeper/sweep.h"
-#include "time/deadline.h"
 
 #include <csignal>
 #include <sys/prctl.h>
@@ -9,10 +9,7 @@
 namespace curfew::process::keeper {
 namespace {
 
-// A keeper has this name and ignores this signal. The name alone could be that of a command which
-// has yet to exec, or of a keeper from a release that took no requests.
 #define CURFEW_KEEPER_NAME CURFEW_CARRIED_TEXT("tree-keeper")
-constexpr int kKeepersMark = SIGURG;
 
 // How long a whole tree gets to come to rest, and how long one process that is stuck in the kernel.
 constexpr time::Duration kPatienceWithTree = 200 * time::kMillisecond;
@@ -20,12 +17,13 @@ constexpr time::Duration kPatienceWithStuck = 10 * time::kMillisecond;
 constexpr time::Duration kGlance = 50 * time::kMicrosecond;
 constexpr int kMostNudges = 8;
 
-CURFEW_CARRIED bool ask_keeper(int pidfd, pid_t pid, int signal) {
+CURFEW_CARRIED bool ask_keeper(int pidfd, pid_t pid, int signal, pid_t spared_group) {
   CURFEW_UNSET siginfo_t request;
   clear(&request, sizeof request);
   request.si_signo = kStopRequest;
   request.si_code = SI_QUEUE;
-  request.si_value.sival_int = signal;
+  request.si_value.sival_int = signal | (spared_group != kNoGroup ? kSparesGroup : 0);
+  request.si_pid = spared_group;
   const bool sent = call(SYS_pidfd_send_signal, pidfd, kStopRequest, &request) == 0 ||
                     (pid != 0 && call(SYS_rt_sigqueueinfo, pid, kStopRequest, &request) == 0);
   return sent && send_signal(pidfd, pid, SIGCONT) == 0;
@@ -111,11 +109,11 @@ CURFEW_CARRIED void Stopper::hold() {
   const Stat &stat = walk_.stat();
   const pid_t number = walk_.number_of(walk_.pid());
   met_any_ = true;
-  if (!stat.alive() || (is_keeper(stat) && ask_keeper(walk_.directory(), number, signal_))) {
+  if (!stat.alive() ||
+      (is_keeper(stat) && ask_keeper(walk_.directory(), number, signal_, spared_group_))) {
     return;
   }
-  const bool spared = number != 0 && (number == spared_child_ ||
-                                      (spared_group_ != 0 && stat.group == spared_group_));
+  const bool spared = number != 0 && (number == spared_child_ || stat.group == spared_group_);
   // Most of a large tree needs no holding. A parent does: the kernel sends SIGHUP to a group with
   // stopped members that its death leaves orphaned.
   const bool simple = !spared && dies_at_once(stat, signal_) && walk_.is_leaf();
@@ -192,9 +190,9 @@ CURFEW_CARRIED void Stopper::release(const Held &held) {
 
 } // namespace
 
-CURFEW_CARRIED void show_as_keeper() {
+CURFEW_CARRIED bool show_as_keeper() {
   call(SYS_prctl, PR_SET_NAME, CURFEW_KEEPER_NAME);
-  set_ignored(kKeepersMark, true);
+  return set_ignored(kKeepersMark, true);
 }
 
 CURFEW_CARRIED bool is_keeper(const Stat &stat) {

@@ -11,18 +11,27 @@
 
 #include "process/keeper/proc.h"
 
+#include <csignal>
+
 #pragma GCC visibility push(hidden)
 namespace curfew::process::keeper {
 
 // A keeper is asked to stop its tree by this signal, queued with the tree's signal as its value.
+// A group to spare stands as the sender, which the kernel turns to 0 for an inner pid namespace.
 inline constexpr int kStopRequest = 64;
+inline constexpr int kSparesGroup = 0x100; // in the value
 
-// Makes this process known to outer keepers as one that takes such requests.
-CURFEW_CARRIED void show_as_keeper();
+// A keeper has its name and ignores this signal. The name alone could be that of a keeper from a
+// release that took no requests.
+inline constexpr int kKeepersMark = SIGURG;
+
+// Makes this process known to outer keepers as one that takes such requests. Returns whether it
+// ignored the mark before.
+CURFEW_CARRIED bool show_as_keeper();
 CURFEW_CARRIED bool is_keeper(const Stat &stat);
 
-// Members of `spared_group`, unless that is 0, are only continued. Returns how many got `signal`.
-// `spared_child` is treated likewise.
+// Members of `spared_group`, unless that is kNoGroup, are only continued. Returns how many got
+// `signal`. `spared_child` is treated likewise.
 CURFEW_CARRIED uint32_t stop_descendants(int signal, pid_t spared_group, pid_t spared_child);
 
 } // namespace curfew::process::keeper

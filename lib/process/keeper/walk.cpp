@@ -59,6 +59,7 @@ CURFEW_CARRIED void Walk::look_below(pid_t pid, unsigned threads) {
   }
   CURFEW_UNSET const ProcPath path(pid, CURFEW_CARRIED_TEXT("/task"));
   const Fd tasks(open_to_read(proc_.get(), path.c_str()));
+  works_ = works_ && tasks.get() != -EMFILE;
   CURFEW_UNSET Numbers ids(tasks.get(), Numbers::kDirectory);
   for (int thread = ids.next(); thread >= 0; thread = ids.next()) {
     note_children(pid, thread);
@@ -101,6 +102,7 @@ CURFEW_CARRIED bool Walk::is_leaf() const {
 
 CURFEW_CARRIED void Walk::note_children(pid_t pid, int thread) {
   const Fd list(open_children(pid, thread));
+  works_ = works_ && list.get() != -EMFILE;
   CURFEW_UNSET Numbers children(list.get(), Numbers::kFile);
   for (pid_t child = children.next(); child >= 0; child = children.next()) {
     note(child);

@@ -21,7 +21,7 @@ public:
   CURFEW_CARRIED Walk(pid_t root, Looks looks);
   CURFEW_CARRIED ~Walk();
 
-  // False if /proc or memory is lacking.
+  // False if /proc, memory or fds are lacking.
   CURFEW_CARRIED_INLINE bool works() const { return works_; }
 
   // Moves to the next process. The children of the last one are looked for only now, so if the
