@@ -56,6 +56,8 @@ type Cmd struct {
 	Grace    time.Duration  // 500 ms by default, none if negative
 	Reap     bool           // also ends what the command leaves behind when it ends in time
 	NewGroup bool           // puts it out of reach of the terminal's Ctrl-C
+
+	WatchMemory bool // makes PeakMemory that of the whole tree, by looking at it as it runs
 }
 
 // Command returns the Cmd for a program and its arguments.
@@ -71,6 +73,9 @@ type Result struct {
 	Elapsed        time.Duration
 	KillNeeded     bool // some of the tree was still there after the grace period
 	Survivors      bool // some of it may have outlived SIGKILL
+
+	UserTime, SystemTime time.Duration // processor time of the whole tree
+	PeakMemory           uint64        // resident bytes of the largest process; see WatchMemory
 }
 
 // An ExitError tells that a command ended by itself, but not with 0.
@@ -141,6 +146,9 @@ func (c *Cmd) translate(pins *runtime.Pinner) (**C.char, *C.curfew_process_opts,
 	if c.Reap {
 		options.flags |= C.CURFEW_PROCESS_REAP
 	}
+	if c.WatchMemory {
+		options.flags |= C.CURFEW_PROCESS_WATCH_MEMORY
+	}
 	if c.NewGroup {
 		options.flags |= C.CURFEW_PROCESS_NEW_GROUP
 	}
@@ -181,6 +189,9 @@ func collect(raw *C.curfew_process_result, err error) (*Result, error) {
 		Elapsed:    time.Duration(raw.elapsed),
 		KillNeeded: raw.flags&C.CURFEW_PROCESS_KILL_NEEDED != 0,
 		Survivors:  raw.flags&C.CURFEW_PROCESS_SURVIVORS != 0,
+		UserTime:   time.Duration(raw.user_time),
+		SystemTime: time.Duration(raw.system_time),
+		PeakMemory: uint64(raw.peak_memory),
 	}
 	if raw.failed_call != nil && err != nil {
 		err = fmt.Errorf("%w (in %s)", err, C.GoString(raw.failed_call))

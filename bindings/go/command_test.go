@@ -26,6 +26,13 @@ func TestACommandGetsItsInputEnvironmentAndDeadline(t *testing.T) {
 	want(t, result.Truncated && string(result.Stdout) == "in" && result.Stderr == nil, true)
 }
 
+func TestAResultHasTheTreesTimeAndMemory(t *testing.T) {
+	cmd := curfew.Command("sh", "-c", "for i in 1 2 3; do dd if=/dev/zero bs=20M count=1 | sleep 1 & done; wait")
+	cmd.WatchMemory = true
+	result := must(cmd.Run(within(t, long)))
+	want(t, result.UserTime+result.SystemTime > 0 && result.PeakMemory > 40<<20, true)
+}
+
 func TestWhatCannotStartSaysWhy(t *testing.T) {
 	result, err := curfew.Command("/no/such/program").Run(background)
 	wantError(t, err, os.ErrNotExist)

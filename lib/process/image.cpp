@@ -83,23 +83,31 @@ bool may_carry() {
 bool has_ended(pid_t child) {
   siginfo_t info{};
   constexpr int kOnlyLook = WEXITED | WNOHANG | WNOWAIT | __WALL;
-  return kernel::sys(SYS_waitid, P_PID, child, &info, kOnlyLook, nullptr) != 0 || info.si_pid != 0;
+  const long looked = kernel::sys(SYS_waitid, P_PID, child, &info, kOnlyLook, nullptr);
+  return looked == -ECHILD || info.si_pid != 0;
 }
 
-// Nothing that the program does before its greeting can block. A sandbox may kill it, though.
+// Nothing that the program does before its greeting can block, but a sandbox may kill it. In doubt
+// it counts as running, since a second keeper would run the command twice.
 Greeting await_greeting(pid_t child, int hosts_end) {
-  for (bool ended = false;;) {
+  constexpr int kMostGlances = 100;
+  bool ended = false;
+  for (int glances = 0; glances < kMostGlances || ended; ++glances) {
     pollfd channel{.fd = hosts_end, .events = POLLIN, .revents = 0};
     timespec glance = time::to_timespec(5 * time::kMillisecond);
     kernel::sys(SYS_ppoll, &channel, 1, &glance, nullptr, 0);
     Greeting greeting = Greeting::kRefused;
-    if (kernel::sys(SYS_recvfrom, hosts_end, &greeting, sizeof greeting, MSG_DONTWAIT, nullptr,
-                    nullptr) > 0 ||
-        ended) {
+    const long size = kernel::sys(SYS_recvfrom, hosts_end, &greeting, sizeof greeting, MSG_DONTWAIT,
+                                  nullptr, nullptr);
+    if (size > 0 || (ended && size == -EAGAIN)) {
       return greeting;
+    }
+    if (size != -EAGAIN) {
+      break;
     }
     ended = has_ended(child);
   }
+  return Greeting::kRunning;
 }
 
 } // namespace

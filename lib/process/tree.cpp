@@ -48,7 +48,8 @@ bool Tree::take_notice() {
   Notice notice{};
   long size = -ECONNRESET;
   // A keeper that leaves with orders unread causes this error once, ahead of its last notice.
-  while (size == -ECONNRESET) {
+  // A greeting is here only if it came late.
+  while (size == -ECONNRESET || size == sizeof(Greeting)) {
     size = sys(SYS_recvfrom, fd(), &notice, sizeof notice, MSG_DONTWAIT, nullptr, nullptr);
   }
   if (size == sizeof notice) {

@@ -139,6 +139,7 @@ TEST(a_command_takes_input_and_gives_output) {
   options.out = curfew::stdio::capture;
   const auto ran = curfew::run({"sh", "-c", "cat; printf $WORD; exit 3"}, options);
   EXPECT(ran->out() == "hi there" && ran->exit_code() == 3 && !ran->success());
+  EXPECT(ran->user_time() + ran->system_time() > 0s && ran->peak_memory() > 0);
   EXPECT(curfew::run({"/nonexistent"}).error().number() == ENOENT);
   EXPECT(curfew::run({}).error().number() == EINVAL);
   EXPECT(curfew::run({std::string("true\0x", 6)}).error().number() == EINVAL);

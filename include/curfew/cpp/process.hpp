@@ -56,6 +56,9 @@ public:
   int exit_code() const noexcept { return raw_->exit_code; } // -1 unless it exited
   int signal() const noexcept { return raw_->signal; }
   duration elapsed() const noexcept { return duration(raw_->elapsed); }
+  duration user_time() const noexcept { return duration(raw_->user_time); } // of the whole tree
+  duration system_time() const noexcept { return duration(raw_->system_time); }
+  std::uint64_t peak_memory() const noexcept { return raw_->peak_memory; }
   bool truncated() const noexcept { return (raw_->flags & CURFEW_PROCESS_TRUNCATED) != 0; }
   std::string_view out() const noexcept { return {raw_->out.data, raw_->out.length}; }
   std::string_view err() const noexcept { return {raw_->err.data, raw_->err.length}; }

@@ -10,6 +10,7 @@ pub const CURFEW_STDIO_MERGE: libc::c_int = 4;
 pub const CURFEW_PROCESS_REAP: libc::c_int = 1;
 pub const CURFEW_PROCESS_NEW_GROUP: libc::c_int = 2;
 pub const CURFEW_PROCESS_EXACT_ENV: libc::c_int = 4;
+pub const CURFEW_PROCESS_WATCH_MEMORY: libc::c_int = 8;
 pub const CURFEW_PROCESS_NOT_STARTED: libc::c_int = 0;
 pub const CURFEW_PROCESS_EXITED: libc::c_int = 1;
 pub const CURFEW_PROCESS_SIGNALLED: libc::c_int = 2;
@@ -70,6 +71,9 @@ pub struct curfew_process_result {
     pub out: crate::curfew_process_bytes,
     pub err: crate::curfew_process_bytes,
     pub reply: crate::curfew_process_bytes,
+    pub user_time: crate::curfew_duration,
+    pub system_time: crate::curfew_duration,
+    pub peak_memory: u64,
 }
 
 pub type curfew_process_fn =

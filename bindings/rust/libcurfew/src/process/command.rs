@@ -164,6 +164,12 @@ impl Command {
         self
     }
 
+    /// Makes [`Output::peak_memory`] that of the whole tree, by looking at it as it runs.
+    pub fn watch_memory(&mut self) -> &mut Self {
+        self.flags |= sys::CURFEW_PROCESS_WATCH_MEMORY;
+        self
+    }
+
     /// Also ends what the command leaves behind when it ends in time.
     pub fn reap(&mut self) -> &mut Self {
         self.flags |= sys::CURFEW_PROCESS_REAP;

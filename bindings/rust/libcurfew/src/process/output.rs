@@ -50,6 +50,13 @@ pub struct Output {
     pub pid: u32,
     /// How long it took.
     pub elapsed: Duration,
+    /// The processor time of the whole tree, outside the kernel.
+    pub user_time: Duration,
+    /// Likewise, inside it.
+    pub system_time: Duration,
+    /// The resident bytes of the largest process at its peak, or with
+    /// [`watch_memory`](super::Command::watch_memory) of the whole tree.
+    pub peak_memory: u64,
     /// Why it was stopped, if it was.
     pub reason: Option<Reason>,
     /// Some of the tree was still there after the grace period.
@@ -99,6 +106,9 @@ pub(super) fn collect(
             reply: Captured::copy(raw.reply),
             pid: raw.pid.max(0) as u32,
             elapsed: from_ns(raw.elapsed),
+            user_time: from_ns(raw.user_time),
+            system_time: from_ns(raw.system_time),
+            peak_memory: raw.peak_memory,
             reason: Reason::from_raw(raw.reason),
             kill_needed: has(sys::CURFEW_PROCESS_KILL_NEEDED),
             survivors: has(sys::CURFEW_PROCESS_SURVIVORS),

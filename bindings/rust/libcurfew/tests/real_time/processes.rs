@@ -25,6 +25,14 @@ fn a_command_gets_its_input_environment_and_directory() {
 }
 
 #[test]
+fn the_output_has_the_trees_time_and_memory() {
+    let script = "for i in 1 2 3; do dd if=/dev/zero bs=20M count=1 | sleep 1 & done; wait";
+    let output = shell(script).watch_memory().run().unwrap();
+    assert!(!(output.user_time + output.system_time).is_zero());
+    assert!(output.peak_memory > 40 << 20);
+}
+
+#[test]
 fn what_cannot_start_says_why() {
     let failure = Command::new("/no/such/program").run().unwrap_err();
     assert_eq!((failure.error, failure.failed_call), (Error::Os(libc::ENOENT), "exec"));
