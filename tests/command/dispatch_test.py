@@ -107,7 +107,9 @@ class Completion(WithMovedCopy):
 
     def test_options_values_and_the_command_are_offered_in_their_places(self):
         (self.folder / "out.json").touch()
-        self.assertEqual(self.complete("run", "--re"), ["--reap", "--report", "--retries", "--retry-delay"])
+        self.assertEqual(
+            self.complete("run", "--re"), ["--reap", "--report", "--retries", "--retry-delay"]
+        )
         self.assertEqual(self.complete("run", "-s", "usr"), ["USR1", "USR2"])
         self.assertEqual(self.complete("run", "--signal", "=", "TE"), ["TERM"])
         self.assertEqual(self.complete("run", "--report", "ou"), ["out.json"])

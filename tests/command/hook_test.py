@@ -49,7 +49,10 @@ class Hook(CommandTest):
         self.assertEqual(process.wait(20), 124)
 
     def test_each_of_two_nested_runs_sees_the_tree_before_the_other_ends_it(self):
-        hook = ["--on-timeout", "sleep 0.2; for p in $CURFEW_PIDS; do grep -sx sleep /proc/$p/comm; done"]
+        hook = [
+            "--on-timeout",
+            "sleep 0.2; for p in $CURFEW_PIDS; do grep -sx sleep /proc/$p/comm; done",
+        ]
         runs = [
             self.start([*RUN, *outer, "1.5", *RUN, *inner, "1m", "sleep", "60"])
             for outer, inner in ((hook, []), ([], hook))

@@ -73,7 +73,9 @@ class Idle(CommandTest):
             process = self.start(words, stderr=subprocess.STDOUT)
             self.leftover_from(process)
             relay = children_of(process.pid)[0]
-            self.assert_eventually(lambda: read_proc(relay, "cmdline").strip("\0") == "output-relay")
+            self.assert_eventually(
+                lambda: read_proc(relay, "cmdline").strip("\0") == "output-relay"
+            )
             (self.folder / "go").write_text("\n")
             self.assertEqual(process.wait(20), 0)
             if stays:

@@ -29,7 +29,7 @@ class Init(CommandTest):
         self.assert_eventually(lambda: list(map(state_of, children_of(init))) == ["S", "S"])
 
     def test_any_stop_signal_arrives_and_death_by_one_is_a_status(self):
-        traps = "for s in WINCH TSTP TTIN; do trap \"echo $s\" $s; done; echo; "
+        traps = 'for s in WINCH TSTP TTIN; do trap "echo $s" $s; done; echo; '
         script = traps + "while :; do sleep 60 & wait; done"
         process = self.start([*CONTAINER, *RUN, "1m", *sh(script)])
         self.line_from(process)

@@ -41,7 +41,9 @@ class Cpu(Reporting):
 class Until(Reporting):
     def test_it_ends_at_that_time_and_never_early(self):
         at = datetime.datetime.now(datetime.timezone.utc) + datetime.timedelta(seconds=1)
-        report = self.report_of(self.launch("--until", at.isoformat().replace(".", ","), "sleep", "60"))
+        report = self.report_of(
+            self.launch("--until", at.isoformat().replace(".", ","), "sleep", "60")
+        )
         self.assertEqual(report["limit"], "until")
         self.assertGreaterEqual(time.time(), at.timestamp())
 

@@ -40,7 +40,17 @@ class Statuses(CommandTest):
         self.assertEqual(self.call([*RUN, "1m", script, *["x"] * 90000]).out, "90000\n")
 
     def test_durations_and_the_placing_of_options(self):
-        for words in (["0"], ["inf"], ["1h30m"], ["2 min"], ["00:05:00"], ["PT5M"], ["0x1p6"], ["9", "--"], ["9", "-v"]):
+        for words in (
+            ["0"],
+            ["inf"],
+            ["1h30m"],
+            ["2 min"],
+            ["00:05:00"],
+            ["PT5M"],
+            ["0x1p6"],
+            ["9", "--"],
+            ["9", "-v"],
+        ):
             self.assertEqual(self.call([*RUN, *words, "echo", "-k"]).out, "-k\n", words)
 
     def test_bad_usage_is_125_with_the_cure(self):
