@@ -23,6 +23,7 @@ void Process::open(const Work &work, const curfew_process_opts &options, bool la
   Plan &plan = launch.plan;
   plan.new_group = (options.flags & CURFEW_PROCESS_NEW_GROUP) != 0;
   plan.watches_memory = (options.flags & CURFEW_PROCESS_WATCH_MEMORY) != 0;
+  plan.grace = grace_;
   plan.chosen_signal = options.signal != SIGKILL ? options.signal : 0;
 
   int error = kernel::sys_int(SYS_rt_sigprocmask, SIG_BLOCK, nullptr, &plan.mask, sizeof plan.mask);

@@ -66,7 +66,8 @@ class Init(CommandTest):
 
     def test_a_namespace_for_the_children_alone_is_no_trouble(self):
         words = ["unshare", "--user", "--map-root-user", "--pid", *RUN, "0.2", "sleep", "60"]
-        self.assertEqual(self.call(words).returncode, 124)
+        # The leak check needs a child, and the namespace takes none once its init has ended.
+        self.assertEqual(self.call(words, env={"ASAN_OPTIONS": "detect_leaks=0"}).returncode, 124)
 
     def test_a_deadline_from_outside_the_container_binds(self):
         words = [*RUN, "1m", *CONTAINER, *RUN, "1h", "printenv", "CURFEW_DEADLINE"]

@@ -205,7 +205,7 @@ TEST(a_function_holds_no_pipe_of_a_command_that_another_thread_is_starting) {
   feeding = true;
   const pthread_t feeder = start_thread(feed_cats, NULL);
   int most = 0;
-  for (int round = 0; round < 200; round++) {
+  for (const int64_t until = clock_ns() + CURFEW_SEC(1); clock_ns() < until;) {
     curfew_process_result result = EMPTY_RESULT;
     REQUIRE(curfew_process_call(count_pipes, NULL, NULL, &result) == 0);
     most = result.exit_code > most ? result.exit_code : most;

@@ -48,6 +48,7 @@ Hook::Hook(const Options &options, process::Launch launch, Limit limit, pid_t co
   launch.argv = argv;
   launch.env = environment.entries();
   launch.stdio = {.fds = {null.get(), out, out}, .merge_errors = false};
+  launch.plan.grace = kHooksGrace;
   launch.plan.signs_deadline = environment.needs_signature();
   error_ = error_ != 0 ? error_ : tree_.open();
   error_ = error_ != 0 ? error_ : tree_.start(launch);

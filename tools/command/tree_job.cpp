@@ -55,6 +55,7 @@ void put_reason(FILE *out, const Options &options, Limit limit) {
 process::Launch TreeJob::common_launch() const {
   process::Launch launch;
   std::memcpy(&launch.plan.mask, &inbox_.callers_mask(), sizeof launch.plan.mask);
+  launch.plan.grace = options_.kill_after;
   launch.plan.hold_back = options_.dump || options_.on_timeout != nullptr ? kMomentForLooking : 0;
   return launch;
 }

@@ -108,7 +108,9 @@ CURFEW_CARRIED size_t length_of(const char *text) {
 
 CURFEW_CARRIED int64_t read_clock(int clock) {
   CURFEW_UNSET timespec now;
-  return call(SYS_clock_gettime, clock, &now) == 0 ? now.tv_sec * time::kSecond + now.tv_nsec : 0;
+  now.tv_sec = now.tv_nsec = 0;
+  call(SYS_clock_gettime, clock, &now);
+  return now.tv_sec * time::kSecond + now.tv_nsec;
 }
 
 CURFEW_CARRIED void nap(int64_t length) {

@@ -235,7 +235,8 @@ CURFEW_CARRIED bool Keeper::signal_command(int signal, bool resume, pid_t spared
 CURFEW_CARRIED void Keeper::stop(int signal, Reach reach, pid_t spared_group) {
   if (reach == Reach::kTree) {
     const bool command_had_one = asked_to_end_ && !tree_asked_ && !state_.ended;
-    state_.signalled += stop_descendants(signal, spared_group, command_had_one ? state_.pid : 0);
+    state_.signalled +=
+        stop_descendants(signal, plan_.grace, spared_group, command_had_one ? state_.pid : 0);
     tree_asked_ = true;
   } else if (signal_command(signal, signal != SIGCONT, spared_group)) {
     ++state_.signalled;

@@ -27,6 +27,7 @@ struct Plan {
   int32_t processors;
   int64_t page_size;
   time::Duration cpu_limit; // 0 for none
+  time::Duration grace;     // from the first signal to SIGKILL
   // How long an outer run's signal is held back, for a host that wants to look at the tree first.
   time::Duration hold_back;
 };

@@ -11,11 +11,12 @@ namespace {
 
 #define CURFEW_KEEPER_NAME CURFEW_CARRIED_TEXT("tree-keeper")
 
-// How long a whole tree gets to come to rest, and how long one process that is stuck in the kernel.
-constexpr time::Duration kPatienceWithTree = 200 * time::kMillisecond;
-constexpr time::Duration kPatienceWithStuck = 10 * time::kMillisecond;
+// A tree gets half its grace period to come to rest, and at most this. A process that waits inside
+// the kernel may be stuck for good, or forking behind a lock; it gets a quarter of that time.
+constexpr time::Duration kMostPatience = 4 * time::kSecond;
 constexpr time::Duration kGlance = 50 * time::kMicrosecond;
-constexpr int kMostNudges = 8;
+// One that has run for this long with the signal blocked always has it so.
+constexpr uint64_t kTicksOfNudging = 2;
 
 CURFEW_CARRIED bool ask_keeper(int pidfd, pid_t pid, int signal, pid_t spared_group) {
   CURFEW_UNSET siginfo_t request;
@@ -64,9 +65,11 @@ struct Held {
 
 class Stopper {
 public:
-  CURFEW_CARRIED_INLINE Stopper(int signal, pid_t spared_group, pid_t spared_child)
+  CURFEW_CARRIED_INLINE Stopper(int signal, time::Duration grace, pid_t spared_group,
+                                pid_t spared_child)
       : walk_(Walk::kChasing), signal_(signal), spared_group_(spared_group),
-        spared_child_(spared_child), hurry_from_(read_clock(CLOCK_MONOTONIC) + kPatienceWithTree) {}
+        spared_child_(spared_child), patience_(least(grace / 2, kMostPatience)),
+        hurry_from_(read_clock(CLOCK_MONOTONIC) + patience_) {}
   CURFEW_CARRIED_INLINE ~Stopper() {}
 
   CURFEW_CARRIED uint32_t run();
@@ -81,6 +84,7 @@ private:
   int signal_;
   pid_t spared_group_;
   pid_t spared_child_;
+  time::Duration patience_;
   int64_t hurry_from_;
   List<Held> held_;
   PidSet running_; // those that weren't stopped, and so would see it if their children were
@@ -142,15 +146,17 @@ CURFEW_CARRIED void Stopper::look_below(const Held &held) {
   if (!walk_.reopen(held.pid, held.start_time, directory, stat)) {
     return;
   }
-  bool busy = held.was_busy;
-  for (int nudges = 0; held.stopped; ++nudges) {
+  bool busy = held.was_busy && stat.threads == 1;
+  const uint64_t enough = stat.user_ticks + stat.system_ticks + kTicksOfNudging;
+  for (time::Duration pause = kGlance; held.stopped; pause = least(2 * pause, time::kMillisecond)) {
     await_rest(directory.get(), stat);
-    if (!busy || (stat.blocked & signal_bit(signal_)) == 0 || nudges == kMostNudges ||
+    if (!busy || stat.state != 'T' || (stat.blocked & signal_bit(signal_)) == 0 ||
+        stat.user_ticks + stat.system_ticks >= enough ||
         read_clock(CLOCK_MONOTONIC) >= hurry_from_) {
       break;
     }
     send_signal(directory.get(), walk_.number_of(held.pid), SIGCONT);
-    nap(kGlance << nudges);
+    nap(pause);
     busy = read_stat(directory.get(), stat) && stat.state != 'S';
     send_signal(directory.get(), walk_.number_of(held.pid), SIGSTOP);
     read_stat(directory.get(), stat);
@@ -163,8 +169,7 @@ CURFEW_CARRIED void Stopper::await_rest(int directory, Stat &stat) const {
   for (time::Duration pause = kGlance;; pause = least(2 * pause, time::kMillisecond)) {
     const char unrest = unrest_of(directory, stat);
     stuck_for += unrest == 'D' ? pause : 0;
-    if (unrest == 0 || stuck_for > kPatienceWithStuck ||
-        read_clock(CLOCK_MONOTONIC) >= hurry_from_) {
+    if (unrest == 0 || stuck_for > patience_ / 4 || read_clock(CLOCK_MONOTONIC) >= hurry_from_) {
       return;
     }
     nap(pause);
@@ -204,8 +209,9 @@ CURFEW_CARRIED bool is_keeper(const Stat &stat) {
   return name[same] == stat.name[same] && (stat.ignored & signal_bit(kKeepersMark)) != 0;
 }
 
-CURFEW_CARRIED uint32_t stop_descendants(int signal, pid_t spared_group, pid_t spared_child) {
-  CURFEW_UNSET Stopper stopper(signal, spared_group, spared_child);
+CURFEW_CARRIED uint32_t stop_descendants(int signal, time::Duration grace, pid_t spared_group,
+                                         pid_t spared_child) {
+  CURFEW_UNSET Stopper stopper(signal, grace, spared_group, spared_child);
   return stopper.run();
 }
 

@@ -10,6 +10,7 @@
 #pragma once
 
 #include "process/keeper/proc.h"
+#include "time/deadline.h"
 
 #include <csignal>
 
@@ -32,7 +33,8 @@ CURFEW_CARRIED bool is_keeper(const Stat &stat);
 
 // Members of `spared_group`, unless that is kNoGroup, are only continued. Returns how many got
 // `signal`. `spared_child` is treated likewise.
-CURFEW_CARRIED uint32_t stop_descendants(int signal, pid_t spared_group, pid_t spared_child);
+CURFEW_CARRIED uint32_t stop_descendants(int signal, time::Duration grace, pid_t spared_group,
+                                         pid_t spared_child);
 
 } // namespace curfew::process::keeper
 #pragma GCC visibility pop
