@@ -1,7 +1,7 @@
 // The live processes of a tree at one moment, for --dump and --report.
 #pragma once
 
-#include "process/pids.h"
+#include "process/keeper/pids.h"
 #include "process/procfs.h"
 #include "time/deadline.h"
 
@@ -17,6 +17,9 @@ struct Resident {
   process::Stat stat;
   char *command_line; // words that each end in a NUL; may be empty
   size_t command_length;
+
+  // Whether it is the keeper or the witness of a nested run, which are no part of the work.
+  bool is_helper() const;
 
   // Calls visit(std::string_view) for each word, or with the process's name if there are none.
   template <class Visit> void for_each_word(Visit visit) const {
@@ -51,7 +54,7 @@ private:
   Resident *residents_ = nullptr;
   size_t count_ = 0;
   size_t capacity_ = 0;
-  process::PidSet listed_;
+  process::keeper::PidSet listed_;
 };
 
 } // namespace curfew::command
