@@ -1,4 +1,4 @@
-// The path through which `curfew warp advance` reaches a tree from outside. It is a symbolic link
+// The path through which `advance` and `set` reach a tree from outside. It is a symbolic link
 // to the launcher's descriptor for the region, so one that a killed launcher leaves holds nothing.
 #pragma once
 

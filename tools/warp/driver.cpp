@@ -1,6 +1,6 @@
 #include "driver.h"
 
-#include "network.h"
+#include "ending.h"
 
 #include <utility>
 
@@ -14,13 +14,15 @@ constexpr Duration kIdleNap = kSecond;
 // A busy program would otherwise pay for a ring in each of its waits.
 constexpr int kMissesWhileListening = 6;
 
-// For when the kernel may owe the tree a wake-up: a worker thread carries data across a
-// pseudo-terminal, and a timer interrupt ends the wait that libc retries after a kick.
-constexpr Duration kKernelSettle = 5 * kMillisecond;
 // What is left of an advance's patience once a thread has outlasted it.
 constexpr Duration kWornPatience = 20 * kMillisecond;
 
 } // namespace
+
+Driver::Driver(Region &region, Recorder &recorder, const Options &options)
+    : region_(region), recorder_(recorder), options_(options), tree_(region),
+      waiters_(region, tree_), watch_(region, tree_, waiters_, recorder, options.settle),
+      journal_(region.clock, options.verbose), end_(later(region.clock.now(), options.max)) {}
 
 Duration Driver::turn() {
   const int64_t began = real_now();
@@ -28,19 +30,38 @@ Duration Driver::turn() {
     waiters_.evict_the_dead();
     next_eviction_ = began + kIdleNap;
   }
+  make_wall_steps();
   accept_request();
-  region_.listening = !is_held() || advance_;
-  if (!advance_ && (is_held() || !waiters_.any())) {
-    // Rung for a wait that is already over: let a moment pass before listening again.
-    had_nothing_ = !had_nothing_;
-    if (!had_nothing_) {
-      region_.listening = false;
-    }
-    return had_nothing_ ? kIdleNap : kLongestNap / 4;
+  const bool may_move = advance_ || !(is_held() || options_.no_jump);
+  region_.listening = may_move;
+  Duration nap = kIdleNap;
+  if (may_move) {
+    nap = advance_ || waiters_.has_any() ? move_if_idle(began) : rest();
   }
-  had_nothing_ = false;
+  if (!is_held()) {
+    const Instant next = std::min(waiters_.kick_outdated(), end_);
+    nap = std::clamp<Duration>(next - region_.clock.now(), 0, nap);
+  }
+  return nap;
+}
 
-  const Look found = look();
+// Rung for a wait that is already over, it lets a moment pass before listening again.
+Duration Driver::rest() {
+  had_nothing_ = !had_nothing_;
+  if (!had_nothing_) {
+    region_.listening = false;
+  }
+  return had_nothing_ ? kIdleNap : kLongestNap / 4;
+}
+
+Duration Driver::move_if_idle(int64_t began) {
+  had_nothing_ = false;
+  const Look found = watch_.look();
+  // A thread that has just asked for something looks as idle as any other.
+  if (make_wall_steps() || region_.refusal.is_written ||
+      (!advance_ && region_.request.asked != region_.request.answered)) {
+    return 0;
+  }
   if (advance_) {
     if (found.tree != Look::kBusy) {
       advance_->last_progress = real_now();
@@ -48,69 +69,42 @@ Duration Driver::turn() {
     if (found.tree == Look::kIdle) {
       step(*advance_, found.next);
     } else if (has_run_out_of_patience(*advance_)) {
-      step(*advance_, waiters_.next());
+      step(*advance_, watch_.next_waiter());
     }
   } else if (found.tree == Look::kIdle && found.next) {
     wake(*found.next);
   }
-
-  Duration nap = back_off(began);
-  if (!is_held()) {
-    const Instant next = waiters_.kick_outdated(region_.clock.now());
-    nap = std::clamp<Duration>(next - region_.clock.now(), 0, nap);
-  }
-  return nap;
-}
-
-Driver::Look Driver::look() {
-  if (last_busy_ && !status_of(*last_busy_).is_blocked()) {
-    return {};
-  }
-  const Survey first(Survey::Pass::kFirst);
-  last_busy_ = first.busy;
-  if (!first.all_blocked) {
-    return {};
-  }
-  // Between the passes, so that what these find still holds if the second agrees with the first.
-  const std::optional<Waiter> next = waiters_.next();
-  const bool kernel_owes = region_.has_terminals || waiters_.any_roused();
-  if (region_.has_tcp && tcp_data_is_on_its_way(region_)) {
-    return {};
-  }
-  if (region_.has_terminals) {
-    deliver_terminal_input();
-  }
-  const int64_t between = real_now();
-  const Survey second(Survey::Pass::kConfirming);
-  last_busy_ = second.busy;
-  if (!second.all_blocked || second.digest != first.digest) {
-    return {};
-  }
-  if (std::exchange(idle_digest_, second.digest) != second.digest) {
-    idle_since_ = between;
-  }
-  if (between - idle_since_ >= std::max(settle_, kernel_owes ? kKernelSettle : 0)) {
-    waiters_.pass_over_the_roused();
-    return {Look::kIdle, next};
-  }
-  const bool overdue = !is_held() && next && next->deadline <= region_.clock.now();
-  return {overdue ? Look::kIdle : Look::kSettling, next};
-}
-
-void Driver::move_to(Instant instant) {
-  const Setting setting = region_.clock.setting;
-  const int64_t real = real_now();
-  if (instant > setting.at(real)) {
-    region_.clock.setting =
-        setting.is_held() ? Setting::held(instant) : Setting::running(instant - real);
-  }
+  return has_reached_max() ? 0 : back_off(began);
 }
 
 void Driver::wake(const Waiter &waiter) {
-  move_to(waiter.deadline);
+  if (waiter.deadline >= end_) {
+    recorder_.move_to(end_);
+    return;
+  }
+  journal_.jumped(recorder_.move_to(waiter.deadline), &waiter);
   misses_ = 0;
   region_.listening = true;
-  Waiters::rouse(waiter);
+  waiters_.rouse(waiter);
+}
+
+// Returns whether it was asked for any.
+bool Driver::make_wall_steps() {
+  bool was_asked = false;
+  for (WallStep &step : region_.wall_steps) {
+    if (const uint32_t ticket = step.asked; ticket != step.answered) {
+      was_asked = true;
+      step.was_in_range = recorder_.step_wall(step.time, step.is_relative);
+      if (step.was_in_range) {
+        journal_.stepped();
+        waiters_.kick_those_on_wall_clock();
+      }
+      step.answered = ticket;
+      wake_all(step.answered);
+      misses_ = 0;
+    }
+  }
+  return was_asked;
 }
 
 Duration Driver::back_off(int64_t began) {
@@ -148,9 +142,10 @@ bool Driver::has_run_out_of_patience(Advance &advance) {
     return false;
   }
   advance.patience = std::min(advance.patience, kWornPatience);
-  if (Request &request = region_.request; last_busy_ && request.busy_thread == 0) {
-    request.busy_name = status_of(*last_busy_).name;
-    request.busy_thread = last_busy_->thread;
+  const std::optional<ThreadId> busy = tree_.busy();
+  if (Request &request = region_.request; busy && request.busy_thread == 0) {
+    request.busy_name = status_of(*busy).name;
+    request.busy_thread = busy->thread;
   }
   return true;
 }
@@ -165,7 +160,7 @@ void Driver::step(Advance &advance, const std::optional<Waiter> &next) {
   } else if (next && next->deadline <= *advance.target) {
     wake(*next);
   } else {
-    move_to(*advance.target);
+    journal_.jumped(recorder_.move_to(std::min(*advance.target, end_)), nullptr);
     answer(Request::Answer::kDone);
   }
 }
@@ -179,11 +174,17 @@ void Driver::answer(Request::Answer answer) {
   }
 }
 
+void Driver::stop_at_max() {
+  explain_max(options_.max, tree_, watch_.next_waiter());
+  stop();
+}
+
+void Driver::stop() { end_tree(tree_); }
+
 void Driver::finish() {
-  if (is_held()) {
-    region_.clock.setting = Setting::running(region_.clock.now() - real_now());
-  }
-  waiters_.kick_outdated(kNever);
+  journal_.ended();
+  recorder_.release();
+  waiters_.kick_all_outdated();
   // An advance that let the program end has done its work.
   answer(Request::Answer::kDone);
   region_.ended = true;

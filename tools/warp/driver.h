@@ -1,17 +1,23 @@
-// Moves the clock: by itself when the tree is idle, and when `curfew warp advance` asks.
+// Moves the clock: by itself when the tree is idle, and when it is asked to.
 #pragma once
 
-#include "tree.h"
-#include "waiters.h"
+#include "journal.h"
+#include "options.h"
+#include "watch.h"
 
 namespace curfew::warp {
 
 class Driver {
 public:
-  Driver(Region &region, Duration settle) : region_(region), waiters_(region), settle_(settle) {}
+  Driver(Region &region, Recorder &recorder, const Options &options);
 
   // Does what can be done now. Returns how long to wait for the doorbell before the next turn.
   Duration turn();
+
+  bool has_reached_max() const { return region_.clock.now() >= end_; }
+  // Each ends the tree. The first says why.
+  void stop_at_max();
+  void stop();
 
   // Leaves the clock running at the normal pace, for any process that outlives the launcher.
   void finish();
@@ -24,16 +30,12 @@ private:
     int64_t last_progress;
   };
 
-  struct Look {
-    enum { kBusy, kSettling, kIdle } tree = kBusy;
-    std::optional<Waiter> next;
-  };
-
   bool is_held() const { return region_.clock.setting.load().is_held(); }
-  Look look();
-  void move_to(Instant instant);
+  Duration rest();
+  Duration move_if_idle(int64_t began);
   void wake(const Waiter &waiter);
   Duration back_off(int64_t began);
+  bool make_wall_steps();
 
   void accept_request();
   bool has_run_out_of_patience(Advance &advance);
@@ -41,12 +43,14 @@ private:
   void answer(Request::Answer answer);
 
   Region &region_;
+  Recorder &recorder_;
+  const Options &options_;
+  Tree tree_;
   Waiters waiters_;
-  Duration settle_;
+  Watch watch_;
+  Journal journal_;
+  Instant end_; // by --max
   std::optional<Advance> advance_;
-  std::optional<ThreadId> last_busy_;
-  uint64_t idle_digest_ = 0;
-  int64_t idle_since_ = 0;
   int64_t next_eviction_ = 0;
   int misses_ = 0; // turns since the clock last moved
   bool had_nothing_ = false;

@@ -1,22 +1,26 @@
 // curfew warp: runs a process tree with libcurfew-warp.so, and drives its clock until it ends.
-#include "advance.h"
 #include "control.h"
 #include "driver.h"
 #include "kernel/fd.h"
 #include "preload/launch/child.h"
 #include "preload/launch/messages.h"
 #include "preload/launch/program.h"
-#include "reach.h"
+#include "privileges.h"
+#include "requests.h"
 
+#include <csignal>
 #include <cstdlib>
 #include <cstring>
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/wait.h>
 
 namespace curfew::warp {
 namespace {
+
+constexpr int kReachedMax = 124; // as for timeout(1)
 
 constinit Word *doorbell = nullptr;
 
@@ -32,41 +36,41 @@ bool can_run_here() {
         "can't watch the tree: it needs /proc, and a kernel with CONFIG_PROC_CHILDREN");
     return false;
   }
+  if (!give_up_setting_time()) {
+    launch::complain("can't give up the right to set the machine's clock: ", std::strerror(errno));
+    return false;
+  }
   return true;
+}
+
+// The region's size counts against `ulimit -f`, and going past that would kill the launcher.
+bool give_size(int fd) {
+  rlimit given{};
+  getrlimit(RLIMIT_FSIZE, &given);
+  const rlimit raised{std::max<rlim_t>(given.rlim_cur, sizeof(Region)),
+                      std::max<rlim_t>(given.rlim_max, sizeof(Region))};
+  if (setrlimit(RLIMIT_FSIZE, &raised) != 0) {
+    errno = EFBIG;
+    return false;
+  }
+  const bool is_done = ftruncate(fd, sizeof(Region)) == 0 &&
+                       pwrite(fd, &Region::kLayout, sizeof Region::kLayout, 0) > 0;
+  const int error = errno;
+  setrlimit(RLIMIT_FSIZE, &given);
+  errno = error;
+  return is_done;
 }
 
 // The tree inherits the descriptor, so it is kept clear of the numbers that scripts use.
 int create_region_file() {
   constexpr int kOutOfTheWay = 200;
   const kernel::UniqueFd file(memfd_create("curfew-warp", MFD_CLOEXEC | MFD_ALLOW_SEALING));
-  if (!file || ftruncate(file.get(), sizeof(Region)) != 0 ||
-      fcntl(file.get(), F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW) != 0 ||
-      pwrite(file.get(), &Region::kLayout, sizeof Region::kLayout, 0) < 0) {
+  if (!file || !give_size(file.get()) ||
+      fcntl(file.get(), F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW) != 0) {
     return -1;
   }
   const int moved = fcntl(file.get(), F_DUPFD, kOutOfTheWay);
   return moved >= 0 ? moved : fcntl(file.get(), F_DUPFD, STDERR_FILENO + 1);
-}
-
-void set_clock(Clock &clock, const Options &options) {
-  const auto ahead_of_monotonic = [](clockid_t id) -> Duration {
-    timespec reading{};
-    return raw(SYS_clock_gettime, id, &reading) == 0 ? to_duration(reading) - real_now() : 0;
-  };
-  const auto plus = [](timespec time, Duration by) -> timespec {
-    const Duration fraction = time.tv_nsec + by % kSecond + kSecond;
-    return {time.tv_sec + by / kSecond - 1 + fraction / kSecond, fraction % kSecond};
-  };
-  const Duration wall = ahead_of_monotonic(CLOCK_REALTIME);
-  const Duration leap_seconds = (ahead_of_monotonic(CLOCK_TAI) - wall + kSecond / 2) / kSecond;
-  const Instant start = real_now();
-  auto &origins = clock.origins;
-  origins[CLOCK_REALTIME] = options.start ? plus(*options.start, -start) : plus({}, wall);
-  origins[CLOCK_REALTIME_COARSE] = origins[CLOCK_REALTIME_ALARM] = origins[CLOCK_REALTIME];
-  origins[CLOCK_TAI] = plus(origins[CLOCK_REALTIME], leap_seconds * kSecond);
-  origins[CLOCK_BOOTTIME] = plus({}, std::max<Duration>(ahead_of_monotonic(CLOCK_BOOTTIME), 0));
-  origins[CLOCK_BOOTTIME_ALARM] = origins[CLOCK_BOOTTIME];
-  clock.setting = options.manual ? Setting::held(start) : Setting::running(0);
 }
 
 bool describe_to_tree(Region &region, int fd) {
@@ -84,26 +88,58 @@ bool describe_to_tree(Region &region, int fd) {
 // The program must not inherit these.
 void prepare_to_watch() {
   prctl(PR_SET_TIMERSLACK, 1000);
-  // Walking the tree holds a descriptor or two for each generation.
+  std::signal(SIGXFSZ, SIG_IGN);
+  // It keeps a few files of /proc open for each thread.
   if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
   }
 }
 
-// Returns the program's wait status.
+// Returns the wait status to end with.
+int drive(Region &region, Driver &driver) {
+  for (;;) {
+    const uint32_t rung = region.doorbell;
+    const std::optional<int> status = launch::reap_children();
+    if (report_refusal(region)) {
+      driver.stop();
+      return W_EXITCODE(launch::kLauncherFailed, 0);
+    }
+    if (status) {
+      return *status;
+    }
+    if (driver.has_reached_max()) {
+      driver.stop_at_max();
+      return W_EXITCODE(kReachedMax, 0);
+    }
+    if (const Duration nap = driver.turn(); nap > 0) {
+      sleep_while(region.doorbell, rung, to_timespec(nap));
+    }
+  }
+}
+
 std::optional<int> supervise(const Options &options) {
   if (!can_run_here() || !launch::preload("warp/libcurfew-warp.so", launch::Place::kLast)) {
     return std::nullopt;
   }
+  remember_standard_streams();
   const int fd = create_region_file();
   Region *region = map_region(fd);
   if (region == nullptr || !describe_to_tree(*region, fd)) {
-    launch::complain("can't make the clock's shared memory: ", std::strerror(errno));
+    launch::complain("can't make the clock's ", uint64_t{sizeof(Region) / 1024},
+                     " KiB of shared memory: ",
+                     errno == EFBIG ? "raise `ulimit -f` to that" : std::strerror(errno));
     return std::nullopt;
   }
-  check_program(options.command[0]);
-  set_clock(region->clock, options);
+  region->is_strict = options.strict;
+  check_program(*region, options.command[0]);
+  if (report_refusal(*region)) {
+    return std::nullopt;
+  }
+  Recorder recorder(*region);
+  recorder.start(options.time ? std::optional(options.time->resolve(real_wall_time())) : std::nullopt,
+                 options.manual);
+  Driver driver(*region, recorder, options);
   doorbell = &region->doorbell;
   prctl(PR_SET_CHILD_SUBREAPER, 1);
   ControlLink control;
@@ -112,15 +148,9 @@ std::optional<int> supervise(const Options &options) {
     return std::nullopt;
   }
   prepare_to_watch();
-  Driver driver(*region, options.settle);
-  for (;;) {
-    const uint32_t rung = region->doorbell;
-    if (const std::optional<int> status = launch::reap_children()) {
-      driver.finish();
-      return status;
-    }
-    sleep_while(region->doorbell, rung, to_timespec(driver.turn()));
-  }
+  const int status = drive(*region, driver);
+  driver.finish();
+  return status;
 }
 
 } // namespace
@@ -141,6 +171,8 @@ int main(int argc, char **argv) {
     return curfew::launch::print("curfew warp " CURFEW_BUILD_VERSION "\n");
   case Options::Action::kAdvance:
     return advance(options);
+  case Options::Action::kSet:
+    return set_wall_clock(options);
   default:
     const std::optional<int> status = supervise(options);
     return status ? curfew::launch::end_as(*status) : curfew::launch::kLauncherFailed;

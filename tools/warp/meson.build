@@ -3,8 +3,10 @@ if not warp_enabled
 endif
 
 curfew_warp = executable('curfew-warp',
-  'advance.cpp', 'control.cpp', 'driver.cpp', 'main.cpp', 'network.cpp',
-  'options.cpp', 'reach.cpp', 'tree.cpp', 'waiters.cpp',
+  'control.cpp', 'diagnostics.cpp', 'disk.cpp', 'driver.cpp', 'ending.cpp', 'given_time.cpp',
+  'holders.cpp', 'journal.cpp', 'main.cpp', 'network.cpp', 'options.cpp', 'output.cpp',
+  'privileges.cpp', 'proc.cpp', 'process.cpp', 'reach.cpp', 'recorder.cpp', 'requests.cpp',
+  'thread.cpp', 'tree.cpp', 'waiters.cpp', 'watch.cpp',
   warp_region_sources, duration_text_sources, instant_text_sources,
   cpp_args: lean_cpp_args + ['-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version())],
   dependencies: launch_dep,

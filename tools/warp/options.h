@@ -1,6 +1,7 @@
 // The command line.
 #pragma once
 
+#include "given_time.h"
 #include "preload/warp/region.h"
 
 #include <optional>
@@ -8,15 +9,19 @@
 namespace curfew::warp {
 
 struct Options {
-  enum class Action { kRun, kAdvance, kHelp, kVersion };
+  enum class Action { kRun, kAdvance, kSet, kHelp, kVersion };
 
   Action action = Action::kRun;
   const char *control = nullptr;
+  std::optional<GivenTime> time; // for --start, or for `set`
 
   char **command = nullptr;
-  std::optional<timespec> start;
   Duration settle = 0;
+  Duration max = kNever;
   bool manual = false;
+  bool no_jump = false;
+  bool strict = false;
+  bool verbose = false;
 
   Duration amount = Request::kToNextDeadline;
   Duration patience = 5 * kSecond;

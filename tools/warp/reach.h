@@ -1,15 +1,18 @@
-// Warning of programs that the shim can't reach. Each program is named once.
+// Finding programs that the shim can't reach. Each gets one warning, or under --strict, a refusal
+// in the region.
 #pragma once
 
-#include <string_view>
-#include <sys/types.h>
+#include "tree.h"
 
 namespace curfew::warp {
 
 // The program that is about to be started, as the user named it.
-void check_program(const char *name);
+void check_program(Region &region, const char *name);
 
-// A process that was found in the tree. Its name changes with its program.
-void check_process(pid_t process, std::string_view name);
+// The processes that have run since the tree was last idle.
+void check_processes(Region &region, const Tree &tree);
+
+// Says what has been refused, if anything has, and returns whether it has.
+bool report_refusal(const Region &region);
 
 } // namespace curfew::warp

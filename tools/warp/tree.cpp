@@ -1,202 +1,253 @@
 #include "tree.h"
 
-#include "kernel/fd.h"
-#include "preload/launch/messages.h"
-#include "preload/warp/directory.h"
-#include "preload/warp/slot.h"
-#include "reach.h"
-
 #include <cstdlib>
-#include <cstring>
-#include <poll.h>
 
 namespace curfew::warp {
 namespace {
 
-using ProcPath = text::Text<96>;
-
-kernel::UniqueFd open_file(ThreadId id, std::string_view file) {
-  ProcPath path;
-  path << "/proc/" << static_cast<uint64_t>(id.process) << "/task/"
-       << static_cast<uint64_t>(id.thread) << "/" << file;
-  return kernel::UniqueFd(open(path.c_str(), O_RDONLY | O_CLOEXEC));
-}
-
-// Whether a failure to read /proc hides something, as it does unless the thread has gone.
-bool hides_something(int error) {
-  static constinit bool warned = false;
-  const bool hides = error != 0 && error != ENOENT && error != ESRCH;
-  if (hides && !std::exchange(warned, true)) {
-    launch::complain("warning: can't see the whole tree in /proc, and the clock won't jump while "
-                     "that lasts: ",
-                     std::strerror(error));
-  }
-  return hides;
-}
-
-// The text lasts until the next call. If the file can't be read, it is empty and errno is set.
-const char *read_file(ThreadId id, std::string_view file) {
-  static std::array<char, size_t{1024} * 1024> buffer; // a status file lists up to 65,536 groups
-  errno = 0;
-  const kernel::UniqueFd fd = open_file(id, file);
-  const ssize_t size = fd ? read(fd.get(), buffer.data(), buffer.size() - 1) : 0;
-  buffer[static_cast<size_t>(std::max<ssize_t>(size, 0))] = '\0';
-  return buffer.data();
-}
-
-// A thread shows as asleep a little before it is, and can be preempted there. This file waits until
-// it has left the run queue. Without the right to read it, the state has to do.
-bool has_left_processor(ThreadId id) {
-  return !text::starts_with(read_file(id, "syscall"), "running");
-}
-
-// Returns 0 or an errno.
-template <class Visit> int for_each_child(ThreadId id, Visit visit) {
-  const kernel::UniqueFd list = open_file(id, "children");
-  if (!list) {
-    return errno;
-  }
-  char chunk[512];
-  pid_t child = 0;
-  ssize_t size = 0;
-  while ((size = read(list.get(), chunk, sizeof chunk)) > 0) {
-    for (const char c : std::span(chunk, static_cast<size_t>(size))) {
-      if (c != ' ') {
-        child = child * 10 + (c - '0');
-      } else {
-        visit(std::exchange(child, 0));
-      }
-    }
-  }
-  return size < 0 ? errno : 0;
-}
-
-// Calls `visit(ThreadId)` for every thread below `parent`, until it returns false. Returns whether
-// it got through them all.
-template <class Visit> bool walk_below(ThreadId parent, Visit &visit) {
-  bool going = true;
-  const auto descend = [&](ThreadId id) { going = going && visit(id) && walk_below(id, visit); };
-  const int error = for_each_child(parent, [&](pid_t child) {
-    descend({child, child});
-    if (!going) {
-      return;
-    }
-    ProcPath threads;
-    threads << "/proc/" << static_cast<uint64_t>(child) << "/task";
-    const int listed = for_each_number(threads.c_str(), [&](pid_t thread) {
-      if (thread != child) {
-        descend({child, thread});
-      }
-    });
-    going = going && !hides_something(-listed);
-  });
-  return going && !hides_something(error);
-}
-
-// The launcher is a subreaper, so orphans stay below it.
-ThreadId launcher() { return {getpid(), getpid()}; }
-
-// Calls `visit(pid_t, int fd, const char *target)` for every fd in the tree, until it returns
-// false. The target is cut short. Returns whether it got through them all.
-template <class Visit> bool for_each_open_file(Visit visit) {
-  auto visit_process = [&](ThreadId id) {
-    bool going = true;
-    ProcPath folder;
-    folder << "/proc/" << static_cast<uint64_t>(id.process) << "/fd";
-    if (id.thread == id.process) {
-      for_each_number(folder.c_str(), [&](int fd) {
-        ProcPath path;
-        path << folder.view() << "/" << static_cast<uint64_t>(fd);
-        char target[32] = {};
-        if (going && readlink(path.c_str(), target, sizeof target - 1) > 0) {
-          going = visit(id.process, fd, target);
-        }
-      });
-    }
-    return going;
-  };
-  return walk_below(launcher(), visit_process);
-}
+// With this few threads, looking at them all costs too little to be worth relying on the shim.
+constexpr size_t kFewThreads = 4;
 
 } // namespace
 
-ThreadStatus status_of(ThreadId id) {
-  const char *file = read_file(id, "status");
-  const auto field = [&](const char *label) {
-    const char *found = std::strstr(file, label);
-    return found != nullptr ? found + std::strlen(label) : "";
-  };
-  const auto number = [&](const char *label, int base) {
-    return std::strtoull(field(label), nullptr, base);
-  };
-  ThreadStatus status;
-  if (*file != '\0') {
-    std::string_view name = field("Name:\t");
-    text::Writer(status.name) << text::take_until(name, "\n");
-    status.state = *field("\nState:\t");
-    status.parent = static_cast<pid_t>(number("\nPPid:", 10));
-    status.switches =
-        number("\nvoluntary_ctxt_switches:", 10) + number("\nnonvoluntary_ctxt_switches:", 10);
-    const uint64_t handled = number("\nSigCgt:", 16) & ~number("\nSigBlk:", 16);
-    status.takes_kicks = (handled >> (kKickSignal - 1) & 1) != 0;
-  } else if (hides_something(errno)) {
-    status.state = '?';
+Process *Tree::place_of(pid_t id) const {
+  return std::ranges::lower_bound(processes_, id, {}, &Process::id);
+}
+
+Thread *Tree::find(ThreadId id) const {
+  const Process *place = place_of(id.process);
+  return place != processes_.end() && place->id == id.process ? place->find(id.thread) : nullptr;
+}
+
+void Tree::expect(ThreadId id) {
+  if (Thread *thread = find(id)) {
+    thread->quiet.reset();
+    thread->is_lively = true;
+    busy_ = id;
   }
-  return status;
 }
 
-bool can_list_children() { return static_cast<bool>(open_file(launcher(), "children")); }
-
-bool is_descendant(pid_t process) {
-  const pid_t self = getpid();
-  while (process > 1 && process != self) {
-    process = status_of({process, process}).parent;
+bool Tree::is_still_busy() {
+  Thread *thread = busy_ ? find(*busy_) : nullptr;
+  if (thread == nullptr) {
+    return false;
   }
-  return process == self;
-}
-
-bool tree_holds_socket(std::span<const uint32_t> inodes) {
-  return !for_each_open_file([&](pid_t /*process*/, int /*fd*/, const char *target) {
-    constexpr std::string_view kPrefix = "socket:[";
-    return !text::starts_with(target, kPrefix) ||
-           std::ranges::count(inodes, std::strtoul(target + kPrefix.size(), nullptr, 10)) == 0;
-  });
-}
-
-void deliver_terminal_input() {
-  for_each_open_file([](pid_t process, int fd, const char *target) {
-    if (text::starts_with(target, "/dev/pt") || std::strcmp(target, "/dev/tty") == 0) {
-      const kernel::UniqueFd owner(static_cast<int>(raw(SYS_pidfd_open, process, 0)));
-      const kernel::UniqueFd copy(static_cast<int>(raw(SYS_pidfd_getfd, owner.get(), fd, 0)));
-      // A poll that finds no input waits for the kernel thread, and then looks again.
-      pollfd polled{.fd = copy.get(), .events = POLLIN, .revents = 0};
-      poll(&polled, 1, 0);
-    }
+  if (!thread->read_call()) {
     return true;
-  });
+  }
+  if (thread->is_blocked()) {
+    return false; // it was only expected
+  }
+  thread->read_state();
+  return !thread->is_blocked() && !thread->has_gone();
 }
 
-Survey::Survey(Pass pass) {
-  const auto mix = [this](uint64_t value) {
-    digest = (digest ^ value) * 0x9e37'79b9'7f4a'7c15;
-    digest ^= digest >> 32;
-  };
-  auto is_blocked = [&](ThreadId id) {
-    // In this order, so that a switch that the first step waited for is counted by the second.
-    const bool off_processor = pass == Pass::kFirst || has_left_processor(id);
-    const ThreadStatus status = status_of(id);
-    if (!status.is_blocked() || (!off_processor && !status.is_dead())) {
-      busy = id;
+bool Tree::is_out_of_time() {
+  constexpr uint32_t kStride = 32;
+  return ++examined_ % kStride == 0 && real_now() >= give_up_;
+}
+
+// An end or a stop sends signals that the shim doesn't see, and moves children to new parents.
+void Tree::note_upheaval() {
+  has_changed_ = had_departures_ = true;
+  activity_.wrote = activity_.wrote_unseen = true;
+  for (Process &process : processes_) {
+    process.distrust();
+  }
+}
+
+bool Tree::read_times() {
+  digest_ = 0;
+  const bool lost_some = processes_.remove_if([&](Process &process) {
+    process.time_before = process.processor_time();
+    digest_ = digest_ * 0x100'0000'01b3 + static_cast<uint64_t>(process.time_before + process.id);
+    return process.time_before < 0 || process.threads.size() == 0;
+  });
+  if (lost_some) {
+    note_upheaval();
+  }
+  return !lost_some;
+}
+
+bool Tree::begin_look(int64_t give_up) {
+  has_changed_ = false;
+  if (is_still_busy()) {
+    return false;
+  }
+  busy_.reset();
+  give_up_ = give_up;
+  if (!read_times()) {
+    return false;
+  }
+  const uint64_t signals = region_.notes.signals.read();
+  const bool was_signalled =
+      std::exchange(signals_, signals) != signals || !WakeCount::is_at_rest(signals);
+  bool is_settled = true;
+  for (Process &process : processes_) {
+    if (was_signalled) {
+      process.distrust();
+    }
+    is_settled = is_settled && process.find_runners(region_.notes, process.time_before);
+  }
+  // Where the kernel doesn't say, this is 0, and any look may follow a birth.
+  last_pid_ = std::strtoull(last_pid_file_.read("/proc/sys/kernel/ns_last_pid"), nullptr, 10);
+  const bool may_have_births = last_pid_ == 0 || last_pid_ != last_pid_when_idle_;
+  return is_settled && (!(may_have_births || had_departures_) || find_children());
+}
+
+bool Tree::add_children_of(ThreadId parent, bool &has_any) {
+  bool is_complete = true;
+  const int error = for_each_piece(ProcPath(parent, "children").c_str(), ' ', [&](auto number) {
+    const auto child = static_cast<pid_t>(text::to_number(number).value_or(0));
+    const Process *place = place_of(child);
+    has_any = true;
+    if (place == processes_.end() || place->id != child) {
+      Process *added = processes_.insert(place, child);
+      is_complete &= added != nullptr ? added->list_threads() : !hides_something(ENOMEM);
+      has_changed_ = true;
+    }
+  });
+  return !hides_something(error) && is_complete;
+}
+
+bool Tree::find_children() {
+  const bool asks_all = had_departures_;
+  for (size_t index = 0; index < processes_.size(); ++index) {
+    const pid_t id = processes_.begin()[index].id;
+    // An orphan goes to the first thread of an ancestor that has asked for them.
+    bool may_adopt = processes_.begin()[index].has_children;
+    bool has_any = false;
+    // Adding a process moves the others, but not their threads.
+    for (Thread &thread : std::span(processes_.begin()[index].threads)) {
+      if (asks_all || thread.has_run || (may_adopt && thread.state != 'Z')) {
+        may_adopt = may_adopt && thread.id.thread != id;
+        thread.has_children = false;
+        if (!add_children_of(thread.id, thread.has_children)) {
+          return has_changed_ = false;
+        }
+      }
+      has_any |= thread.has_children;
+    }
+    place_of(id)->has_children = has_any;
+  }
+  // The launcher is a subreaper, so other orphans come to it.
+  bool has_any = false;
+  if (!add_children_of({getpid(), getpid()}, has_any)) {
+    return has_changed_ = false;
+  }
+  had_departures_ = had_departures_ && has_changed_;
+  return !has_changed_;
+}
+
+void Tree::find_everyone() {
+  for (int passes = 0; passes == 0 || (has_changed_ && passes < 100); ++passes) {
+    read_times();
+    for (Process &process : processes_) {
+      process.list_threads();
+    }
+    has_changed_ = false;
+    had_departures_ = true;
+    find_children();
+  }
+}
+
+bool Tree::examine(Process &process, Thread &thread) {
+  const bool is_main = thread.id.thread == process.id;
+  const bool is_large = process.threads.size() > kFewThreads;
+  // A signal for the process goes to its main thread, and word of a child to the child's parent.
+  const auto wait =
+      is_large && !is_main && !thread.has_children ? thread.noted_wait(region_) : std::nullopt;
+  const char before = thread.state;
+  // The state comes last, so that a thread whose output has just been taken is seen to be woken.
+  if (!thread.read_call() || output_.is_held_up_outside(process, thread)) {
+    return false;
+  }
+  thread.read_state();
+  if (thread.has_gone() || (thread.state != before && (before == 'T' || thread.state == 'T' ||
+                                                       thread.state == 'Z'))) {
+    note_upheaval();
+    return true;
+  }
+  if (!thread.is_blocked()) {
+    return false;
+  }
+  if (is_large && is_main && (thread.has_run || process.has_run)) {
+    const ThreadStatus status = thread.status();
+    const uint64_t diverted = thread.state == 'S' ? status.blocked_signals : ~uint64_t{0};
+    process.diverted_signals = status.caught_signals & diverted;
+  }
+  if (wait && thread.is_asleep_in(*wait)) {
+    thread.quiet = wait;
+    // Its mask matters only if some signal is diverted, and it can't change while it is quiet.
+    thread.blocked_signals = process.diverted_signals != 0 ? thread.status().blocked_signals : 0;
+  }
+  return true;
+}
+
+bool Tree::check(Process &process) {
+  const auto passes = [&](Thread &thread) {
+    if (thread.quiet && thread.quiet->is_undisturbed(region_.notes, thread.id.thread) &&
+        !process.may_be_signalled(thread)) {
+      return true;
+    }
+    thread.quiet.reset();
+    if (!examine(process, thread)) {
+      thread.is_lively = true;
+      busy_ = thread.id;
       return false;
     }
-    if (pass == Pass::kConfirming && id.thread == id.process && !status.is_dead()) {
-      check_process(id.process, status.name.data());
-    }
-    mix(static_cast<uint64_t>(id.thread));
-    mix(status.switches);
-    return true;
+    return !is_out_of_time();
   };
-  all_blocked = walk_below(launcher(), is_blocked);
+  // The main thread comes first, since the others depend on its signal mask.
+  Thread *main = process.find(process.id);
+  const bool all_pass =
+      (main == nullptr || passes(*main)) && std::ranges::all_of(process.threads, [&](Thread &one) {
+        return &one == main || passes(one);
+      });
+  const size_t expected = main != nullptr ? main->siblings : 0;
+  if (process.drop_departed_threads() || (all_pass && expected != process.threads.size())) {
+    has_changed_ = process.list_threads();
+    return false;
+  }
+  return all_pass;
+}
+
+bool Tree::all_are_blocked() {
+  return std::ranges::all_of(processes_, [&](Process &process) { return check(process); }) &&
+         !has_changed_;
+}
+
+bool Tree::none_has_run() {
+  return std::ranges::all_of(processes_, [](const Process &process) {
+    return process.processor_time() == process.time_before;
+  });
+}
+
+Activity Tree::take_activity() {
+  // A process may have come and gone between two looks.
+  const bool had_births = last_pid_ == 0 || last_pid_ != last_pid_when_idle_;
+  Activity all = std::exchange(activity_, {});
+  for (Process &process : processes_) {
+    all.wrote |= std::exchange(process.activity.wrote, false) || had_births;
+    all.wrote_unseen |= std::exchange(process.activity.wrote_unseen, false) || had_births;
+  }
+  return all;
+}
+
+void Tree::mark_idle() {
+  last_pid_when_idle_ = last_pid_;
+  region_.notes.signals.bring_to_rest();
+  for (Process &process : processes_) {
+    if (std::exchange(process.has_run, false)) {
+      for (Thread &thread : process.threads) {
+        if (thread.is_lively && (thread.quiet || !thread.has_run)) {
+          thread.is_lively = false;
+          thread.close_rarely_read_files();
+        }
+        thread.has_run = false;
+      }
+    }
+  }
 }
 
 } // namespace curfew::warp

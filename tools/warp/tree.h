@@ -1,57 +1,73 @@
-// What /proc says about the launcher's descendants.
+// The launcher's descendants, and whether they are all blocked.
+//
+// A look at the tree takes time, and a thread may wake one that was already passed and then block.
+// But a thread that blocks adds to its process's processor time. So if every thread was found
+// blocked, and no process's time changed from before the look to after it, then there was a moment
+// at which all were blocked.
+//
+// The same times say which threads have run since the last look. Only those need a close look,
+// along with those that something could have woken, which leaves out the quiet ones of notes.h.
 #pragma once
 
-#include "preload/warp/raw.h"
-
-#include <array>
-#include <optional>
-#include <span>
+#include "output.h"
+#include "process.h"
 
 namespace curfew::warp {
 
-struct ThreadId {
-  pid_t process = 0;
-  pid_t thread = 0;
-};
+class Tree {
+public:
+  explicit Tree(Region &region) : region_(region), output_(region, *this) {}
 
-struct ThreadStatus {
-  bool is_dead() const { return state == 'Z' || state == 'X'; }
-  // False if /proc couldn't be read. Such a thread is neither dead nor blocked.
-  bool is_known() const { return state != '?'; }
-  // Disk waits and a tracer's stops end by themselves, so they count as work.
-  bool is_blocked() const { return state == 'S' || state == 'T' || is_dead(); }
+  // A look is these three in turn. Each returns false if the tree is busy or can't be seen, or if
+  // the real time `give_up` has come. Between the first two, ask whether the kernel has work in
+  // hand for the tree: a thread that it wakes after that is seen by the second.
+  bool begin_look(int64_t give_up);
+  bool all_are_blocked();
+  bool none_has_run();
 
-  std::array<char, 64> name{};
-  char state = 'X';
-  pid_t parent = 0;
-  uint64_t switches = 0; // how often it has left a processor
-  bool takes_kicks = false;
-};
+  // Changes whenever anything has run. It is that of the last look.
+  uint64_t digest() const { return digest_; }
+  // What the threads have done since this was last called. Call it after begin_look.
+  Activity take_activity();
+  // Call this after a look has found the tree idle.
+  void mark_idle();
+  // Call this for a thread that has been woken.
+  void expect(ThreadId id);
 
-// A thread that has gone is dead.
-ThreadStatus status_of(ThreadId id);
+  // The thread that made the last look fail, if one did.
+  std::optional<ThreadId> busy() const { return busy_; }
+  // Whether the last look failed only because the tree had changed, so that another may succeed.
+  bool has_changed() const { return has_changed_; }
+  Thread *find(ThreadId id) const;
+  const List<Process> &processes() const { return processes_; }
+  // Brings the list of processes up to date, though they are busy.
+  void find_everyone();
 
-bool can_list_children();
-bool is_descendant(pid_t process);
-// Whether a descendant has one of these sockets, given by inode, open.
-bool tree_holds_socket(std::span<const uint32_t> inodes);
-// Waits for the kernel to pass on what has been written to the tree's pseudo-terminals, which wakes
-// their readers. It does nothing where pidfd_getfd is refused.
-void deliver_terminal_input();
+private:
+  Process *place_of(pid_t id) const;
+  bool is_still_busy();
+  bool read_times();
+  bool find_children();
+  bool add_children_of(ThreadId parent, bool &has_any);
+  bool check(Process &process);
+  bool examine(Process &process, Thread &thread);
+  void note_upheaval();
+  bool is_out_of_time();
 
-// One pass over the tree, which stops at the first thread that is busy or can't be seen.
-//
-// A pass takes time, so it alone proves nothing: a thread may wake one that was already passed and
-// then block. But if a second pass gives the same digest, then no thread ran between its two
-// visits, and so there was a moment at which all were blocked.
-struct Survey {
-  enum class Pass { kFirst, kConfirming };
-
-  explicit Survey(Pass pass);
-
-  bool all_blocked = false;
-  std::optional<ThreadId> busy; // if that is why not
-  uint64_t digest = 0;
+  Region &region_;
+  Output output_;
+  List<Process> processes_; // in order of id
+  std::optional<ThreadId> busy_;
+  Activity activity_;
+  uint64_t digest_ = 0;
+  int64_t give_up_ = 0;
+  uint32_t examined_ = 0;
+  bool has_changed_ = false;
+  bool had_departures_ = false; // since every list of children was last read
+  uint64_t signals_ = 0;        // the region's count when the look began
+  ProcFile last_pid_file_;
+  uint64_t last_pid_ = 0; // the latest id that the kernel had given out when the look began
+  uint64_t last_pid_when_idle_ = 0;
 };
 
 } // namespace curfew::warp

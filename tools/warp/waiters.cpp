@@ -1,71 +1,105 @@
 #include "waiters.h"
 
 #include "preload/launch/messages.h"
-#include "tree.h"
 
 #include <utility>
 
 namespace curfew::warp {
 namespace {
 
-bool has_deadline(const Slot &slot, uint32_t state) {
-  const Phase phase = phase_of(state);
-  return (phase == Phase::kWaiting || phase == Phase::kKicked) && slot.deadline != kNever;
+// A waiter has had its turn once it has blocked again, or has run for this long.
+constexpr Duration kWorkInTurn = kMillisecond;
+constexpr Duration kNapInTurn = 50 * kMicrosecond;
+
+Waiter waiter_in(Slot &slot) { return {&slot, slot.state, slot.deadline}; }
+
+void keep_earlier(std::optional<Waiter> &first, const Waiter &waiter) {
+  if (!first || waiter.deadline < first->deadline ||
+      (waiter.deadline == first->deadline &&
+       static_cast<int32_t>(waiter.slot->order - first->slot->order) < 0)) {
+    first = waiter;
+  }
 }
 
-ThreadId owner_of(const Slot &slot) { return {slot.process, slot.thread}; }
+bool has_deadline(const Waiter &waiter) {
+  const Phase phase = phase_of(waiter.state);
+  return (phase == Phase::kWaiting || phase == Phase::kKicked) && waiter.deadline != kNever;
+}
 
-// The signal would kill a process that has no handler, and a dead waiter's ids may have been
-// reused.
-void kick(Slot &slot, uint32_t state, Phase outcome) {
-  const ThreadStatus owner = slot.uses_bell ? ThreadStatus{} : status_of(owner_of(slot));
-  if (!owner.is_known()) {
-    return;
-  }
-  if (!slot.uses_bell && !(owner.takes_kicks && is_descendant(slot.process))) {
-    slot.pass_over(state);
-    return;
-  }
-  static constinit bool warned = false;
-  const int error = slot.kick(state, outcome);
-  if (error != 0 && error != -ESRCH && !std::exchange(warned, true)) {
-    launch::complain("warning: can't signal '", text::Shown{owner.name.data()},
-                     "', so its waits take real time: ", std::strerror(-error));
-  }
+bool is_outdated(const Waiter &waiter, Setting setting) {
+  return phase_of(waiter.state) == Phase::kWaiting && waiter.slot->setting.load() != setting;
+}
+
+int64_t runtime_of(ThreadId id) {
+  ProcFile file;
+  return std::strtoll(file.read(id, "schedstat"), nullptr, 10);
 }
 
 } // namespace
 
-bool Waiters::any() const {
-  return std::ranges::any_of(region_.used_slots(),
-                             [](const Slot &slot) { return has_deadline(slot, slot.state); });
-}
-
-std::optional<Waiter> Waiters::next() {
-  for (;;) {
-    std::optional<Waiter> first;
-    for (Slot &slot : region_.used_slots()) {
-      const Waiter waiter{&slot, slot.state, slot.deadline};
-      if (has_deadline(slot, waiter.state) &&
-          (!first || waiter.deadline < first->deadline ||
-           (waiter.deadline == first->deadline &&
-            static_cast<int32_t>(slot.order - first->slot->order) < 0))) {
-        first = waiter;
+Waiters::Census Waiters::census() const {
+  const Setting setting = region_.clock.setting;
+  Census found;
+  for (Slot &slot : region_.used_slots()) {
+    const Waiter waiter = waiter_in(slot);
+    found.any_roused |= phase_of(waiter.state) == Phase::kRoused;
+    if (has_deadline(waiter)) {
+      keep_earlier(found.next, waiter);
+      if (is_outdated(waiter, setting)) {
+        keep_earlier(found.next_outdated, waiter);
       }
     }
-    if (!first || !status_of(owner_of(*first->slot)).is_dead()) {
-      return first;
-    }
-    first->slot->evict(first->state);
   }
+  return found;
 }
 
-void Waiters::rouse(const Waiter &waiter) { kick(*waiter.slot, waiter.state, Phase::kRoused); }
+bool Waiters::has_any() const {
+  return std::ranges::any_of(region_.used_slots(),
+                             [](Slot &slot) { return has_deadline(waiter_in(slot)); });
+}
 
-bool Waiters::any_roused() const {
-  return std::ranges::any_of(region_.used_slots(), [](const Slot &slot) {
-    return phase_of(slot.state) == Phase::kRoused;
-  });
+ThreadStatus Waiters::status_of_owner(const Waiter &waiter) {
+  Thread *known = tree_.find(waiter.owner());
+  const ThreadStatus status = known != nullptr ? known->status() : ThreadStatus{};
+  return status.is_dead() ? status_of(waiter.owner()) : status; // its id may have a new owner
+}
+
+bool Waiters::is_alive(const Waiter &waiter) {
+  checked_ = waiter;
+  checked_status_ = status_of_owner(waiter);
+  if (checked_status_.is_dead()) {
+    waiter.slot->evict(waiter.state);
+  }
+  return !checked_status_.is_dead();
+}
+
+void Waiters::kick(const Waiter &waiter, Phase outcome) {
+  Slot &slot = *waiter.slot;
+  const ThreadId id = waiter.owner();
+  const bool was_just_checked = checked_ && checked_->slot == &slot && outcome == Phase::kRoused &&
+                                checked_->state == waiter.state;
+  const ThreadStatus owner = was_just_checked ? checked_status_ : status_of_owner(waiter);
+  checked_.reset();
+  if (!owner.is_known()) {
+    return;
+  }
+  // The signal would kill a process that has no handler, and a dead waiter's ids may have been
+  // reused.
+  const Thread *known = tree_.find(id);
+  const uint64_t handled = owner.caught_signals & ~owner.blocked_signals;
+  if (!slot.uses_bell && !((handled >> (kKickSignal - 1) & 1) != 0 &&
+                           ((was_just_checked && known != nullptr) || is_descendant(id.process)))) {
+    slot.pass_over(waiter.state);
+    return;
+  }
+  turn_ = {id, waiter.deadline, was_just_checked && known ? known->runtime : runtime_of(id)};
+  tree_.expect(id);
+  static constinit bool warned = false;
+  const int error = slot.kick(waiter.state, outcome);
+  if (error != 0 && error != -ESRCH && !std::exchange(warned, true)) {
+    launch::complain("warning: can't signal '", text::Shown{owner.name.data()},
+                     "', so its waits take real time: ", std::strerror(-error));
+  }
 }
 
 void Waiters::pass_over_the_roused() {
@@ -76,21 +110,50 @@ void Waiters::pass_over_the_roused() {
   }
 }
 
-Instant Waiters::kick_outdated(Instant until) {
-  const Setting setting = region_.clock.setting;
-  Instant next = kNever;
-  for (Slot &slot : region_.used_slots()) {
-    const uint32_t state = slot.state;
-    if (phase_of(state) != Phase::kWaiting || slot.setting.load() == setting) {
-      continue;
+bool Waiters::is_having_its_turn() const {
+  return turn_ && region_.clock.now() - turn_->deadline < kLongestTurn &&
+         status_of(turn_->thread).state == 'R' &&
+         runtime_of(turn_->thread) - turn_->runtime < kWorkInTurn;
+}
+
+Instant Waiters::kick_outdated() {
+  for (;;) {
+    const std::optional<Waiter> next = census().next_outdated;
+    const Instant now = region_.clock.now();
+    if (!next || next->deadline > now) {
+      region_.owed = next ? next->deadline : kNever;
+      return region_.owed;
     }
-    if (slot.deadline <= until) {
-      kick(slot, state, Phase::kKicked);
-    } else {
-      next = std::min<Instant>(next, slot.deadline);
+    if (is_having_its_turn()) {
+      return now + kNapInTurn;
+    }
+    region_.owed = next->deadline;
+    kick(*next, Phase::kKicked);
+    if (next->slot->state == next->state) {
+      return now + kMillisecond; // /proc can't be read
     }
   }
-  return next;
+}
+
+void Waiters::kick_all_outdated() {
+  region_.owed = kNever;
+  for (Slot &slot : region_.used_slots()) {
+    if (const Waiter waiter = waiter_in(slot); is_outdated(waiter, region_.clock.setting)) {
+      kick(waiter, Phase::kKicked);
+    }
+  }
+}
+
+// Their timeouts are passed by address, so one kick is enough whether or not they are asleep yet.
+void Waiters::kick_those_on_wall_clock() {
+  checked_.reset();
+  for (Slot &slot : region_.used_slots()) {
+    const Waiter waiter = waiter_in(slot);
+    if (phase_of(waiter.state) == Phase::kWaiting && slot.follows_wall) {
+      kick(waiter, Phase::kRoused);
+    }
+  }
+  turn_.reset();
 }
 
 void Waiters::evict_the_dead() {

@@ -22,15 +22,15 @@ long sleep_on(clockid_t clock, int flags, const timespec *time, timespec *left, 
     return call(clock, flags, time, left);
   }
   const bool absolute = (flags & TIMER_ABSTIME) != 0;
-  const Instant deadline =
-      absolute ? region().clock.instant(clock, *time) : after(to_duration(*time));
+  const Instant end = absolute ? kNever : after(to_duration(*time));
   bool first = true;
-  const long result = wait_until(deadline, 0, [&](Wait &wait) -> long {
-    const bool over = !std::exchange(first, false) && now() >= deadline;
-    return over ? 0 : call(CLOCK_MONOTONIC, 0, wait.relative(), nullptr);
-  });
+  const long result =
+      wait_until(absolute ? Deadline(clock, *time) : end, 0, [&](Wait &wait) -> long {
+        const bool over = !std::exchange(first, false) && wait.is_due();
+        return over ? 0 : quietly(nullptr, call, CLOCK_MONOTONIC, 0, wait.relative(), nullptr);
+      });
   if (result == -EINTR && !absolute && left != nullptr) {
-    *left = deadline == kNever ? *time : to_timespec(left_until(deadline));
+    *left = end == kNever ? *time : to_timespec(left_until(end));
   }
   return result;
 }

@@ -1,4 +1,4 @@
-// The virtual clock. Every clock that a program can read is this one plus a constant.
+// The virtual clock. Every clock that a program can read is this one plus an origin.
 #pragma once
 
 #include "preload/warp/raw.h"
@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <array>
+#include <sys/time.h>
 
 namespace curfew::warp {
 
@@ -30,13 +31,36 @@ constexpr Duration to_duration(timespec length) {
   return length.tv_sec >= kNever / kSecond ? kNever : length.tv_sec * kSecond + length.tv_nsec;
 }
 
+// Microseconds that are out of range give nanoseconds that are.
+constexpr timespec to_timespec(timeval time) {
+  const bool in_range = time.tv_usec >= 0 && time.tv_usec < kSecond / kMicrosecond;
+  return {time.tv_sec, in_range ? time.tv_usec * kMicrosecond : -1};
+}
+
+constexpr timespec plus(timespec time, Duration by) {
+  const Duration fraction = time.tv_nsec + by % kSecond + kSecond;
+  return {time.tv_sec + by / kSecond - 1 + fraction / kSecond, fraction % kSecond};
+}
+
+// Nanoseconds, with room for any timespec.
+using Wide = __int128;
+
+constexpr Wide to_wide(timespec time) { return Wide{time.tv_sec} * kSecond + time.tv_nsec; }
+
+constexpr Instant to_instant(Wide exact) {
+  return static_cast<Instant>(std::clamp<Wide>(exact, 0, kNever));
+}
+
+// Spreads keys that are close together over a table.
+constexpr uint64_t scatter(uint64_t key) { return key * 0x9e37'79b9'7f4a'7c15 >> 32; }
+
 constexpr bool is_valid(const timespec *value) {
   return value != nullptr && value->tv_sec >= 0 && value->tv_nsec >= 0 && value->tv_nsec < kSecond;
 }
 
-inline int64_t real_now() {
+inline int64_t real_now(clockid_t clock = CLOCK_MONOTONIC) {
   timespec reading{};
-  raw(SYS_clock_gettime, CLOCK_MONOTONIC, &reading);
+  raw(SYS_clock_gettime, clock, &reading);
   return to_duration(reading);
 }
 
@@ -59,6 +83,9 @@ private:
 
 struct Clock {
   static constexpr int kIds = CLOCK_TAI + 1;
+  // The wall clock can be set to the end of the year 9999.
+  static constexpr time_t kLastSecond = 253'402'387'199;
+  using Origins = std::array<timespec, kIds>; // what each clock shows at instant 0
 
   // CPU-time clocks and those of devices stay real.
   static constexpr bool covers(clockid_t id) {
@@ -67,25 +94,44 @@ struct Clock {
            id != CLOCK_THREAD_CPUTIME_ID && id != kRetired;
   }
 
+  static constexpr bool is_wall(clockid_t id) {
+    return id == CLOCK_REALTIME || id == CLOCK_REALTIME_COARSE || id == CLOCK_REALTIME_ALARM ||
+           id == CLOCK_TAI;
+  }
+
   Instant now() const { return setting.load().at(real_now()); }
 
+  const timespec &origin(clockid_t id) const {
+    return origins[steps % origins.size()][static_cast<size_t>(id)];
+  }
+
   timespec reading(clockid_t id, Instant at) const {
-    const timespec &origin = origins[static_cast<size_t>(id)];
-    const auto since = static_cast<uint64_t>(at + origin.tv_nsec);
-    return {origin.tv_sec + static_cast<time_t>(since / kSecond),
+    const timespec &start = origin(id);
+    const auto since = static_cast<uint64_t>(at + start.tv_nsec);
+    return {start.tv_sec + static_cast<time_t>(since / kSecond),
             static_cast<long>(since % kSecond)};
   }
 
-  // When clock `id` shows `shown`; 0 if that was before the monotonic clock began.
-  Instant instant(clockid_t id, timespec shown) const {
-    const timespec &origin = origins[static_cast<size_t>(id)];
-    const __int128 since = (static_cast<__int128>(shown.tv_sec) - origin.tv_sec) * kSecond +
-                           shown.tv_nsec - origin.tv_nsec;
-    return static_cast<Instant>(std::clamp<__int128>(since, 0, kNever));
-  }
+  // Only the launcher writes these. A step of the wall clock fills in the next origins and then
+  // counts itself, so that a reader needs no lock.
+  std::atomic<Setting> setting;
+  Word steps;
+  std::array<Origins, 64> origins{};
+};
 
-  std::atomic<Setting> setting;         // only the launcher writes it
-  std::array<timespec, kIds> origins{}; // what each clock shows at instant 0
+// The moment at which one of the clocks shows a time. On a wall clock, a step moves it.
+class Deadline {
+public:
+  constexpr Deadline(Wide instant) : shown_(instant) {}
+  constexpr Deadline(clockid_t id, timespec shown) : shown_(to_wide(shown)), id_(id) {}
+
+  bool is_on_wall() const { return Clock::is_wall(id_); }
+  Wide exact(const Clock &clock) const { return shown_ - to_wide(clock.origin(id_)); }
+  Instant instant(const Clock &clock) const { return to_instant(exact(clock)); }
+
+private:
+  Wide shown_;
+  clockid_t id_ = CLOCK_MONOTONIC;
 };
 
 } // namespace curfew::warp

@@ -76,6 +76,8 @@ void remember_environment() {
   }
 }
 
+bool opts_out(char *const *given) { return Survey(given).opts_out; }
+
 size_t room_to_complete(char *const *given) {
   if (shim_path.empty() || region().ended) {
     return 0;

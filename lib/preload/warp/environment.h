@@ -8,6 +8,9 @@ namespace curfew::warp {
 // Notes the variables that put this process on the clock.
 void remember_environment();
 
+// Whether `given` asks for the real clock.
+bool opts_out(char *const *given);
+
 // How much room complete_environment needs; 0 if `given` is fine as it is.
 size_t room_to_complete(char *const *given);
 

@@ -4,14 +4,19 @@ if not warp_enabled
 endif
 
 # What the launcher shares with the shim.
-warp_region_sources = files('region.cpp', 'slot.cpp')
+warp_region_sources = files('connections.cpp', 'region.cpp', 'slot.cpp')
+
+warp_exports = meson.current_source_dir() / 'exports.map'
 
 # The shim goes into programs that have no sanitizer's run time, so it is never instrumented.
 warp_shim = shared_library('curfew-warp',
-  'environment.cpp', 'shim.cpp', 'signal_timers.cpp', 'socket.cpp', 'timerfd.cpp',
-  'timers.cpp', 'wait.cpp', 'warning.cpp',
-  'hooks/clock.cpp', 'hooks/exec.cpp', 'hooks/poll.cpp', 'hooks/sleep.cpp', 'hooks/socket.cpp',
-  'hooks/sync.cpp', 'hooks/syscall.cpp', 'hooks/terminal.cpp', 'hooks/timer.cpp',
+  'environment.cpp', 'quiet.cpp', 'shim.cpp', 'signal_timers.cpp', 'socket.cpp', 'stamps.cpp',
+  'strict.cpp', 'timeline.cpp', 'timerfd.cpp', 'timers.cpp', 'traffic.cpp', 'wait.cpp', 'wall.cpp',
+  'warning.cpp', '../launch/program.cpp',
+  'hooks/clock.cpp', 'hooks/exec.cpp', 'hooks/files.cpp', 'hooks/poll.cpp', 'hooks/shell.cpp',
+  'hooks/sleep.cpp', 'hooks/socket.cpp', 'hooks/sync.cpp', 'hooks/syscall.cpp',
+  'hooks/syscall_io.cpp', 'hooks/terminal.cpp', 'hooks/timer.cpp', 'hooks/wakes.cpp',
+  'hooks/walks.cpp', 'hooks/wall.cpp',
   warp_region_sources, hook_sources, preload_text_sources,
   include_directories: internal_include,
   # libc's headers promise that pointers aren't null where the kernel accepts one that is.
@@ -20,7 +25,7 @@ warp_shim = shared_library('curfew-warp',
   dependencies: hook_deps,
   gnu_symbol_visibility: 'inlineshidden',
   link_language: 'c',
-  link_args: hook_link_args + ['-fno-sanitize=all', '-Wl,--version-script=' + shim_exports],
-  link_depends: shim_exports,
+  link_args: hook_link_args + ['-fno-sanitize=all', '-Wl,--version-script=' + warp_exports],
+  link_depends: warp_exports,
   install: true,
 )

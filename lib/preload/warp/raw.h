@@ -51,8 +51,8 @@ template <class... Args> int raw_int(long number, Args... args) {
 // A futex that works across processes.
 using Word = std::atomic<uint32_t>;
 
-inline void sleep_while(Word &word, uint32_t value, timespec at_most) {
-  raw(SYS_futex, &word, FUTEX_WAIT, value, &at_most);
+inline long sleep_while(Word &word, uint32_t value, timespec at_most) {
+  return raw(SYS_futex, &word, FUTEX_WAIT, value, &at_most);
 }
 
 inline void wake_all(Word &word) { raw(SYS_futex, &word, FUTEX_WAKE, INT_MAX); }

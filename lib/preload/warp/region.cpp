@@ -9,6 +9,14 @@
 
 namespace curfew::warp {
 
+void Refusal::record(std::string_view path, std::string_view why) {
+  if (!is_claimed.exchange(true)) {
+    text::Writer(program) << path;
+    text::Writer(reason) << why;
+    is_written = true;
+  }
+}
+
 Slot *Region::claim_slot() {
   for (uint32_t index = 0; index < slots.size(); ++index) {
     Slot &slot = slots[index];
@@ -32,6 +40,27 @@ void Region::announce(Slot &slot, Instant deadline, Setting setting) {
   slot.publish();
   if (listening && listening.exchange(false)) {
     ring(doorbell);
+  }
+}
+
+bool Region::step_wall(timespec time, bool is_relative, bool sees_launcher) {
+  constexpr Duration kNap = 100 * kMillisecond;
+  constexpr int kMostBlindNaps = 600;
+  const uint32_t ticket = ++last_step_ticket;
+  WallStep &step = wall_steps[ticket % wall_steps.size()];
+  step.time = time;
+  step.is_relative = is_relative;
+  step.asked = ticket;
+  ring(doorbell);
+  for (int naps = 0;; ++naps) {
+    const uint32_t answered = step.answered;
+    if (static_cast<int32_t>(answered - ticket) >= 0) {
+      return step.was_in_range;
+    }
+    if (ended || (sees_launcher ? raw(SYS_kill, launcher, 0) == -ESRCH : naps > kMostBlindNaps)) {
+      return false;
+    }
+    sleep_while(step.answered, answered, to_timespec(kNap));
   }
 }
 

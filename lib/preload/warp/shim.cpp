@@ -6,6 +6,7 @@
 #include "preload/warp/signal_timers.h"
 #include "preload/warp/timerfd.h"
 #include "preload/warp/timers.h"
+#include "preload/warp/traffic.h"
 #include "preload/warp/warning.h"
 
 #include <csignal>
@@ -110,6 +111,7 @@ void after_fork_in_child() {
     }
     adopt_timerfds();
     adopt_alarm();
+    note_connection(STDOUT_FILENO);
   }
 }
 

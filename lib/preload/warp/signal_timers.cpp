@@ -1,6 +1,7 @@
 #include "preload/warp/signal_timers.h"
 
 #include "preload/hook/next.h"
+#include "preload/warp/quiet.h"
 
 namespace curfew::warp {
 namespace {
@@ -14,19 +15,21 @@ CURFEW_NEXT(timer_gettime);
 // The process, if any, that has had to leave its alarm to the kernel.
 constinit std::atomic<pid_t> has_real_alarm{0};
 
-timespec from_timeval(timeval value) {
-  const bool in_range = value.tv_usec >= 0 && value.tv_usec < kSecond / kMicrosecond;
-  return {value.tv_sec, in_range ? value.tv_usec * kMicrosecond : -1};
+Instant deadline_of(const Timer &timer) {
+  return timer.schedule.expiry(region().clock, timer.fired);
+}
+
+itimerspec describe(const Timer &timer) {
+  return timer.schedule.describe(region().clock, timer.fired);
 }
 
 timeval rounded_up(timespec value) {
-  const Duration micros = (to_duration(value) + kMicrosecond - 1) / kMicrosecond;
-  return {micros / (kSecond / kMicrosecond), micros % (kSecond / kMicrosecond)};
+  const timespec later = plus(value, kMicrosecond - 1);
+  return {later.tv_sec, later.tv_nsec / kMicrosecond};
 }
 
 itimerval describe_alarm(const Timer *alarm) {
-  const itimerspec value =
-      alarm != nullptr ? describe(alarm->deadline, alarm->interval) : itimerspec{};
+  const itimerspec value = alarm != nullptr ? describe(*alarm) : itimerspec{};
   return {.it_interval = rounded_up(value.it_interval), .it_value = rounded_up(value.it_value)};
 }
 
@@ -50,7 +53,7 @@ bool has_expired(const Timer &timer) {
   if (timer.kind == Kind::kAlarm) {
     itimerval alarm{};
     raw(SYS_getitimer, ITIMER_REAL, &alarm);
-    left.it_value = from_timeval(alarm.it_value);
+    left.it_value = to_timespec(alarm.it_value);
   } else if (timer.kind == Kind::kKernelTimer) {
     raw(SYS_timer_gettime, timer.handle, &left);
   } else {
@@ -65,34 +68,40 @@ bool is_pending(int signal) {
   return signal > 0 && (pending >> (signal - 1) & 1) != 0;
 }
 
-Instant serve(Timer &timer, Instant now) {
-  if (timer.deadline > now) {
-    return timer.deadline;
-  }
-  const Expiries due = expiries(timer.deadline, timer.interval, now);
-  timer.deadline = due.next;
-  const bool undelivered = timer.overruns >= 0 && is_pending(timer.signal);
-  const int64_t overruns = undelivered ? timer.overruns + due.count : due.count - 1;
-  timer.overruns = static_cast<int>(std::min<int64_t>(overruns, INT_MAX));
+bool expire(const Timer &timer) {
   if (!expire_soon(timer)) {
-    warn("has lost the expiry of a timer, which the kernel refused"sv);
+    return false;
   }
   // The signal comes from an interrupt. Until it has, the tree must not look idle.
   for (const int64_t give_up = real_now() + 100 * kMillisecond;
        !has_expired(timer) && real_now() < give_up;) {
   }
-  return timer.deadline;
+  return true;
+}
+
+Instant serve(Timer &timer, Instant now) {
+  const int64_t due = timer.schedule.count_by(region().clock, now) - timer.fired;
+  if (due > 0) {
+    timer.fired += due;
+    const bool undelivered = timer.overruns >= 0 && is_pending(timer.signal);
+    const int64_t overruns = undelivered ? timer.overruns + due : due - 1;
+    timer.overruns = static_cast<int>(std::min<int64_t>(overruns, INT_MAX));
+    if (!waking(nullptr, expire, timer)) {
+      warn("has lost the expiry of a timer, which the kernel refused"sv);
+    }
+  }
+  return deadline_of(timer);
 }
 
 int arm(Timers &timers, Timer &timer, const itimerspec &value, bool absolute) {
-  const bool was_armed = timer.deadline != kNever;
-  timer.deadline = deadline_of(value.it_value, timer.clock, absolute);
-  timer.interval = timer.deadline == kNever ? 0 : to_duration(value.it_interval);
+  const bool was_armed = timer.schedule.is_armed();
+  const Schedule wanted(region().clock, timer.clock, value, absolute);
+  timer.schedule = wanted.is_armed() ? wanted : Schedule();
+  timer.fired = 0;
   timer.overruns = -1; // it has yet to fire
-  const int error = was_armed || timer.deadline != kNever ? timers.changed() : 0;
+  const int error = was_armed || wanted.is_armed() ? timers.changed() : 0;
   if (error != 0) {
-    timer.deadline = kNever;
-    timer.interval = 0;
+    timer.schedule = {};
   }
   return error;
 }
@@ -121,7 +130,7 @@ bool has_virtual_alarm(long which) {
 int set_alarm(const itimerval *value, itimerval *old) {
   itimerspec wanted{};
   if (value != nullptr) {
-    wanted = {from_timeval(value->it_interval), from_timeval(value->it_value)};
+    wanted = {to_timespec(value->it_interval), to_timespec(value->it_value)};
   }
   if (!is_valid(&wanted)) {
     return -EINVAL;
@@ -161,9 +170,8 @@ void hand_alarm_to_kernel() {
   }
   Timers timers;
   Timer *alarm = timers.find(Kind::kAlarm, 0);
-  if (alarm != nullptr && alarm->deadline != kNever) {
-    const itimerval value = describe_alarm(alarm);
-    carried_alarm().deadline = alarm->deadline;
+  if (const itimerval value = describe_alarm(alarm); timerisset(&value.it_value)) {
+    carried_alarm().deadline = deadline_of(*alarm);
     carried_alarm().process = raw_int(SYS_getpid);
     arm(timers, *alarm, {}, false);
     if (raw(SYS_setitimer, ITIMER_REAL, &value, nullptr) != 0) {
@@ -190,8 +198,9 @@ void adopt_alarm() {
   }
   // The kernel has counted real time, which a held clock has not.
   Timers timers;
-  if (Timer *alarm = timers.find(Kind::kAlarm, 0); alarm != nullptr && carried) {
-    alarm->deadline = exact;
+  if (Timer *alarm = timers.find(Kind::kAlarm, 0); alarm != nullptr && carried && exact != kNever) {
+    alarm->schedule.start_at(exact);
+    alarm->fired = 0;
     timers.changed();
   }
 }
@@ -220,7 +229,7 @@ int add_timer(PosixTimer id, clockid_t clock, const sigevent *event) {
 void remove_timer(PosixTimer id) {
   with_timer(id, [](Timers &timers, Timer &timer) {
     timer.kind = Kind::kNone;
-    return timer.deadline != kNever ? timers.changed() : 0;
+    return timer.schedule.is_armed() ? timers.changed() : 0;
   });
 }
 
@@ -231,7 +240,7 @@ std::optional<int> set_timer(PosixTimer id, int flags, const itimerspec *value, 
     }
     const itimerspec wanted = *value;
     if (old != nullptr) {
-      *old = describe(timer.deadline, timer.interval);
+      *old = describe(timer);
     }
     return arm(timers, timer, wanted, (flags & TIMER_ABSTIME) != 0);
   });
@@ -242,7 +251,7 @@ std::optional<int> get_timer(PosixTimer id, itimerspec *value) {
     if (value == nullptr) {
       return -EFAULT;
     }
-    *value = describe(timer.deadline, timer.interval);
+    *value = describe(timer);
     return 0;
   });
 }

@@ -18,6 +18,9 @@ namespace curfew::warp {
 // glibc's own handler disregards it when it comes from another process.
 inline constexpr int kKickSignal = 33;
 
+// How late a waiter may be kept, so that those with earlier deadlines run before it.
+inline constexpr Duration kLongestTurn = 100 * kMillisecond;
+
 enum class Phase : uint32_t {
   kFree,
   kIdle,
@@ -59,6 +62,7 @@ struct alignas(64) Slot {
   std::atomic<Setting> setting; // the one under which `timeout` ends at the deadline
   std::atomic<uint32_t> order;  // settles ties
   std::atomic<bool> uses_bell;
+  std::atomic<bool> follows_wall; // a step of the wall clock may change the deadline
   timespec timeout;
 };
 

@@ -2,7 +2,10 @@
 // set them, so they follow the socket through dup, accept, fork and exec.
 #pragma once
 
+#include "preload/warp/stamps.h"
+#include "preload/warp/timerfd.h"
 #include "preload/warp/timers.h"
+#include "preload/warp/traffic.h"
 #include "preload/warp/wait.h"
 
 #include <sys/socket.h>
@@ -13,11 +16,6 @@ namespace curfew::warp {
 Duration socket_timeout(int fd, int option, int flags);
 
 void note_socket_option(int level, int option);
-// Call this for a socket that has just been connected or accepted.
-void note_connection(int fd);
-
-// Call this after a getsockopt has succeeded. It turns the ages in TCP_INFO into virtual ones.
-void correct_socket_option(int fd, int level, int option, void *value, socklen_t size);
 
 // Wraps `call()`, which blocks on `fd` and returns a value or -errno.
 template <class Call> long on_socket(int fd, int option, int flags, Call call) {
@@ -36,6 +34,54 @@ template <class Call> long on_socket(int fd, int option, int flags, Call call) {
     wait.without_timeout();
     return call();
   });
+}
+
+// The rest wrap `call()` likewise, for one kind of call each.
+template <class Call> long receive_on(int fd, int flags, Call call) {
+  const long result = on_socket(fd, SO_RCVTIMEO, flags, call);
+  if (result > 0) {
+    note_use(fd);
+  }
+  return result;
+}
+
+template <class Call> long read_on(int fd, Call call) {
+  const long result = receive_on(fd, 0, call);
+  return result == sizeof(uint64_t) && was_cancelled(fd) ? -ECANCELED : result;
+}
+
+template <class Call> long receive_message(int fd, msghdr *message, int flags, Call call) {
+  const long result = receive_on(fd, flags, call);
+  if (result >= 0) {
+    translate_stamps(*message);
+  }
+  return result;
+}
+
+template <class Call> long receive_messages(int fd, mmsghdr *messages, int flags, Call call) {
+  const long count = receive_on(fd, flags, call);
+  for (long i = 0; i < count; ++i) {
+    translate_stamps(messages[i].msg_hdr);
+  }
+  return count;
+}
+
+// `size` is how much it is to send, or 0 if that takes some finding out.
+template <class Call> long send_on(int fd, size_t size, int flags, Call call) {
+  // Before, since it may block; and after, since the launcher may have looked in between.
+  const Connection *connection = note_use(fd);
+  const long result = on_socket(fd, SO_SNDTIMEO, flags, call);
+  if (connection != nullptr) {
+    region().connections.mark_used(*connection);
+  } else if (result == -EAGAIN || (result >= 0 && static_cast<size_t>(result) < size)) {
+    note_output_wait();
+  }
+  return result;
+}
+
+template <class Call> long write_on(int fd, size_t size, Call call) {
+  count_write();
+  return send_on(fd, size, 0, call);
 }
 
 template <class Call> long connect_socket(int fd, const sockaddr *address, Call call) {

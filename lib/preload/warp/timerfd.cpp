@@ -68,21 +68,43 @@ template <class Visit> void for_each_fd(Visit visit) {
   }
 }
 
+Instant deadline_of(const SharedTimer &timer) {
+  return timer.schedule.expiry(region().clock, timer.fired);
+}
+
 // Returns a mark that isn't armed if there is no room.
 Mark claim_timer(clockid_t clock) {
   auto &timers = region().timers;
-  // A timer that nobody fires has lost its last holder. Those are taken once the rest is full.
-  for (const Instant abandoned : {Instant{INT64_MIN}, region().clock.now() - 60 * kSecond}) {
+  // A timer that nobody fires has lost its last holder. Those are taken once the rest is full, and
+  // so are those that only remember an interval.
+  const Instant long_ago = region().clock.now() - 60 * kSecond;
+  for (const bool takes_abandoned : {false, true}) {
     for (size_t index = 0; index < timers.size(); ++index) {
-      uint32_t seen = timers[index].use;
+      SharedTimer &timer = timers[index];
+      uint32_t seen = timer.use;
       const uint32_t use = (seen + 1) | 1;
-      if ((seen % 2 == 0 || timers[index].deadline < abandoned) &&
-          timers[index].use.compare_exchange_strong(seen, use)) {
+      if ((seen % 2 == 0 ||
+           (takes_abandoned && (!timer.schedule.is_armed() || deadline_of(timer) < long_ago))) &&
+          timer.use.compare_exchange_strong(seen, use)) {
         return Mark::of(clock, index, use);
       }
     }
   }
   return Mark::of(clock);
+}
+
+bool has_step_to_show(const SharedTimer &timer) {
+  return timer.is_cancellable && timer.step_shown != region().clock.steps;
+}
+
+// Returns whether there has been a step that cancels the timer since the last call.
+bool report_step(Mark mark) {
+  if (!mark.is_armed() || !mark.timer().is_cancellable) {
+    return false;
+  }
+  const uint32_t steps = region().clock.steps;
+  mark.timer().step_shown = steps;
+  return mark.timer().step_reported.exchange(steps) != steps;
 }
 
 uint64_t take_unread(int fd, const SharedTimer &timer) {
@@ -100,21 +122,24 @@ uint64_t take_unread(int fd, const SharedTimer &timer) {
 
 void fire_if_due(int fd, Mark mark, Instant now) {
   SharedTimer &timer = mark.timer();
-  Instant deadline = timer.deadline;
-  if (deadline > now) {
+  int64_t fired = timer.fired;
+  const int64_t total = timer.schedule.count_by(region().clock, now);
+  // Another holder may get there first.
+  int64_t due = total > fired && timer.fired.compare_exchange_strong(fired, total) ? total - fired : 0;
+  if (const uint32_t steps = region().clock.steps;
+      timer.is_cancellable && timer.step_shown.exchange(steps) != steps) {
+    ++due;
+  }
+  if (due == 0) {
     return;
   }
-  const Expiries due = expiries(deadline, timer.interval, now);
-  if (!timer.deadline.compare_exchange_strong(deadline, due.next)) {
-    return; // another holder has fired it
-  }
-  const uint64_t count = take_unread(fd, timer) + static_cast<uint64_t>(due.count);
+  const uint64_t count = take_unread(fd, timer) + static_cast<uint64_t>(due);
   timer.unread = count;
   // TFD_IOC_SET_TICKS, whose header clashes with libc's. It needs CONFIG_CHECKPOINT_RESTORE.
   if (raw(SYS_ioctl, fd, _IOW('T', 0, uint64_t), &count) != 0 && mark.put_on(fd, {0, 1}) != 0) {
     warn("has lost the expiry of a timerfd, which the kernel refused"sv);
   }
-  if (due.next == kNever) {
+  if (timer.schedule.interval() == 0 && !timer.is_cancellable) {
     mark.disarm();
   }
 }
@@ -145,7 +170,7 @@ Instant serve(Timer &held, Instant now) {
     held.mark = mark.bits;
     held.shared = true;
   }
-  if (mark.is_armed() && mark.timer().deadline <= now) {
+  if (mark.is_armed() && (deadline_of(mark.timer()) <= now || has_step_to_show(mark.timer()))) {
     if (Mark::on(static_cast<int>(held.handle)).bits != mark.bits) {
       follow_or_drop(held);
     }
@@ -158,7 +183,7 @@ Instant serve(Timer &held, Instant now) {
     held.kind = Timer::Kind::kNone;
     return kNever;
   }
-  return mark.timer().deadline;
+  return deadline_of(mark.timer());
 }
 
 Timer *hold(Timers &timers, int fd, Mark mark) {
@@ -177,8 +202,24 @@ Timer *hold(Timers &timers, int fd, Mark mark) {
 }
 
 itimerspec describe(Mark mark) {
-  return mark.is_armed() ? warp::describe(mark.timer().deadline, mark.timer().interval)
+  return mark.is_armed() ? mark.timer().schedule.describe(region().clock, mark.timer().fired)
                          : itimerspec{};
+}
+
+// Returns a mark that isn't armed if there is no room.
+Mark share(clockid_t clock, const Schedule &schedule, bool is_cancellable) {
+  const Mark mark = claim_timer(clock);
+  if (mark.is_armed()) {
+    SharedTimer &timer = mark.timer();
+    timer.schedule = schedule;
+    timer.is_cancellable = is_cancellable;
+    timer.step_shown = timer.step_reported = region().clock.steps.load();
+    timer.fired = 0;
+  }
+  if (is_cancellable) {
+    region().has_cancellable_timerfds = true;
+  }
+  return mark;
 }
 
 } // namespace
@@ -203,19 +244,21 @@ int set_timerfd(int fd, int flags, const itimerspec *value, itimerspec *old) {
       (flags & ~(TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET)) != 0) {
     return raw_int(SYS_timerfd_settime, fd, flags, value, old);
   }
-  const Duration interval = to_duration(value->it_interval);
-  const Instant deadline =
-      deadline_of(value->it_value, before.clock(), (flags & TFD_TIMER_ABSTIME) != 0);
+  const bool absolute = (flags & TFD_TIMER_ABSTIME) != 0;
+  const Schedule schedule(region().clock, before.clock(), *value, absolute);
+  const bool is_cancellable =
+      absolute && (flags & TFD_TIMER_CANCEL_ON_SET) != 0 && Clock::is_wall(before.clock());
   if (old != nullptr) {
     *old = describe(before);
   }
   const bool was_armed = before.is_armed();
+  const int outcome = is_cancellable && schedule.is_armed() && report_step(before) ? -ECANCELED : 0;
   before.disarm();
-  const Mark mark = deadline == kNever ? Mark::of(before.clock()) : claim_timer(before.clock());
-  if (mark.is_armed()) {
-    mark.timer().interval = interval;
-    mark.timer().deadline = deadline;
-  } else if (deadline != kNever) {
+  // The kernel reports the interval even of a timerfd that isn't running.
+  const bool has_state = schedule.is_armed() || schedule.interval() != 0 || is_cancellable;
+  const Mark mark =
+      has_state ? share(before.clock(), schedule, is_cancellable) : Mark::of(before.clock());
+  if (has_state && !mark.is_armed()) {
     return -ENOMEM;
   }
   if (const int error = mark.put_on(fd)) {
@@ -226,7 +269,7 @@ int set_timerfd(int fd, int flags, const itimerspec *value, itimerspec *old) {
     fire_if_due(fd, mark, region().clock.now());
   }
   if (!owns_timers()) {
-    return 0; // the program that this child goes on to run adopts it
+    return outcome; // the program that this child goes on to run adopts it
   }
   if (mark.is_armed() && hold(timers, fd, mark) == nullptr) {
     mark.disarm();
@@ -237,7 +280,7 @@ int set_timerfd(int fd, int flags, const itimerspec *value, itimerspec *old) {
     mark.disarm();
     return error;
   }
-  return 0;
+  return outcome;
 }
 
 int get_timerfd(int fd, itimerspec *value) {
@@ -248,6 +291,10 @@ int get_timerfd(int fd, itimerspec *value) {
   }
   *value = describe(mark);
   return 0;
+}
+
+bool was_cancelled(int fd) {
+  return active() && region().has_cancellable_timerfds && report_step(Mark::on(fd));
 }
 
 void share_timerfds() {

@@ -53,9 +53,11 @@ int run_thread(void * /*unused*/) {
   Slot *slot = table.slot;
   if (slot != nullptr) {
     slot->uses_bell = true;
+    slot->follows_wall = true;
   }
   for (;;) {
     const uint32_t rung = bell();
+    const uint32_t steps = region().clock.steps;
     const Instant next = serve_all();
     const Setting setting = region().clock.setting;
     const Duration left = std::max<Duration>(next - setting.at(real_now()), 0);
@@ -63,8 +65,8 @@ int run_thread(void * /*unused*/) {
       // Even with no deadline, so that the program after an exec takes the slot back.
       region().announce(*slot, next, setting);
     }
-    if (region().clock.setting.load() == setting) {
-      const bool watched = slot != nullptr || next == kNever;
+    if (region().clock.setting.load() == setting && region().clock.steps == steps) {
+      const bool watched = slot != nullptr || table.count == 0;
       sleep_while(bell(), rung, to_timespec(real_length(left, setting, watched)));
     }
     if (slot != nullptr) {
@@ -119,7 +121,6 @@ Timer *Timers::find_or_add(Timer::Kind kind, long handle) {
   *timer = {};
   timer->kind = kind;
   timer->handle = handle;
-  timer->deadline = kNever;
   return timer;
 }
 
@@ -157,23 +158,6 @@ void start_timers_afresh() {
       timer.kind = Timer::Kind::kNone;
     }
   }
-}
-
-Instant deadline_of(timespec value, clockid_t clock, bool absolute) {
-  if (value.tv_sec == 0 && value.tv_nsec == 0) {
-    return kNever;
-  }
-  const Clock &shared = region().clock;
-  return absolute ? shared.instant(clock, value) : later(shared.now(), to_duration(value));
-}
-
-itimerspec describe(Instant deadline, Duration interval) {
-  const Instant now = region().clock.now();
-  if (deadline <= now && interval != 0) {
-    deadline = expiries(deadline, interval, now).next;
-  }
-  const Duration left = deadline == kNever ? 0 : std::max<Duration>(deadline - now, 1);
-  return {.it_interval = to_timespec(interval), .it_value = to_timespec(left)};
 }
 
 } // namespace curfew::warp

@@ -25,8 +25,8 @@ struct Timer {
 
   // For the others.
   clockid_t clock;
-  Instant deadline;
-  Duration interval;
+  Schedule schedule;
+  int64_t fired;
   int signal; // the one sent to the whole process, or 0
   int overruns;
 };
@@ -64,26 +64,6 @@ inline void serve_inherited_timers() {
     warn("can't start a thread, so the timerfds that it inherited may not expire");
   }
 }
-
-struct Expiries {
-  int64_t count;
-  Instant next;
-};
-
-// What has become of a timer by `now`, which is at or after its deadline.
-inline Expiries expiries(Instant deadline, Duration interval, Instant now) {
-  if (interval == 0) {
-    return {1, kNever};
-  }
-  const int64_t missed = (now - deadline) / interval;
-  return {missed + 1, later(deadline + missed * interval, interval)};
-}
-
-// The deadline that a timer_settime or timerfd_settime asks for; kNever to disarm.
-Instant deadline_of(timespec value, clockid_t clock, bool absolute);
-
-// What timer_gettime or timerfd_gettime reports.
-itimerspec describe(Instant deadline, Duration interval);
 
 inline bool is_valid(const itimerspec *value) {
   return value != nullptr && is_valid(&value->it_value) && is_valid(&value->it_interval);

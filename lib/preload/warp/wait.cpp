@@ -34,9 +34,10 @@ Instant now() {
   return region().clock.setting.load().at(to_duration(real_reading(CLOCK_MONOTONIC)));
 }
 
-Wait::Wait(Instant deadline)
-    : deadline_(deadline), setting_(region().clock.setting), outer_(innermost) {
-  const Duration left = left_until(deadline);
+Wait::Wait(Deadline deadline)
+    : deadline_(deadline), setting_(region().clock.setting), steps_(region().clock.steps),
+      instant_(deadline.instant(region().clock)), outer_(innermost) {
+  const Duration left = left_until(instant_);
   _pthread_cleanup_push(&cleanup_, leave, this);
   if (outer_ != nullptr && outer_->has_slot()) {
     outer_paused_ = outer_->slot_->withdraw() != Phase::kIdle;
@@ -44,11 +45,12 @@ Wait::Wait(Instant deadline)
   innermost = this;
   // Even with no time left: the kernel may still sleep for its timer slack, and the launcher would
   // take that for a wait with no deadline.
-  if (deadline != kNever) {
+  const bool is_endless = instant_ == kNever && !deadline.is_on_wall();
+  if (!is_endless) {
     unblock_kicks();
     slot_ = claim_slot();
   }
-  length_ = real_length(left, setting_, slot_ != nullptr || deadline == kNever);
+  length_ = real_length(left, setting_, slot_ != nullptr || is_endless);
 }
 
 Wait::~Wait() { _pthread_cleanup_pop(&cleanup_, 1); }
@@ -58,7 +60,8 @@ void Wait::leave(void *self) {
   wait.end();
   innermost = wait.outer_;
   if (std::exchange(wait.outer_paused_, false) && wait.outer_->has_slot()) {
-    region().announce(*wait.outer_->slot_, wait.outer_->deadline_, Setting::held(0));
+    const Instant deadline = wait.outer_->deadline_.instant(region().clock);
+    region().announce(*wait.outer_->slot_, deadline, Setting::held(0));
   }
 }
 
@@ -68,9 +71,11 @@ const timespec *Wait::begin(timespec timeout, Setting setting) {
     return &own_timeout_;
   }
   slot_->timeout = timeout;
-  region().announce(*slot_, deadline_, setting);
-  if (region().clock.setting.load() != setting_) {
-    // The launcher may have ended without seeing this wait. Time out, and work it out again.
+  slot_->follows_wall = deadline_.is_on_wall();
+  region().announce(*slot_, instant_, setting);
+  if (region().clock.setting.load() != setting_ || region().clock.steps != steps_) {
+    // The launcher may have ended, or stepped the wall clock, without seeing this wait. Time out,
+    // and work it out again.
     length_ = 0;
     slot_->timeout = {};
   }
@@ -91,6 +96,21 @@ int Wait::milliseconds() {
 }
 
 void Wait::without_timeout() { begin({}, Setting::held(0)); }
+
+void Wait::await_turn() {
+  Instant owed = region().owed;
+  if (owed >= instant_ || length_ == 0 || !has_slot() || !is_due()) {
+    return;
+  }
+  const uint32_t state = slot_->state;
+  if (phase_of(state) == Phase::kWaiting) {
+    slot_->setting = Setting::held(0); // now it too needs a kick
+    ring(region().doorbell);
+    if (sleep_while(slot_->state, state, to_timespec(2 * kLongestTurn)) == -ETIMEDOUT) {
+      region().owed.compare_exchange_strong(owed, kNever); // the launcher may have been killed
+    }
+  }
+}
 
 bool Wait::end() {
   if (!has_slot()) {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "preload/hook/reentry.h"
-#include "preload/warp/shim.h"
+#include "preload/warp/quiet.h"
 
 #include <pthread.h>
 
@@ -20,7 +20,7 @@ inline Duration left_until(Instant deadline) { return std::max<Duration>(deadlin
 // with it, and then call end(). It survives a longjmp out of the call, and thread cancellation.
 class Wait {
 public:
-  explicit Wait(Instant deadline);
+  explicit Wait(Deadline deadline);
   ~Wait();
   Wait(const Wait &) = delete;
   Wait &operator=(const Wait &) = delete;
@@ -32,6 +32,11 @@ public:
   // For a call that takes its timeout from elsewhere, and so may always need a kick.
   void without_timeout();
 
+  bool is_due() const { return now() >= deadline_.instant(region().clock); }
+  // Call this after a timeout. A waiter whose real timeout was right would otherwise overtake an
+  // earlier one that needs a kick.
+  void await_turn();
+
   // Returns whether the launcher kicked the call.
   bool end();
 
@@ -40,8 +45,10 @@ private:
   bool has_slot() const { return slot_ != nullptr && forks_ == tree.forks; }
   static void leave(void *self);
 
-  Instant deadline_;
+  Deadline deadline_;
   Setting setting_;
+  uint32_t steps_;
+  Instant instant_; // of the deadline, after that many steps of the wall clock
   Duration length_ = 0;
   timespec own_timeout_{};
   Slot *slot_ = nullptr;
@@ -64,13 +71,16 @@ template <class Result = int> Result to_libc(long result) {
 
 // Repeats `call(Wait &)` until it has a result of its own or the deadline has come. `expired` is
 // what it returns on a timeout. Both use the kernel's convention, and errno is preserved.
-template <class Call> long wait_until(Instant deadline, long expired, Call call) {
+template <class Call> long wait_until(Deadline deadline, long expired, Call call) {
   const hook::KeepErrno keep;
   for (;;) {
     Wait wait(deadline);
     const long result = call(wait);
+    if (result == expired) {
+      wait.await_turn();
+    }
     const bool kicked = wait.end();
-    if (result == expired ? now() >= deadline : result != -EINTR || !kicked) {
+    if (result == expired ? wait.is_due() : result != -EINTR || !kicked) {
       return result;
     }
   }
@@ -98,7 +108,7 @@ long wait_on_clock(clockid_t clock, const timespec *until, long expired, Call ca
   if (!is_virtual(clock, until)) {
     return call(until);
   }
-  return wait_until(region().clock.instant(clock, *until), expired,
+  return wait_until({clock, *until}, expired,
                     [&](Wait &wait) { return call(wait.absolute(clock)); });
 }
 

@@ -2,6 +2,7 @@
 #include "preload/hook/next.h"
 #include "preload/warp/wait.h"
 
+#include <sys/sysinfo.h>
 #include <sys/time.h>
 #include <sys/timeb.h>
 #include <sys/times.h>
@@ -11,6 +12,7 @@ using namespace curfew::warp;
 CURFEW_NEXT(clock_gettime);
 CURFEW_NEXT(gettimeofday);
 CURFEW_NEXT(times);
+CURFEW_NEXT(sysinfo);
 
 namespace {
 
@@ -71,6 +73,14 @@ CURFEW_HOOK int ftime(timeb *timebuf) {
   const timespec reading = wall_time();
   *timebuf = {reading.tv_sec, static_cast<unsigned short>(reading.tv_nsec / kMillisecond), 0, 0};
   return 0;
+}
+
+CURFEW_HOOK int sysinfo(struct sysinfo *info) noexcept {
+  const int result = next_sysinfo(info);
+  if (timespec up{}; result == 0 && active() && read_clock(CLOCK_BOOTTIME, &up) == 0) {
+    info->uptime = plus(up, kSecond - 1).tv_sec;
+  }
+  return result;
 }
 
 CURFEW_HOOK clock_t times(tms *buffer) noexcept {

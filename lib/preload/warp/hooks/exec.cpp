@@ -4,7 +4,9 @@
 #include "preload/hook/reentry.h"
 #include "preload/warp/environment.h"
 #include "preload/warp/signal_timers.h"
+#include "preload/warp/strict.h"
 #include "preload/warp/timerfd.h"
+#include "preload/warp/wait.h"
 
 #include <alloca.h>
 #include <cstdarg>
@@ -12,7 +14,12 @@
 
 using namespace curfew::warp;
 
+#if !__GLIBC_PREREQ(2, 34)
+extern "C" int execveat(int, const char *, char *const[], char *const[], int) noexcept;
+#endif
+
 CURFEW_NEXT(execve);
+CURFEW_NEXT(execveat);
 CURFEW_NEXT(execvpe);
 CURFEW_NEXT(fexecve);
 CURFEW_NEXT(posix_spawn);
@@ -31,18 +38,32 @@ template <class Next, class... Args> int start_with(char *const *given, Next nex
   return next(args..., size == 0 ? given : complete_environment(given, room));
 }
 
-template <class Next, class File>
-int replace_with(Next next, File file, char *const *argv, char *const *given) {
+template <class Next, class... Args>
+int spawn(Program program, char *const *given, Next next, Args... args) {
+  return active() && is_refused(program, given) ? EACCES : start_with(given, next, args...);
+}
+
+template <class Next, class... Args>
+int replace(Program program, char *const *given, Next next, Args... args) {
+  if (active() && is_refused(program, given)) {
+    return to_libc(-EACCES);
+  }
   hand_alarm_to_kernel();
-  const int result = start_with(given, next, file, argv);
+  const int result = start_with(given, next, args...);
   const curfew::hook::KeepErrno keep;
   adopt_alarm();
   return result;
 }
 
+int replace_with(Program program, char *const *argv, char *const *given) {
+  return program.is_searched_for ? replace(program, given, next_execvpe, program.name, argv)
+                                 : replace(program, given, next_execve, program.name, argv);
+}
+
+Program on_path(const char *file) { return {file, true}; }
+
 // For the execl family. The environment follows the arguments if `has_environment` is set.
-template <class Next>
-int replace_with_list(Next next, const char *file, const char *first, va_list rest,
+int replace_with_list(Program program, const char *first, va_list rest,
                       bool has_environment) {
   va_list ahead;
   va_copy(ahead, rest);
@@ -56,35 +77,41 @@ int replace_with_list(Next next, const char *file, const char *first, va_list re
   for (size_t i = 1; i < count; ++i) {
     argv[i] = va_arg(rest, char *);
   }
-  return replace_with(next, file, argv, has_environment ? va_arg(rest, char **) : environ);
+  return replace_with(program, argv, has_environment ? va_arg(rest, char **) : environ);
 }
 
 } // namespace
 
 CURFEW_HOOK int execve(const char *path, char *const argv[], char *const envp[]) noexcept {
-  return replace_with(next_execve, path, argv, envp);
+  return replace_with({path}, argv, envp);
 }
 
 CURFEW_HOOK int execv(const char *path, char *const argv[]) noexcept {
-  return replace_with(next_execve, path, argv, environ);
+  return replace_with({path}, argv, environ);
 }
 
 CURFEW_HOOK int execvpe(const char *file, char *const argv[], char *const envp[]) noexcept {
-  return replace_with(next_execvpe, file, argv, envp);
+  return replace_with(on_path(file), argv, envp);
 }
 
 CURFEW_HOOK int execvp(const char *file, char *const argv[]) noexcept {
-  return replace_with(next_execvpe, file, argv, environ);
+  return replace_with(on_path(file), argv, environ);
 }
 
 CURFEW_HOOK int fexecve(int fd, char *const argv[], char *const envp[]) noexcept {
-  return replace_with(next_fexecve, fd, argv, envp);
+  return replace({"", false, fd}, envp, next_fexecve, fd, argv);
+}
+
+CURFEW_HOOK int execveat(int fd, const char *path, char *const argv[], char *const envp[],
+                         int flags) noexcept {
+  return replace({path, false, fd}, envp,
+                 [&](char *const *whole) { return next_execveat(fd, path, argv, whole, flags); });
 }
 
 CURFEW_HOOK int execl(const char *path, const char *arg, ...) noexcept {
   va_list rest;
   va_start(rest, arg);
-  const int result = replace_with_list(next_execve, path, arg, rest, false);
+  const int result = replace_with_list({path}, arg, rest, false);
   va_end(rest);
   return result;
 }
@@ -92,7 +119,7 @@ CURFEW_HOOK int execl(const char *path, const char *arg, ...) noexcept {
 CURFEW_HOOK int execle(const char *path, const char *arg, ...) noexcept {
   va_list rest;
   va_start(rest, arg);
-  const int result = replace_with_list(next_execve, path, arg, rest, true);
+  const int result = replace_with_list({path}, arg, rest, true);
   va_end(rest);
   return result;
 }
@@ -100,7 +127,7 @@ CURFEW_HOOK int execle(const char *path, const char *arg, ...) noexcept {
 CURFEW_HOOK int execlp(const char *file, const char *arg, ...) noexcept {
   va_list rest;
   va_start(rest, arg);
-  const int result = replace_with_list(next_execvpe, file, arg, rest, false);
+  const int result = replace_with_list(on_path(file), arg, rest, false);
   va_end(rest);
   return result;
 }
@@ -109,12 +136,12 @@ CURFEW_HOOK int posix_spawn(pid_t *pid, const char *path,
                             const posix_spawn_file_actions_t *file_actions,
                             const posix_spawnattr_t *attrp, char *const argv[],
                             char *const envp[]) {
-  return start_with(envp, next_posix_spawn, pid, path, file_actions, attrp, argv);
+  return spawn({path}, envp, next_posix_spawn, pid, path, file_actions, attrp, argv);
 }
 
 CURFEW_HOOK int posix_spawnp(pid_t *pid, const char *file,
                              const posix_spawn_file_actions_t *file_actions,
                              const posix_spawnattr_t *attrp, char *const argv[],
                              char *const envp[]) {
-  return start_with(envp, next_posix_spawnp, pid, file, file_actions, attrp, argv);
+  return spawn(on_path(file), envp, next_posix_spawnp, pid, file, file_actions, attrp, argv);
 }

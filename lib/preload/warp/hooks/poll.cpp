@@ -1,6 +1,7 @@
 // poll, select and epoll.
 #include "preload/hook/next.h"
 #include "preload/warp/calls.h"
+#include "preload/warp/traffic.h"
 
 #include <poll.h>
 #include <sys/epoll.h>
@@ -15,6 +16,7 @@ CURFEW_NEXT(poll);
 CURFEW_NEXT(ppoll);
 CURFEW_NEXT(select);
 CURFEW_NEXT(pselect);
+CURFEW_NEXT(epoll_ctl);
 CURFEW_NEXT(epoll_wait);
 CURFEW_NEXT(epoll_pwait);
 CURFEW_NEXT(epoll_pwait2);
@@ -48,6 +50,14 @@ CURFEW_HOOK int pselect(int nfds, fd_set *readfds, fd_set *writefds, fd_set *exc
       select_for(nfds, {readfds, writefds, exceptfds}, timeout, nullptr, [&](const timespec *real) {
         return from_libc(next_pselect(nfds, readfds, writefds, exceptfds, real, sigmask));
       }));
+}
+
+CURFEW_HOOK int epoll_ctl(int epfd, int op, int fd, epoll_event *event) noexcept {
+  const int result = next_epoll_ctl(epfd, op, fd, event);
+  if (result == 0 && op != EPOLL_CTL_DEL && (event->events & EPOLLOUT) != 0) {
+    note_output_wait();
+  }
+  return result;
 }
 
 CURFEW_HOOK int epoll_wait(int epfd, epoll_event *events, int maxevents, int timeout) {

@@ -45,6 +45,11 @@ long with_errno(clockid_t clock, const timespec *until, Next next, Args... args)
                        [&](const timespec *real) { return from_libc(next(args..., real)); });
 }
 
+// Gives a function that calls `next` as a quiet wait on `object`.
+template <class Next> auto quiet(const void *object, Next next) {
+  return [=](auto... args) { return quietly(object, next, args...); };
+}
+
 // A condition can't be waited on a second time: a signal sent in between would be lost. So a real
 // timeout that comes too soon is reported as a spurious wake-up.
 template <class Next, class... Args>
@@ -52,11 +57,13 @@ int on_condition(clockid_t clock, const timespec *until, int expired, Next next,
   if (!is_virtual(clock, until)) {
     return next(args..., until);
   }
-  const Instant deadline = region().clock.instant(clock, *until);
-  Wait wait(deadline);
+  Wait wait({clock, *until});
   const int result = next(args..., wait.absolute(clock));
+  if (result == expired) {
+    wait.await_turn();
+  }
   wait.end();
-  return result == expired && now() < deadline ? 0 : result;
+  return result == expired && !wait.is_due() ? 0 : result;
 }
 
 // glibc has no function that tells; it has kept the clock in this bit since 2.25.
@@ -70,12 +77,12 @@ clockid_t clock_of(pthread_cond_t *cond) {
 
 CURFEW_HOOK int pthread_cond_timedwait(pthread_cond_t *cond, pthread_mutex_t *mutex,
                                        const timespec *abstime) {
-  return on_condition(clock_of(cond), abstime, ETIMEDOUT, next_pthread_cond_timedwait, cond, mutex);
+  return on_condition(clock_of(cond), abstime, ETIMEDOUT, quiet(cond, next_pthread_cond_timedwait), cond, mutex);
 }
 
 CURFEW_HOOK int pthread_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex,
                                        clockid_t clock_id, const timespec *abstime) {
-  return on_condition(clock_id, abstime, ETIMEDOUT, next_pthread_cond_clockwait, cond, mutex,
+  return on_condition(clock_id, abstime, ETIMEDOUT, quiet(cond, next_pthread_cond_clockwait), cond, mutex,
                       clock_id);
 }
 
@@ -128,11 +135,11 @@ CURFEW_HOOK int pthread_clockjoin_np(pthread_t th, void **thread_return, clockid
 }
 
 CURFEW_HOOK int sem_timedwait(sem_t *sem, const timespec *abstime) {
-  return to_libc(with_errno(CLOCK_REALTIME, abstime, next_sem_timedwait, sem));
+  return to_libc(with_errno(CLOCK_REALTIME, abstime, quiet(sem, next_sem_timedwait), sem));
 }
 
 CURFEW_HOOK int sem_clockwait(sem_t *sem, clockid_t clock, const timespec *abstime) {
-  return to_libc(with_errno(clock, abstime, next_sem_clockwait, sem, clock));
+  return to_libc(with_errno(clock, abstime, quiet(sem, next_sem_clockwait), sem, clock));
 }
 
 CURFEW_HOOK int mq_timedsend(mqd_t mqdes, const char *msg_ptr, size_t msg_len, unsigned msg_prio,

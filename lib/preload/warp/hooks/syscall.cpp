@@ -1,9 +1,10 @@
 // syscall(2), which is how Rust, libstdc++, Abseil and libcurfew itself reach futexes and more.
 #include "preload/hook/next.h"
 #include "preload/warp/calls.h"
+#include "preload/warp/hooks/syscall.h"
 #include "preload/warp/signal_timers.h"
-#include "preload/warp/socket.h"
 #include "preload/warp/timerfd.h"
+#include "preload/warp/wall.h"
 
 #include <cstdarg>
 
@@ -16,53 +17,49 @@ namespace {
 // Newer than some headers. They are the same on every architecture.
 constexpr long kEpollPwait2 = 441;
 constexpr long kFutexWaitv = 449;
+constexpr long kFutexWake = 454;
 constexpr long kFutexWait = 455;
+constexpr long kFutexRequeue = 456;
 constexpr int kFutexLockPi2 = 13;
 
-// Nothing if the call isn't of the kind that was tried, or isn't the shim's to handle.
-using Handled = std::optional<long>;
-
-struct Call {
-  long operator()() const {
-    return from_libc(next_syscall(number, args[0], args[1], args[2], args[3], args[4], args[5]));
-  }
-
-  int integer(size_t index) const { return static_cast<int>(args[index]); }
-  template <class T> T *pointer(size_t index) const { return reinterpret_cast<T *>(args[index]); }
-  timespec *time(size_t index) const { return pointer<timespec>(index); }
-  FdSets sets() const { return {pointer<fd_set>(1), pointer<fd_set>(2), pointer<fd_set>(3)}; }
-
-  // Gives a function that makes this call with another value for one argument.
-  auto replacing(size_t index) const {
-    return [this, index](auto value) {
-      Call changed = *this;
-      changed.args[index] = curfew::kernel::as_register(value);
-      return changed();
-    };
-  }
-
-  long number;
-  std::array<long, 6> args;
-};
+FdSets sets_of(const Call &call) {
+  return {call.pointer<fd_set>(1), call.pointer<fd_set>(2), call.pointer<fd_set>(3)};
+}
 
 long until(const Call &call, clockid_t clock, size_t index) {
   return wait_on_clock(clock, call.time(index), -ETIMEDOUT, call.replacing(index));
 }
 
+// Its waiters may then be woken through another word than the one in their notes.
+long requeue(const Call &call) {
+  region().has_requeued = true;
+  return waking(nullptr, call);
+}
+
 long futex(const Call &call) {
+  const void *word = call.pointer<void>(0);
   const int operation = call.integer(1);
+  const clockid_t clock =
+      (operation & FUTEX_CLOCK_REALTIME) != 0 ? CLOCK_REALTIME : CLOCK_MONOTONIC;
+  const auto wait = [&](const timespec *real) { return quietly(word, call.replacing(3), real); };
   switch (operation & FUTEX_CMD_MASK) {
   case FUTEX_WAIT:
-    return wait_for(call.time(3), -ETIMEDOUT, call.replacing(3));
+    return wait_for(call.time(3), -ETIMEDOUT, wait);
+  case FUTEX_WAIT_BITSET:
+    return wait_on_clock(clock, call.time(3), -ETIMEDOUT, wait);
   case FUTEX_LOCK_PI:
     return until(call, CLOCK_REALTIME, 3);
-  case FUTEX_WAIT_BITSET:
   case FUTEX_WAIT_REQUEUE_PI:
   case kFutexLockPi2:
-    return until(call, (operation & FUTEX_CLOCK_REALTIME) != 0 ? CLOCK_REALTIME : CLOCK_MONOTONIC,
-                 3);
+    return until(call, clock, 3);
+  case FUTEX_WAKE:
+  case FUTEX_WAKE_BITSET:
+    return waking(word, call);
+  case FUTEX_REQUEUE:
+  case FUTEX_CMP_REQUEUE:
+    return requeue(call);
   default:
-    return call();
+    return waking(nullptr, call);
   }
 }
 
@@ -74,6 +71,17 @@ Handled waits(const Call &call) {
   switch (call.number) {
   case SYS_futex:
     return futex(call);
+  case kFutexWake:
+    return waking(call.pointer<void>(0), call);
+  case kFutexRequeue:
+    return requeue(call);
+  case SYS_kill:
+  case SYS_tkill:
+  case SYS_tgkill:
+  case SYS_rt_sigqueueinfo:
+  case SYS_rt_tgsigqueueinfo:
+  case SYS_pidfd_send_signal:
+    return waking(nullptr, call);
   case kFutexWaitv:
     return until(call, call.integer(4), 3);
   case kFutexWait:
@@ -93,7 +101,7 @@ Handled waits(const Call &call) {
   case SYS_ppoll:
     return poll_for(call.time(2), call.time(2), call.replacing(2));
   case SYS_pselect6:
-    return select_for(call.integer(0), call.sets(), call.time(4), call.time(4), call.replacing(4));
+    return select_for(call.integer(0), sets_of(call), call.time(4), call.time(4), call.replacing(4));
   case kEpollPwait2:
     return poll_for(call.time(3), nullptr, call.replacing(3));
 #ifdef SYS_poll
@@ -104,7 +112,7 @@ Handled waits(const Call &call) {
       Call precise = call;
       precise.number = SYS_pselect6;
       precise.args[5] = 0;
-      return select_for(call.integer(0), call.sets(), *length, precise.replacing(4));
+      return select_for(call.integer(0), sets_of(call), *length, precise.replacing(4));
     }
     serve_inherited_timers();
     return call();
@@ -133,6 +141,14 @@ Handled clocks(const Call &call) {
       *call.pointer<timeval>(0) = {wall.tv_sec, wall.tv_nsec / kMicrosecond};
     }
     return result;
+  case SYS_clock_settime:
+    return set_clock(call.integer(0), call.time(1));
+  case SYS_settimeofday:
+    return set_time_of_day(call.pointer<timeval>(0), call.pointer<void>(1));
+  case SYS_adjtimex:
+    return adjust_clock(CLOCK_REALTIME, call.pointer<timex>(0));
+  case SYS_clock_adjtime:
+    return adjust_clock(call.integer(0), call.pointer<timex>(1));
 #ifdef SYS_time
   case SYS_time:
     return (result = call()) < 0 ? result : time(call.pointer<time_t>(0));
@@ -190,48 +206,11 @@ Handled timers(const Call &call) {
   }
 }
 
-Handled sockets(const Call &call) {
-  const int fd = call.integer(0);
-  switch (call.number) {
-  case SYS_setsockopt:
-    note_socket_option(call.integer(1), call.integer(2));
-    return call();
-  case SYS_getsockopt: {
-    const long result = call();
-    if (result == 0) {
-      correct_socket_option(fd, call.integer(1), call.integer(2), call.pointer<void>(3),
-                            *call.pointer<socklen_t>(4));
-    }
-    return result;
-  }
-  case SYS_connect:
-    return connect_socket(fd, call.pointer<sockaddr>(1), call);
-  case SYS_accept:
-  case SYS_accept4:
-    return accept_socket(fd, call);
-  case SYS_read:
-  case SYS_readv:
-    return on_socket(fd, SO_RCVTIMEO, 0, call);
-  case SYS_recvmsg:
-    return on_socket(fd, SO_RCVTIMEO, call.integer(2), call);
-  case SYS_recvfrom:
-  case SYS_recvmmsg:
-    return on_socket(fd, SO_RCVTIMEO, call.integer(3), call);
-  case SYS_write:
-  case SYS_writev:
-  case SYS_sendfile:
-    return on_socket(fd, SO_SNDTIMEO, 0, call);
-  case SYS_sendmsg:
-    return on_socket(fd, SO_SNDTIMEO, call.integer(2), call);
-  case SYS_sendto:
-  case SYS_sendmmsg:
-    return on_socket(fd, SO_SNDTIMEO, call.integer(3), call);
-  default:
-    return std::nullopt;
-  }
-}
-
 } // namespace
+
+long Call::operator()() const {
+  return from_libc(next_syscall(number, args[0], args[1], args[2], args[3], args[4], args[5]));
+}
 
 CURFEW_HOOK long syscall(long sysno, ...) noexcept {
   Call call{sysno, {}};
@@ -242,7 +221,7 @@ CURFEW_HOOK long syscall(long sysno, ...) noexcept {
   }
   va_end(rest);
   if (active()) {
-    for (const auto kind : {waits, clocks, timers, sockets}) {
+    for (const auto kind : {waits, clocks, timers, on_descriptors, on_files}) {
       if (const Handled result = kind(call)) {
         return to_libc<long>(*result);
       }

@@ -1,9 +1,9 @@
-#include "advance.h"
+#include "requests.h"
 
 #include "control.h"
 #include "preload/launch/messages.h"
+#include "proc.h"
 #include "time/duration_text.h"
-#include "tree.h"
 
 #include <cstdlib>
 #include <cstring>
@@ -14,7 +14,7 @@ namespace {
 
 constexpr int kNoDeadline = 1;
 
-Attachment find_clock(const Options &options) {
+Attachment find_clock(const Options &options, std::string_view verb) {
   if (options.control != nullptr) {
     const int fd = open_control(options.control);
     Region *region = map_region(fd);
@@ -27,8 +27,7 @@ Attachment find_clock(const Options &options) {
   const char *address = std::getenv(kRegionVariable);
   const Attachment found = address != nullptr ? attach(address) : Attachment{};
   if (found.region == nullptr) {
-    launch::complain(
-        "there is no clock to advance: run this under `curfew warp`, or give --control PATH");
+    launch::complain("there is no clock to ", verb, ": run this under `curfew warp`, or give --control PATH");
   }
   return found;
 }
@@ -67,7 +66,7 @@ bool ask(Region &region, const Options &options) {
 } // namespace
 
 int advance(const Options &options) {
-  const Attachment clock = find_clock(options);
+  const Attachment clock = find_clock(options, "advance");
   if (clock.region == nullptr) {
     return launch::kLauncherFailed;
   }
@@ -100,6 +99,27 @@ int advance(const Options &options) {
   default:
     return 0;
   }
+}
+
+int set_wall_clock(const Options &options) {
+  Region *region = find_clock(options, "set").region;
+  if (region == nullptr) {
+    return launch::kLauncherFailed;
+  }
+  const Clock &clock = region->clock;
+  const bool is_relative = options.time->form == GivenTime::Form::kOffset;
+  const timespec time =
+      options.time->resolve(is_relative ? timespec{} : clock.reading(CLOCK_REALTIME, clock.now()));
+  if (!has_ended(*region) &&
+      region->step_wall(time, is_relative, pid_namespace() == region->pid_namespace)) {
+    return 0;
+  }
+  if (has_ended(*region)) {
+    launch::complain("there is no clock to set: its `curfew warp` has ended");
+  } else {
+    launch::complain("can't set the clock to '", text::Shown{options.time->text}, "': ", kOutOfRange);
+  }
+  return launch::kLauncherFailed;
 }
 
 } // namespace curfew::warp

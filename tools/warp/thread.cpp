@@ -1,0 +1,112 @@
+#include "thread.h"
+
+#include <cstdlib>
+#include <cstring>
+#include <pthread.h>
+
+namespace curfew::warp {
+
+bool Thread::measure(Notes &notes, Activity &activity) {
+  // 0 if it has gone, or on a kernel that keeps no such count. Either calls for a closer look.
+  const int64_t total = std::strtoll(schedstat_.read(id, "schedstat"), nullptr, 10);
+  if (std::exchange(runtime, total) == total && total != 0) {
+    return false;
+  }
+  has_run = is_lively = true;
+  count_output(notes, activity);
+  return true;
+}
+
+void Thread::count_output(Notes &notes, Activity &activity) {
+  const char *text = io_.read(id, "io");
+  const bool is_hidden = *text == '\0';
+  const auto growth = [](uint64_t &count, uint64_t now) { return now - std::exchange(count, now); };
+  const uint64_t writes = growth(writes_, number_after(text, "\nsyscw:"));
+  const uint64_t seen_writes = growth(seen_writes_, notes.of(id.thread).writes);
+  const uint64_t disk_bytes = growth(
+      disk_bytes_, number_after(text, "\nread_bytes:") + number_after(text, "\nwrite_bytes:"));
+  activity.wrote |= is_hidden || writes != 0 || disk_bytes != 0;
+  activity.wrote_unseen |= is_hidden || writes != seen_writes;
+  activity.used_disk |= is_hidden || disk_bytes != 0;
+}
+
+bool Thread::read_call() {
+  const char *text = syscall_.read(id, "syscall");
+  if (*text == 'r') {
+    return false;
+  }
+  char *rest = nullptr;
+  BlockedCall found{std::strtol(text, &rest, 10)};
+  found.number = *text != '\0' ? std::max(found.number, BlockedCall::kNone) : BlockedCall::kHidden;
+  for (uint64_t &arg : found.args) {
+    arg = std::strtoull(rest, &rest, 16);
+  }
+  if (found.number != call.number || found.args[0] != call.args[0]) {
+    has_no_output_at.reset();
+  }
+  call = found;
+  return true;
+}
+
+void Thread::read_state() {
+  // Counted from the state, which follows a name that may hold anything.
+  constexpr int kSiblingsField = 17;
+  constexpr int kBirthField = 19;
+  const char *text = stat_.read(id, "stat");
+  const char *field = std::strrchr(text, ')');
+  if (field == nullptr) {
+    state = hides_something(errno) ? '?' : 'X';
+    return;
+  }
+  name_hash = hash_of({text, field});
+  state = field[2];
+  for (int index = 0; index <= kBirthField && (field = std::strchr(field + 1, ' ')) != nullptr;
+       ++index) {
+    if (index == kSiblingsField) {
+      siblings = std::strtoull(field, nullptr, 10);
+    } else if (index == kBirthField) {
+      const uint64_t birth = std::strtoull(field, nullptr, 10);
+      const uint64_t known = std::exchange(birth_, birth);
+      state = known == 0 || known == birth ? state : 'X'; // its id has been given to another
+    }
+  }
+}
+
+std::optional<Thread::Quiet> Thread::noted_wait(Region &region) const {
+  const ThreadNote &note = region.notes.of(id.thread);
+  Quiet wait{note.waits, note.object, 0};
+  if (wait.waits % 2 == 0 || note.thread != id.thread) {
+    return std::nullopt;
+  }
+  if (wait.object != 0) {
+    wait.wakes = region.notes.wakes_of(wait.object).read();
+    if (region.has_requeued || !WakeCount::is_at_rest(wait.wakes)) {
+      return std::nullopt;
+    }
+  }
+  return wait;
+}
+
+bool Thread::is_asleep_in(const Quiet &wait) const {
+  if (state != 'S') {
+    return false;
+  }
+  if (wait.object != 0) {
+    // A wait on a condition goes on to its mutex, and another process can wake a shared futex.
+    return call.number == SYS_futex && (call.args[1] & FUTEX_PRIVATE_FLAG) != 0 &&
+           call.args[0] - wait.object < sizeof(pthread_cond_t);
+  }
+#ifdef SYS_pause
+  const bool is_pause = call.number == SYS_pause;
+#else
+  const bool is_pause = call.number == SYS_ppoll && call.args[1] == 0;
+#endif
+  return is_pause || call.number == SYS_clock_nanosleep;
+}
+
+void Thread::close_rarely_read_files() {
+  io_.close();
+  status_.close();
+}
+
+} // namespace curfew::warp
