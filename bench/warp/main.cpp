@@ -6,11 +6,9 @@
 
 namespace {
 
-constexpr int kJumps = 2000;
-
-// Runs the subject behind `launcher`, and returns the number that it printed, or 0.
+// Runs the work behind `launcher`, and returns the number that it printed, or 0.
 double run(benchmark::State &state, const std::string &launcher, const std::string &work) {
-  const std::string command = "exec " + launcher + " '" SUBJECT "' " + work;
+  const std::string command = "exec " + launcher + " " + work;
   FILE *output = popen(command.c_str(), "r");
   char line[64] = "";
   const bool printed = output != nullptr && std::fgets(line, sizeof line, output) != nullptr;
@@ -22,7 +20,7 @@ double run(benchmark::State &state, const std::string &launcher, const std::stri
 
 void measure(benchmark::State &state, const char *launcher, const std::string &work) {
   for ([[maybe_unused]] auto iteration : state) {
-    state.counters["reading_ns"] = run(state, launcher, work);
+    state.counters["printed"] = run(state, launcher, work);
   }
 }
 
@@ -33,29 +31,48 @@ void measure(benchmark::State &state, const char *launcher, const std::string &w
       ->Unit(benchmark::kMillisecond)
 
 constexpr char kWarp[] = "'" WARP "' --";
+#define SUBJECT_DOING(work) "'" SUBJECT "' " work
 
-MEASURE(warp_no_sleep, kWarp, "sleep 0", 20);
-MEASURE(warp_sleep_hour, kWarp, "sleep 3600", 20);
-MEASURE(faketime_x1000_sleep_hour, "faketime -f '+0 x1000'", "sleep 3600", 1);
-MEASURE(warp_jumps, kWarp, "jumps " + std::to_string(kJumps), 1);
-MEASURE(plain_clock, "", "clock 10000000", 1);
-MEASURE(warp_clock, kWarp, "clock 10000000", 1);
-MEASURE(faketime_clock, "faketime -f +1d", "clock 2000000", 1);
+MEASURE(warp_no_sleep, kWarp, SUBJECT_DOING("sleep 0"), 20);
+MEASURE(warp_sleep_hour, kWarp, SUBJECT_DOING("sleep 3600"), 20);
+MEASURE(faketime_x1000_sleep_hour, "faketime -f '+0 x1000'", SUBJECT_DOING("sleep 3600"), 1);
+MEASURE(warp_jumps, kWarp, SUBJECT_DOING("jumps 10000"), 1);
+MEASURE(warp_jumps_sleepers, kWarp, SUBJECT_DOING("jumps 4000 sleepers 1000"), 1);
+MEASURE(warp_jumps_waiters, kWarp, SUBJECT_DOING("jumps 4000 waiters 1000"), 1);
+MEASURE(warp_jumps_readers, kWarp, SUBJECT_DOING("jumps 100 readers 1000"), 1);
+MEASURE(warp_jumps_connections, kWarp, SUBJECT_DOING("jumps 10000 connections 400"), 1);
+MEASURE(warp_redis_hour, kWarp, "'" REDIS_SCRIPT "'", 1);
+MEASURE(plain_clock, "", SUBJECT_DOING("clock 10000000"), 1);
+MEASURE(warp_clock, kWarp, SUBJECT_DOING("clock 10000000"), 1);
+MEASURE(faketime_clock, "faketime -f +1d", SUBJECT_DOING("clock 2000000"), 1);
 
 } // namespace
 
 int main(int argc, char **argv) {
   const bench::Figures figures = bench::run(argc, argv);
-  const auto reading = [&](const char *name) { return figures.counter(name, "reading_ns"); };
+  const auto reading = [&](const char *name) { return figures.counter(name, "printed"); };
   const bench::Figure slept = figures.time("warp_sleep_hour");
   const bench::Figure awake = figures.time("warp_no_sleep");
 
   bench::at_most("warp: sleeping an hour - not sleeping, in ms",
                  slept && awake ? bench::Figure((*slept - *awake) / 1e6) : std::nullopt, 100);
-  bench::at_least("warp: jumps a second", bench::ratio(kJumps * 1e9, figures.time("warp_jumps")),
-                  1000);
+  const auto share = [&](const char *name) {
+    return bench::ratio(reading(name), reading("warp_jumps"));
+  };
+  bench::at_least("warp: jumps a second", reading("warp_jumps"), 1000);
+  bench::at_least("warp: jumps beside 1,000 sleeping threads / alone", share("warp_jumps_sleepers"),
+                  0.1);
+  bench::at_least("warp: jumps beside 1,000 threads on conditions / alone",
+                  share("warp_jumps_waiters"), 0.1);
+  bench::at_least("warp: jumps beside 400 TCP connections / alone", share("warp_jumps_connections"),
+                  0.5);
+  bench::at_most("warp: a Redis key's hour over TCP, in s",
+                 bench::ratio(figures.time("warp_redis_hour"), 1e9), 30);
   bench::at_most("warp: clock reading / plain reading",
                  bench::ratio(reading("warp_clock"), reading("plain_clock")), 2);
+  if (const auto readers = share("warp_jumps_readers")) {
+    std::printf("warp: jumps beside 1,000 threads that read / alone: %.3f\n", *readers);
+  }
   if (const auto peer = bench::ratio(reading("faketime_clock"), reading("plain_clock"))) {
     std::printf("faketime: clock reading / plain reading: %.2f\n", *peer);
   }

@@ -2,12 +2,12 @@
 #include "virtual.h"
 
 #include <linux/futex.h>
-#include <netinet/in.h>
 #include <poll.h>
 #include <pty.h>
 #include <semaphore.h>
 #include <spawn.h>
 #include <stdatomic.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
 
@@ -121,6 +121,25 @@ TEST(children_share_the_clock_even_with_an_empty_environment) {
   assert_took(start, 4 * HOUR);
 }
 
+static int use_a_shell_with_no_environment(void) {
+  char line[32] = "";
+  clearenv();
+  FILE *output = popen("/bin/sleep 1h; echo \"$0\" 'it'\\''s' $#", "r");
+  return fgets(line, sizeof line, output) == NULL || strcmp(line, "sh it's 0\n") != 0 ||
+         pclose(output) != 0 || system("/bin/sleep 1h; exit 7") != W_EXITCODE(7, 0) ||
+         system(NULL) == 0 || environ != NULL;
+}
+
+TEST(so_do_the_children_of_system_and_popen) {
+  const int64_t start = clock_ns();
+  const pid_t child = fork();
+  if (child == 0) {
+    _exit(use_a_shell_with_no_environment());
+  }
+  assert_child_succeeds(child);
+  assert_took(start, 2 * HOUR);
+}
+
 TEST(a_killed_sleeper_s_deadline_is_forgotten) {
   const pid_t child = fork();
   if (child == 0) {
@@ -184,8 +203,12 @@ TEST(a_wait_from_before_a_jump_ends_on_time_though_the_tree_stays_busy) {
   pthread_join(thread, NULL);
 }
 
+static int send_byte(int fd) { return (int)write(fd, "x", 1); }
+/* stdio's own write passes through no hook. */
+static int print_byte(int fd) { return dprintf(fd, "x"); }
+
 /* Sends `rounds` requests, each in `parts` writes, to a child that answers with one byte. */
-static void converse(int near, int far, int rounds, int parts) {
+static void converse(int near, int far, int rounds, int parts, int (*put)(int)) {
   char byte = 'x';
   const pid_t child = fork();
   if (child == 0) {
@@ -198,7 +221,7 @@ static void converse(int near, int far, int rounds, int parts) {
   }
   for (int round = 0; round < rounds; ++round) {
     for (int part = 0; part < parts; ++part) {
-      assert_int_equal(write(near, &byte, 1), 1);
+      assert_int_equal(put(near), 1);
     }
     assert_int_equal(poll(&(struct pollfd){near, POLLIN, 0}, 1, HOUR_S * 1000), 1);
     assert_int_equal(read(near, &byte, 1), 1);
@@ -209,19 +232,14 @@ static void converse(int near, int far, int rounds, int parts) {
 TEST(a_reply_within_the_tree_is_never_overtaken) {
   int ends[2];
   assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
-  converse(ends[0], ends[1], 5000, 1);
+  converse(ends[0], ends[1], 5000, 1, send_byte);
 }
 
 TEST(nor_is_one_that_tcp_holds_back_for_an_acknowledgement) {
-  struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  struct sockaddr *name = (struct sockaddr *)&address;
-  socklen_t size = sizeof address;
-  const int listener = socket(AF_INET, SOCK_STREAM, 0);
-  const int client = socket(AF_INET, SOCK_STREAM, 0);
-  assert_int_equal(bind(listener, name, size) | listen(listener, 1), 0);
-  assert_int_equal(getsockname(listener, name, &size), 0);
-  assert_int_equal(connect(client, name, size), 0);
-  converse(client, accept(listener, NULL, NULL), 8, 2);
+  int ends[2];
+  connect_pair(ends);
+  converse(ends[0], ends[1], 8, 2, send_byte);
+  converse(ends[0], ends[1], 8, 2, print_byte);
 }
 
 TEST(nor_is_one_that_crosses_a_terminal) {
@@ -232,7 +250,7 @@ TEST(nor_is_one_that_crosses_a_terminal) {
   if (openpty(&near, &far, NULL, &modes, NULL) != 0) {
     skip(); /* there is no /dev/ptmx */
   }
-  converse(near, far, 2000, 1);
+  converse(near, far, 2000, 1, send_byte);
 }
 
 int main(void) {
@@ -243,6 +261,7 @@ int main(void) {
       cmocka_unit_test(a_wait_that_was_left_by_longjmp_interrupts_nothing_later),
       cmocka_unit_test(a_sleep_can_be_cancelled),
       cmocka_unit_test(children_share_the_clock_even_with_an_empty_environment),
+      cmocka_unit_test(so_do_the_children_of_system_and_popen),
       cmocka_unit_test(a_killed_sleeper_s_deadline_is_forgotten),
       cmocka_unit_test(time_keeps_its_pace_while_a_thread_works_and_short_waits_still_end),
       cmocka_unit_test(a_wait_of_no_length_is_not_taken_for_an_endless_one),

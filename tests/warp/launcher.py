@@ -154,11 +154,9 @@ class Process(WarpTest):
         self.assertEqual(process.wait(PATIENCE), 9)
 
     def test_a_tree_that_cannot_be_seen_whole_gets_no_jump(self):
-        # Walking this many generations takes more descriptors than the launcher can have.
-        (self.folder / "nest").write_text("[ $1 = 0 ] && sleep 0.3 || sh nest $(($1 - 1)); :")
-        script = "sleep 1h & sh nest 30; kill $!; date +%H"
-        launcher = ("prlimit", "--nofile=20", WARP)
-        result = self.warp("--start", "00:00", "sh", "-c", script, launcher=launcher)
+        # The launcher is left no descriptor to read /proc with.
+        script = "prlimit --pid $PPID --nofile=3; sleep 1h & sleep 0.3; kill $!; date +%H"
+        result = self.warp("--start", "00:00", "sh", "-c", script)
         self.assertEqual(result.stdout, "00\n")
         self.assertEqual(result.stderr.count("can't see the whole tree"), 1)
 
@@ -218,6 +216,18 @@ class Messages(WarpTest):
             (("--start", "\x1b[2J", "true"), r"'\x1b[2J'"),
             (("--settle", "5 parsecs", "true"), "bad duration '5 parsecs' for --settle"),
             (("--settle", "-1s", "true"), "bad duration '-1s'"),
+            (("--start", "@-1", "true"), "seconds since 1970"),
+            (("--start", "@1.", "true"), "seconds since 1970"),
+            (("--start", "@999999999999", "true"), "year 9999"),
+            (("--start", "-36500d", "true"), "from 1970"),
+            (("--start", "+inf", "true"), "bad time '+inf'"),
+            (("--start", "+-1d", "true"), "bad time '+-1d'"),
+            (("--max", "0", "true"), "no time"),
+            (("--no-jump", "--manual", "true"), "doesn't go with --manual"),
+            (("set",), "needs a time"),
+            (("set", "soon"), "bad time 'soon' for set"),
+            (("set", "2030-01-01", "12:00"), "one time"),
+            (("set", "+1h"), "no clock to set"),
             (("advance", "1h"), "no clock to advance"),
             (("advance", "-1h"), "only goes forward"),
             (("advance", "1h", "30m"), "one duration"),

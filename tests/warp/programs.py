@@ -3,6 +3,7 @@
 import ctypes.util
 import os
 import socket
+import subprocess
 import unittest
 
 from harness import HOUR, PATIENCE, SUBJECTS, WARP, WarpTest
@@ -53,6 +54,22 @@ class Programs(WarpTest):
         self.build(self.need("rustc", "rustc"), "--edition=2021", SUBJECTS / "waits.rs")
         result = self.warp("./waits")
         self.assert_each_took(result, ["sleep", "recv_timeout", "handover", "condvar"])
+
+    def test_redis_expires_a_key_over_tcp(self):
+        self.need("redis-server", "redis-server")
+        with socket.create_server(("127.0.0.1", 0)) as spare:
+            port = spare.getsockname()[1]
+        script = f"""redis-server --bind 127.0.0.1 --port {port} --save '' >/dev/null &
+            ask() {{ redis-cli -h 127.0.0.1 -p {port} "$@"; }}
+            until ask set key value ex 120 2>/dev/null; do sleep 1; done
+            sleep 90; ask exists key; sleep 31; ask exists key; kill $!"""
+        self.assertEqual(self.warp("--max", "1h", "sh", "-c", script).stdout, "OK\n1\n0\n")
+
+    def test_each_timer_call_answers_as_the_kernel_s_does(self):
+        twin = os.environ["TEST_TWIN"]
+        kernel = subprocess.check_output(twin, text=True, timeout=PATIENCE).splitlines()
+        self.assertGreater(len(kernel), 500)
+        self.assertEqual(self.warp("--start", "+400d", twin).stdout.splitlines(), kernel)
 
     def test_the_curfew_command(self):
         curfew = os.environ.get("TEST_CURFEW") or self.skipTest("the command isn't built")

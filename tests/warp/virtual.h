@@ -4,6 +4,7 @@
 #include "support/testing.h"
 
 #include <errno.h>
+#include <netinet/in.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -48,6 +49,25 @@ static inline sigset_t blocked(int signal) {
   sigaddset(&set, signal);
   pthread_sigmask(SIG_BLOCK, &set, NULL);
   return set;
+}
+
+static inline struct sockaddr_in bind_to_loopback(int fd) {
+  struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+  socklen_t size = sizeof address;
+  assert_int_equal(bind(fd, (struct sockaddr *)&address, size), 0);
+  assert_int_equal(getsockname(fd, (struct sockaddr *)&address, &size), 0);
+  return address;
+}
+
+/* Makes a TCP connection, and gives its two ends. */
+static inline void connect_pair(int ends[2]) {
+  const int listener = socket(AF_INET, SOCK_STREAM, 0);
+  const struct sockaddr_in address = bind_to_loopback(listener);
+  assert_int_equal(listen(listener, 1), 0);
+  ends[0] = socket(AF_INET, SOCK_STREAM, 0);
+  assert_int_equal(connect(ends[0], (const struct sockaddr *)&address, sizeof address), 0);
+  ends[1] = accept(listener, NULL, NULL);
+  close(listener);
 }
 
 static inline void assert_child_succeeds(pid_t child) {

@@ -188,22 +188,14 @@ TEST(accept_and_connect_time_out) {
 }
 
 TEST(tcp_info_gives_the_virtual_age_of_the_last_traffic) {
-  struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  struct sockaddr *name = (struct sockaddr *)&address;
-  socklen_t size = sizeof address;
-  const int listener = socket(AF_INET, SOCK_STREAM, 0);
-  const int client = socket(AF_INET, SOCK_STREAM, 0);
-  assert_int_equal(bind(listener, name, size), 0);
-  assert_int_equal(listen(listener, 1), 0);
-  assert_int_equal(getsockname(listener, name, &size), 0);
-  assert_int_equal(connect(client, name, size), 0);
-  const int server = accept(listener, NULL, NULL);
+  int ends[2];
+  connect_pair(ends);
   sleep(HOUR_S);
-  assert_int_equal(write(server, "x", 1), 1);
+  assert_int_equal(write(ends[1], "x", 1), 1);
   sleep(600);
   struct tcp_info info;
-  size = sizeof info;
-  assert_int_equal(getsockopt(client, IPPROTO_TCP, TCP_INFO, &info, &size), 0);
+  socklen_t size = sizeof info;
+  assert_int_equal(getsockopt(ends[0], IPPROTO_TCP, TCP_INFO, &info, &size), 0);
   assert_in_range(info.tcpi_last_data_recv / 1000, 597, 603);
   assert_in_range(info.tcpi_last_data_sent / 1000, HOUR_S + 597, HOUR_S + 603);
 }

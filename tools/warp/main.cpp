@@ -137,7 +137,8 @@ std::optional<int> supervise(const Options &options) {
     return std::nullopt;
   }
   Recorder recorder(*region);
-  recorder.start(options.time ? std::optional(options.time->resolve(real_wall_time())) : std::nullopt,
+  recorder.start(options.time ? std::optional(options.time->resolve(real_wall_time()))
+                              : std::nullopt,
                  options.manual);
   Driver driver(*region, recorder, options);
   doorbell = &region->doorbell;

@@ -47,10 +47,10 @@ enum : int { kStart = 256, kSettle, kManual, kControl, kPatience, kNoJump, kMax,
 constexpr option kRunOptions[] = {{"start", required_argument, nullptr, kStart},
                                   {"settle", required_argument, nullptr, kSettle},
                                   {"manual", no_argument, nullptr, kManual},
-{"no-jump", no_argument, nullptr, kNoJump},
-{"max", required_argument, nullptr, kMax},
-{"strict", no_argument, nullptr, kStrict},
-{"verbose", no_argument, nullptr, 'v'},
+                                  {"no-jump", no_argument, nullptr, kNoJump},
+                                  {"max", required_argument, nullptr, kMax},
+                                  {"strict", no_argument, nullptr, kStrict},
+                                  {"verbose", no_argument, nullptr, 'v'},
                                   {"control", required_argument, nullptr, kControl},
                                   {"version", no_argument, nullptr, 'V'},
                                   {"help", no_argument, nullptr, 'h'},
@@ -61,9 +61,9 @@ constexpr option kAdvanceOptions[] = {{"control", required_argument, nullptr, kC
                                       {"help", no_argument, nullptr, 'h'},
                                       {}};
 constexpr option kSetOptions[] = {{"control", required_argument, nullptr, kControl},
-{"version", no_argument, nullptr, 'V'},
-{"help", no_argument, nullptr, 'h'},
-{}};
+                                  {"version", no_argument, nullptr, 'V'},
+                                  {"help", no_argument, nullptr, 'h'},
+                                  {}};
 
 bool read_duration(std::string_view what, std::string_view given, Duration &duration) {
   const time::ParsedDuration parsed = time::parse_duration(given);
@@ -122,7 +122,8 @@ bool take_option(int code, const char *word, Options &options) {
 }
 
 bool is_negative_number(std::string_view word) {
-  return word.size() > 1 && word[0] == '-' && ((word[1] >= '0' && word[1] <= '9') || word[1] == '.');
+  return word.size() > 1 && word[0] == '-' &&
+         ((word[1] >= '0' && word[1] <= '9') || word[1] == '.');
 }
 
 bool take_operand(bool advancing, const char *word, Options &options) {
@@ -185,7 +186,8 @@ bool is_runnable(const Options &options) {
 } // namespace
 
 bool parse_options(int argc, char **argv, Options &options) {
-  if (const std::string_view first = argc > 1 ? argv[1] : ""; first == "advance" || first == "set") {
+  if (const std::string_view first = argc > 1 ? argv[1] : "";
+      first == "advance" || first == "set") {
     options.action = first == "set" ? Options::Action::kSet : Options::Action::kAdvance;
     return parse_request(argc, argv, options);
   }

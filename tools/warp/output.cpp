@@ -13,10 +13,15 @@ namespace {
 
 constexpr long kEpollPwait2 = 441; // newer than some headers
 
+// A reader makes room first and wakes the writer afterwards, and may be preempted in between.
+constexpr Duration kWakeUpDelay = 250 * kMillisecond;
+
 struct Stream {
   dev_t device = 0;
   uint64_t inode = 0;
   int path_fd = -1; // of a pipe. It is neither of the ends, so it keeps nobody waiting
+  int unread = 0;   // how much it held when last seen, and since when
+  int64_t since = 0;
 };
 
 constinit std::array<Stream, 2> standard_streams;
@@ -33,29 +38,44 @@ bool is_standard_stream(const struct statx &file) {
   });
 }
 
-bool is_full(const kernel::UniqueFd &fd) {
-  pollfd polled{.fd = fd.get(), .events = POLLOUT, .revents = 0};
-  return fd && poll(&polled, 1, 0) == 0;
+bool is_ready(const kernel::UniqueFd &fd, short event) {
+  pollfd polled{.fd = fd.get(), .events = event, .revents = 0};
+  return poll(&polled, 1, 0) != 0;
 }
 
-bool pipe_is_full(const char *path) {
-  return is_full(kernel::UniqueFd(open(path, O_WRONLY | O_NONBLOCK | O_CLOEXEC)));
+kernel::UniqueFd open_pipe(const char *path, short event) {
+  const int mode = event == POLLIN ? O_RDONLY : O_WRONLY;
+  return kernel::UniqueFd(open(path, mode | O_NONBLOCK | O_CLOEXEC));
 }
 
-bool is_full(ThreadId owner, int fd) {
-  if (const kernel::UniqueFd copy = copy_descriptor(owner.process, fd)) {
-    return is_full(copy);
+// Nothing if that can't be told.
+std::optional<bool> is_ready(ThreadId owner, int fd, short event) {
+  kernel::UniqueFd copy = copy_descriptor(owner.process, fd);
+  if (struct statx file{}; !copy && status_of_descriptor(owner, fd, file)) {
+    if (S_ISREG(file.stx_mode)) {
+      return true;
+    }
+    if (S_ISFIFO(file.stx_mode)) {
+      copy = open_pipe(ProcPath(owner, "fd", fd).c_str(), event);
+    }
   }
-  struct statx file {};
-  return status_of_descriptor(owner, fd, file) && S_ISFIFO(file.stx_mode) &&
-         pipe_is_full(ProcPath(owner, "fd", fd).c_str());
+  return copy ? std::optional(is_ready(copy, event)) : std::nullopt;
 }
 
-bool a_standard_pipe_is_full() {
-  return std::ranges::any_of(standard_streams, [](const Stream &stream) {
-    text::Text<32> path;
-    return stream.path_fd >= 0 && pipe_is_full(name_own(path, stream.path_fd).c_str());
-  });
+// Whether it is full, or is being read.
+bool is_busy(Stream &stream) {
+  text::Text<32> path;
+  const kernel::UniqueFd pipe = stream.path_fd >= 0
+                                    ? open_pipe(name_own(path, stream.path_fd).c_str(), POLLOUT)
+                                    : kernel::UniqueFd();
+  int unread = 0;
+  if (!pipe || ioctl(pipe.get(), FIONREAD, &unread) != 0) {
+    return false;
+  }
+  if (std::exchange(stream.unread, unread) != unread || !is_ready(pipe, POLLOUT)) {
+    stream.since = real_now();
+  }
+  return real_now() - stream.since < kWakeUpDelay;
 }
 
 // The device that /dev/tty stands for in this process.
@@ -70,7 +90,8 @@ dev_t controlling_terminal(ThreadId owner) {
 }
 
 // The descriptor that a call is blocked in writing to; -1 if it is no such call.
-int written_by(const BlockedCall &call) {
+int written_by(const Thread &thread) {
+  const BlockedCall &call = thread.call;
   switch (call.number) {
   case SYS_write:
   case SYS_writev:
@@ -79,24 +100,15 @@ int written_by(const BlockedCall &call) {
   case SYS_sendmsg:
   case SYS_sendmmsg:
   case SYS_sendfile:
+  case SYS_vmsplice:
     return call.fd();
+  case SYS_splice: // these may be waiting for their input instead
+  case SYS_tee:
+    return is_ready(thread.id, call.fd(), POLLIN) == true ? call.fd(call.number == SYS_tee ? 1 : 2)
+                                                          : -1;
   case SYS_ioctl: // these wait for a terminal's output to drain
     return call.args[1] == TCSBRK || call.args[1] == TCSETSW || call.args[1] == TCSETSF ? call.fd()
                                                                                         : -1;
-  default:
-    return -1;
-  }
-}
-
-// The same for a call that may be waiting for its input instead.
-int copied_to_by(const BlockedCall &call) {
-  switch (call.number) {
-  case SYS_vmsplice:
-    return call.fd();
-  case SYS_tee:
-    return call.fd(1);
-  case SYS_splice:
-    return call.fd(2);
   default:
     return -1;
   }
@@ -185,6 +197,24 @@ Output::Wanted Output::in_select(const Thread &thread) {
   return wanted;
 }
 
+// Interest that is edge-triggered stands whether or not there is anything to write.
+Output::Wanted Output::on_edge(ThreadId owner, int fd) {
+  std::atomic<bool> &ran_out = region_.ran_out_of_room(owner.process, fd);
+  const std::optional<bool> has_room = is_ready(owner, fd, POLLOUT);
+  const Wanted reader = ran_out || has_room == false ? reader_of(owner, fd) : Wanted::kNothing;
+  if (reader == Wanted::kOutside && has_room == true) {
+    // Either it is about to be woken, or it has been and had no more to write.
+    if (const uint32_t count = region_.output_waits;
+        std::exchange(output_waits_, count) != count || !room_since_) {
+      room_since_ = real_now();
+    } else if (real_now() - *room_since_ > kWakeUpDelay) {
+      ran_out = false;
+      room_since_.reset();
+    }
+  }
+  return reader;
+}
+
 Output::Wanted Output::in_epoll(const Thread &thread) {
   Wanted wanted = Wanted::kNothing;
   const ProcPath list(thread.id, "fdinfo", thread.call.fd());
@@ -194,11 +224,9 @@ Output::Wanted Output::in_epoll(const Thread &thread) {
         region_.connections.find(number_after(line.data(), " ino:", 16)) != nullptr) {
       return;
     }
-    // Interest that is edge-triggered stands whether or not there is anything to write.
     const auto fd = static_cast<int>(number_after(line.data(), "tfd:"));
-    if ((events & EPOLLET) == 0 || is_full(thread.id, fd)) {
-      wanted = std::max(wanted, reader_of(thread.id, fd));
-    }
+    const bool is_edge = (events & EPOLLET) != 0;
+    wanted = std::max(wanted, is_edge ? on_edge(thread.id, fd) : reader_of(thread.id, fd));
   });
   return wanted;
 }
@@ -209,7 +237,7 @@ bool Output::is_held_up_outside(const Process &process, Thread &thread) {
   Wanted wanted = Wanted::kNothing;
   switch (thread.call.number) {
   case BlockedCall::kHidden:
-    return thread.state != 'Z' && a_standard_pipe_is_full();
+    return thread.state != 'Z' && std::ranges::any_of(standard_streams, is_busy);
 #ifdef SYS_poll
   case SYS_poll:
 #endif
@@ -233,9 +261,7 @@ bool Output::is_held_up_outside(const Process &process, Thread &thread) {
                  : in_epoll(thread);
     break;
   default:
-    const int copied_to = copied_to_by(thread.call);
-    const bool is_stuck = copied_to >= 0 && is_full(thread.id, copied_to);
-    wanted = reader_of(thread.id, is_stuck ? copied_to : written_by(thread.call));
+    wanted = reader_of(thread.id, written_by(thread));
   }
   thread.has_no_output_at = wanted == Wanted::kNothing ? std::optional(output_waits) : std::nullopt;
   return wanted == Wanted::kOutside;

@@ -26,9 +26,12 @@ private:
   Wanted in_poll(const Thread &thread);
   Wanted in_select(const Thread &thread);
   Wanted in_epoll(const Thread &thread);
+  Wanted on_edge(ThreadId owner, int fd);
 
   Region &region_;
   Holders holders_;
+  std::optional<int64_t> room_since_; // for on_edge
+  uint32_t output_waits_ = 0;         // the region's count at that time
 };
 
 } // namespace curfew::warp

@@ -30,7 +30,7 @@ public:
   void distrust();
 
   pid_t id;
-  List<Thread> threads; // in order of id
+  List<Thread> threads;    // in order of id
   int64_t time_before = 0; // its processor time when the present look began
   Activity activity;
   bool has_run = true; // since the tree was last idle

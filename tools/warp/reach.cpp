@@ -17,9 +17,10 @@ bool is_first_warning_of(std::string_view program) {
 
 bool has_opted_out(pid_t process) {
   bool found = false;
-  for_each_piece(ProcPath({process, process}, "environ").c_str(), '\0', [&](std::string_view entry) {
-    found = found || (text::take_until(entry, "=") == kRegionVariable && entry.empty());
-  });
+  for_each_piece(
+      ProcPath({process, process}, "environ").c_str(), '\0', [&](std::string_view entry) {
+        found = found || (text::take_until(entry, "=") == kRegionVariable && entry.empty());
+      });
   return found;
 }
 

@@ -137,7 +137,8 @@ bool Recorder::step_wall(timespec time, bool is_relative) {
   await_fresh_stamps();
   Clock &clock = region_.clock;
   const Instant now = clock.now();
-  const Wide target = to_wide(time) + (is_relative ? to_wide(clock.reading(CLOCK_REALTIME, now)) : 0);
+  const Wide target =
+      to_wide(time) + (is_relative ? to_wide(clock.reading(CLOCK_REALTIME, now)) : 0);
   if (target < 0 || target / kSecond > Clock::kLastSecond) {
     return false;
   }

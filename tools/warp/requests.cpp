@@ -27,7 +27,8 @@ Attachment find_clock(const Options &options, std::string_view verb) {
   const char *address = std::getenv(kRegionVariable);
   const Attachment found = address != nullptr ? attach(address) : Attachment{};
   if (found.region == nullptr) {
-    launch::complain("there is no clock to ", verb, ": run this under `curfew warp`, or give --control PATH");
+    launch::complain("there is no clock to ", verb,
+                     ": run this under `curfew warp`, or give --control PATH");
   }
   return found;
 }
@@ -117,7 +118,8 @@ int set_wall_clock(const Options &options) {
   if (has_ended(*region)) {
     launch::complain("there is no clock to set: its `curfew warp` has ended");
   } else {
-    launch::complain("can't set the clock to '", text::Shown{options.time->text}, "': ", kOutOfRange);
+    launch::complain("can't set the clock to '", text::Shown{options.time->text},
+                     "': ", kOutOfRange);
   }
   return launch::kLauncherFailed;
 }

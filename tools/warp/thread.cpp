@@ -23,8 +23,8 @@ void Thread::count_output(Notes &notes, Activity &activity) {
   const auto growth = [](uint64_t &count, uint64_t now) { return now - std::exchange(count, now); };
   const uint64_t writes = growth(writes_, number_after(text, "\nsyscw:"));
   const uint64_t seen_writes = growth(seen_writes_, notes.of(id.thread).writes);
-  const uint64_t disk_bytes = growth(
-      disk_bytes_, number_after(text, "\nread_bytes:") + number_after(text, "\nwrite_bytes:"));
+  const uint64_t disk_bytes = growth(disk_bytes_, number_after(text, "\nread_bytes:") +
+                                                      number_after(text, "\nwrite_bytes:"));
   activity.wrote |= is_hidden || writes != 0 || disk_bytes != 0;
   activity.wrote_unseen |= is_hidden || writes != seen_writes;
   activity.used_disk |= is_hidden || disk_bytes != 0;

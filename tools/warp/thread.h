@@ -35,7 +35,8 @@ public:
   // A thread shows as asleep a little before it is, and can be preempted there. This waits until it
   // has left the run queue, and fills in `call`. Returns false if it is running.
   bool read_call();
-  // Fills in `state`, `name_hash` and `siblings`. One that has been woken shows only here until it gets to run.
+  // Fills in `state`, `name_hash` and `siblings`. One that has been woken shows only here until it
+  // gets to run.
   void read_state();
   ThreadStatus status() { return status_of(id, status_); }
 
@@ -62,7 +63,7 @@ public:
   // These come first, since they are all that is read of a quiet thread.
   ThreadId id;
   std::optional<Quiet> quiet;
-  bool has_run = true; // since the tree was last idle
+  bool has_run = true;   // since the tree was last idle
   bool is_lively = true; // likely to run again
   bool has_children = false;
 

@@ -163,8 +163,8 @@ bool Tree::examine(Process &process, Thread &thread) {
     return false;
   }
   thread.read_state();
-  if (thread.has_gone() || (thread.state != before && (before == 'T' || thread.state == 'T' ||
-                                                       thread.state == 'Z'))) {
+  if (thread.has_gone() ||
+      (thread.state != before && (before == 'T' || thread.state == 'T' || thread.state == 'Z'))) {
     note_upheaval();
     return true;
   }

@@ -93,6 +93,11 @@ struct Region {
   Slot *claim_slot();
   // Fills in the slot, and lets the launcher know.
   void announce(Slot &slot, Instant deadline, Setting setting);
+  // Whether the last write to a descriptor was cut short for lack of room. Several share each flag.
+  std::atomic<bool> &ran_out_of_room(pid_t process, int fd) {
+    return short_writes[(scatter(static_cast<uint64_t>(process)) + static_cast<uint64_t>(fd)) %
+                        short_writes.size()];
+  }
   // Has the launcher set the wall clock, or move it by `time`. Returns false if that is out of
   // range, or if the launcher has gone, which a caller that `sees_launcher` by its id finds sooner.
   bool step_wall(timespec time, bool is_relative, bool sees_launcher);
@@ -132,6 +137,7 @@ struct Region {
   std::atomic<uint32_t> touches; // setting a file's times
 
   std::array<CarriedAlarm, 1024> alarms; // by process id, modulo the size
+  std::array<std::atomic<bool>, 65536> short_writes;
   std::array<AioContext, 256> aio_contexts;
   std::array<Slot, 32768> slots;
   std::array<SharedTimer, 65536> timers;

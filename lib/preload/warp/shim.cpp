@@ -60,10 +60,9 @@ bool shares_launchers_ids() {
 }
 
 void evict_waits_from_before_exec() {
-  const pid_t self = raw_int(SYS_getpid);
   for (Slot &slot : region().used_slots()) {
     const uint32_t state = slot.state;
-    if (phase_of(state) >= Phase::kWaiting && slot.process == self) {
+    if (phase_of(state) >= Phase::kWaiting && slot.process == tree.process) {
       slot.evict(state);
     }
   }
@@ -85,6 +84,7 @@ void set_up() {
     raw(SYS_close, found.fd);
   }
   tree.region = found.region;
+  tree.process = raw_int(SYS_getpid);
   tree.visible = shares_launchers_ids();
   if (tree.visible) {
     evict_waits_from_before_exec();
@@ -97,6 +97,7 @@ void set_up() {
 
 void after_fork_in_child() {
   ++tree.forks;
+  tree.process = raw_int(SYS_getpid);
   tree.visible = shares_launchers_ids();
   start_timers_afresh();
 }

@@ -9,6 +9,7 @@ namespace curfew::warp {
 struct Link {
   Region *region = nullptr;
   bool visible = false; // the launcher knows this process by the ids that it has for itself
+  pid_t process = 0;    // in the child of a vfork, still the parent
   uint32_t forks = 0;   // changes in the child of a fork
 };
 

@@ -73,8 +73,8 @@ template <class Call> long send_on(int fd, size_t size, int flags, Call call) {
   const long result = on_socket(fd, SO_SNDTIMEO, flags, call);
   if (connection != nullptr) {
     region().connections.mark_used(*connection);
-  } else if (result == -EAGAIN || (result >= 0 && static_cast<size_t>(result) < size)) {
-    note_output_wait();
+  } else {
+    note_room(fd, result == -EAGAIN || (result >= 0 && static_cast<size_t>(result) < size));
   }
   return result;
 }

@@ -23,7 +23,9 @@ namespace {
   if (why == nullptr || is_loader(path.view())) {
     return false;
   }
-  region().refusal.record(path.view(), why);
+  char target[PATH_MAX];
+  const ssize_t size = program.folder >= 0 ? readlink(path.c_str(), target, sizeof target) : 0;
+  region().refusal.record(size > 0 ? std::string_view(target, target + size) : path.view(), why);
   ring(region().doorbell);
   return true;
 }

@@ -125,7 +125,8 @@ void fire_if_due(int fd, Mark mark, Instant now) {
   int64_t fired = timer.fired;
   const int64_t total = timer.schedule.count_by(region().clock, now);
   // Another holder may get there first.
-  int64_t due = total > fired && timer.fired.compare_exchange_strong(fired, total) ? total - fired : 0;
+  int64_t due =
+      total > fired && timer.fired.compare_exchange_strong(fired, total) ? total - fired : 0;
   if (const uint32_t steps = region().clock.steps;
       timer.is_cancellable && timer.step_shown.exchange(steps) != steps) {
     ++due;

@@ -16,7 +16,6 @@ enum : uint32_t { kUnlocked, kLocked, kContended };
 
 constinit struct {
   Word lock;
-  pid_t process;
   bool has_thread;
   Slot *slot;
   Word own_bell; // for want of a slot
@@ -141,11 +140,10 @@ int Timers::changed() {
   return table.has_thread ? 0 : -errno;
 }
 
-bool owns_timers() { return raw_int(SYS_getpid) == table.process; }
+bool owns_timers() { return raw_int(SYS_getpid) == tree.process; }
 
 void start_timers_afresh() {
   table.lock = kUnlocked;
-  table.process = raw_int(SYS_getpid);
   table.has_thread = false;
   table.slot = nullptr;
   if (table.lasting_tls == nullptr) {

@@ -90,7 +90,8 @@ const Connection *note_use(int fd) {
 void correct_socket_option(int fd, int level, int option, void *value, socklen_t size) {
   tcp_info info{};
   socklen_t known = sizeof info;
-  const Connection *connection = level == IPPROTO_TCP && option == TCP_INFO ? note_use(fd) : nullptr;
+  const Connection *connection =
+      level == IPPROTO_TCP && option == TCP_INFO ? note_use(fd) : nullptr;
   if (connection == nullptr || raw(SYS_getsockopt, fd, level, option, &info, &known) != 0) {
     return;
   }
@@ -115,6 +116,18 @@ void correct_socket_option(int fd, int level, int option, void *value, socklen_t
 void count_write() {
   if (ThreadNote *note = own_note()) {
     ++note->writes;
+  }
+}
+
+void note_room(int fd, bool ran_out) {
+  if (!active()) {
+    return;
+  }
+  if (std::atomic<bool> &flag = region().ran_out_of_room(tree.process, fd); flag != ran_out) {
+    flag = ran_out;
+  }
+  if (ran_out) {
+    note_output_wait();
   }
 }
 

@@ -28,6 +28,9 @@ inline void note_output_wait() {
   }
 }
 
+// Call this after a write, with whether it was cut short for lack of room.
+void note_room(int fd, bool ran_out);
+
 // Call these after io_setup, io_submit and io_destroy have succeeded.
 void note_aio_context(uint64_t context);
 void note_aio_requests(uint64_t context, std::span<const iocb *const> requests);

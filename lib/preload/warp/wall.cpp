@@ -69,7 +69,7 @@ int adjust_clock(clockid_t clock, timex *request) {
 }
 
 bool sets_hardware_clock(unsigned long request) {
-  const auto command = static_cast<unsigned>(request); // as the kernel takes it
+  const auto command = static_cast<unsigned>(request);             // as the kernel takes it
   constexpr unsigned kSetParameter = _IOW('p', 0x14, uint64_t[3]); // newer than some headers
   return command == RTC_SET_TIME || command == RTC_EPOCH_SET || command == RTC_PLL_SET ||
          command == kSetParameter;

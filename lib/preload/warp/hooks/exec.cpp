@@ -63,8 +63,7 @@ int replace_with(Program program, char *const *argv, char *const *given) {
 Program on_path(const char *file) { return {file, true}; }
 
 // For the execl family. The environment follows the arguments if `has_environment` is set.
-int replace_with_list(Program program, const char *first, va_list rest,
-                      bool has_environment) {
+int replace_with_list(Program program, const char *first, va_list rest, bool has_environment) {
   va_list ahead;
   va_copy(ahead, rest);
   size_t count = 1;

@@ -67,7 +67,7 @@ CURFEW_STAT_HOOKS(stat64, lstat64, fstat64, fstatat64)
 #endif
 
 // What programs that were built before glibc 2.33 call. A later libc hides its own from dlsym.
-#define CURFEW_OLD_STAT_HOOKS(stat, statat)                                       \
+#define CURFEW_OLD_STAT_HOOKS(stat, statat)                                                        \
   CURFEW_HOOK int __x##stat(int, const char *file, struct stat *buf) noexcept {                    \
     return stat_at(AT_FDCWD, file, buf, 0);                                                        \
   }                                                                                                \
@@ -75,8 +75,8 @@ CURFEW_STAT_HOOKS(stat64, lstat64, fstat64, fstatat64)
     return stat_at(AT_FDCWD, file, buf, AT_SYMLINK_NOFOLLOW);                                      \
   }                                                                                                \
   CURFEW_HOOK int __fx##stat(int, int fd, struct stat *buf) noexcept { return stat_fd(fd, buf); }  \
-  CURFEW_HOOK int __fx##statat(int, int fd, const char *file, struct stat *buf,                   \
-                                int flag) noexcept {                                               \
+  CURFEW_HOOK int __fx##statat(int, int fd, const char *file, struct stat *buf,                    \
+                               int flag) noexcept {                                                \
     return stat_at(fd, file, buf, flag);                                                           \
   }
 

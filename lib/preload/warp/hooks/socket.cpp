@@ -61,8 +61,7 @@ CURFEW_HOOK int accept(int fd, sockaddr *addr, socklen_t *addr_len) {
 }
 
 CURFEW_HOOK int accept4(int fd, sockaddr *addr, socklen_t *addr_len, int flags) {
-  return to_libc(
-      accept_socket(fd, bound(next_accept4, fd, addr, addr_len, flags)));
+  return to_libc(accept_socket(fd, bound(next_accept4, fd, addr, addr_len, flags)));
 }
 
 CURFEW_HOOK ssize_t read(int fd, void *buf, size_t nbytes) {
@@ -79,15 +78,18 @@ CURFEW_HOOK ssize_t recv(int fd, void *buf, size_t n, int flags) {
 
 CURFEW_HOOK ssize_t recvfrom(int fd, void *buf, size_t n, int flags, sockaddr *addr,
                              socklen_t *addr_len) {
-  return to_libc<ssize_t>(receive_on(fd, flags, bound(next_recvfrom, fd, buf, n, flags, addr, addr_len)));
+  return to_libc<ssize_t>(
+      receive_on(fd, flags, bound(next_recvfrom, fd, buf, n, flags, addr, addr_len)));
 }
 
 CURFEW_HOOK ssize_t recvmsg(int fd, msghdr *message, int flags) {
-  return to_libc<ssize_t>(receive_message(fd, message, flags, bound(next_recvmsg, fd, message, flags)));
+  return to_libc<ssize_t>(
+      receive_message(fd, message, flags, bound(next_recvmsg, fd, message, flags)));
 }
 
 CURFEW_HOOK int recvmmsg(int fd, mmsghdr *vmessages, unsigned vlen, int flags, timespec *tmo) {
-  return to_libc(receive_messages(fd, vmessages, flags, bound(next_recvmmsg, fd, vmessages, vlen, flags, tmo)));
+  return to_libc(receive_messages(fd, vmessages, flags,
+                                  bound(next_recvmmsg, fd, vmessages, vlen, flags, tmo)));
 }
 
 CURFEW_HOOK ssize_t write(int fd, const void *buf, size_t n) {
@@ -104,7 +106,8 @@ CURFEW_HOOK ssize_t send(int fd, const void *buf, size_t n, int flags) {
 
 CURFEW_HOOK ssize_t sendto(int fd, const void *buf, size_t n, int flags, const sockaddr *addr,
                            socklen_t addr_len) {
-  return to_libc<ssize_t>(send_on(fd, n, flags, bound(next_sendto, fd, buf, n, flags, addr, addr_len)));
+  return to_libc<ssize_t>(
+      send_on(fd, n, flags, bound(next_sendto, fd, buf, n, flags, addr, addr_len)));
 }
 
 CURFEW_HOOK ssize_t sendmsg(int fd, const msghdr *message, int flags) {
@@ -116,11 +119,13 @@ CURFEW_HOOK int sendmmsg(int fd, mmsghdr *vmessages, unsigned vlen, int flags) {
 }
 
 CURFEW_HOOK ssize_t sendfile(int out_fd, int in_fd, off_t *offset, size_t count) noexcept {
-  return to_libc<ssize_t>(write_on(out_fd, count, bound(next_sendfile, out_fd, in_fd, offset, count)));
+  return to_libc<ssize_t>(
+      write_on(out_fd, count, bound(next_sendfile, out_fd, in_fd, offset, count)));
 }
 
 CURFEW_HOOK ssize_t sendfile64(int out_fd, int in_fd, off64_t *offset, size_t count) noexcept {
-  return to_libc<ssize_t>(write_on(out_fd, count, bound(next_sendfile, out_fd, in_fd, offset, count)));
+  return to_libc<ssize_t>(
+      write_on(out_fd, count, bound(next_sendfile, out_fd, in_fd, offset, count)));
 }
 
 CURFEW_HOOK ssize_t splice(int fdin, off64_t *offin, int fdout, off64_t *offout, size_t len,

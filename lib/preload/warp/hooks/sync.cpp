@@ -77,13 +77,14 @@ clockid_t clock_of(pthread_cond_t *cond) {
 
 CURFEW_HOOK int pthread_cond_timedwait(pthread_cond_t *cond, pthread_mutex_t *mutex,
                                        const timespec *abstime) {
-  return on_condition(clock_of(cond), abstime, ETIMEDOUT, quiet(cond, next_pthread_cond_timedwait), cond, mutex);
+  return on_condition(clock_of(cond), abstime, ETIMEDOUT, quiet(cond, next_pthread_cond_timedwait),
+                      cond, mutex);
 }
 
 CURFEW_HOOK int pthread_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex,
                                        clockid_t clock_id, const timespec *abstime) {
-  return on_condition(clock_id, abstime, ETIMEDOUT, quiet(cond, next_pthread_cond_clockwait), cond, mutex,
-                      clock_id);
+  return on_condition(clock_id, abstime, ETIMEDOUT, quiet(cond, next_pthread_cond_clockwait), cond,
+                      mutex, clock_id);
 }
 
 CURFEW_HOOK int cnd_timedwait(cnd_t *cond, mtx_t *mutex, const timespec *time_point) {

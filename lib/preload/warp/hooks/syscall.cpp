@@ -1,7 +1,7 @@
 // syscall(2), which is how Rust, libstdc++, Abseil and libcurfew itself reach futexes and more.
+#include "preload/warp/hooks/syscall.h"
 #include "preload/hook/next.h"
 #include "preload/warp/calls.h"
-#include "preload/warp/hooks/syscall.h"
 #include "preload/warp/signal_timers.h"
 #include "preload/warp/timerfd.h"
 #include "preload/warp/wall.h"
@@ -101,7 +101,8 @@ Handled waits(const Call &call) {
   case SYS_ppoll:
     return poll_for(call.time(2), call.time(2), call.replacing(2));
   case SYS_pselect6:
-    return select_for(call.integer(0), sets_of(call), call.time(4), call.time(4), call.replacing(4));
+    return select_for(call.integer(0), sets_of(call), call.time(4), call.time(4),
+                      call.replacing(4));
   case kEpollPwait2:
     return poll_for(call.time(3), nullptr, call.replacing(3));
 #ifdef SYS_poll
