@@ -86,7 +86,7 @@ class Files(WarpTest):
         for name in "future", "recent":
             (self.folder / name).touch()
         os.utime(self.folder / "future", ns=(soon, soon))
-        show = "stat -c '%.9Y %.9Z' future recent"
+        show = "stat -c '%.9X %.9Y %.9Z' future recent"
         before = subprocess.check_output(show, shell=True, cwd=self.folder, text=True)
         shown = self.script(f"sleep 1h; CURFEW_WARP= sleep 0.3; {show}", "--start", "+30d")
         self.assertEqual(shown, before)

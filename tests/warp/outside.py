@@ -3,6 +3,7 @@
 import os
 import pty
 import socket
+import subprocess
 import sys
 import time
 import unittest
@@ -78,6 +79,15 @@ class Outside(WarpTest):
         with socket.create_server(("127.0.0.1", 0)) as listener:
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 16)
             self.serve(listener, listener.getsockname()[1], ["write", "poll", "edge"])
+
+    def test_a_file_system_in_user_space(self):
+        (self.folder / "mount").mkdir()
+        server = ("unshare", "--mount", sys.executable, SUBJECTS / "slow_mount.py", "mount")
+        probe = subprocess.run([*server, "true"], cwd=self.folder, capture_output=True)
+        if probe.returncode != 0:
+            self.skipTest("it needs /dev/fuse, and the right to mount")
+        result = self.warp("timeout", "1h", "stat", "mount/file", launcher=(*server, WARP), status=1)
+        self.assertIn("No such file", result.stderr)
 
 
 class Inside(WarpTest):

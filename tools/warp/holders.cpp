@@ -71,11 +71,13 @@ kernel::UniqueFd copy_descriptor(pid_t process, int fd) {
   return kernel::UniqueFd(std::max(raw_int(SYS_pidfd_getfd, owner.get(), fd, 0), -1));
 }
 
-void deliver_terminal_input(const Tree &tree) {
-  any_descriptor(tree, [](ThreadId owner, int fd) {
+bool deliver_terminal_input(const Tree &tree) {
+  bool has_master = false;
+  any_descriptor(tree, [&](ThreadId owner, int fd) {
     char target[32] = {};
     if (readlink(ProcPath(owner, "fd", fd).c_str(), target, sizeof target - 1) > 0 &&
         (text::starts_with(target, "/dev/pt") || std::strcmp(target, "/dev/tty") == 0)) {
+      has_master = has_master || std::string_view(target).ends_with("/ptmx");
       const kernel::UniqueFd copy = copy_descriptor(owner.process, fd);
       // A poll that finds no input waits for the kernel thread, and then looks again.
       pollfd polled{.fd = copy.get(), .events = POLLIN, .revents = 0};
@@ -83,6 +85,7 @@ void deliver_terminal_input(const Tree &tree) {
     }
     return false;
   });
+  return has_master;
 }
 
 } // namespace curfew::warp

@@ -43,7 +43,7 @@ bool status_of_descriptor(ThreadId owner, int fd, struct statx &status);
 kernel::UniqueFd copy_descriptor(pid_t process, int fd);
 
 // Waits for the kernel to pass on what has been written to the tree's pseudo-terminals, which wakes
-// their readers. It does nothing where pidfd_getfd is refused.
-void deliver_terminal_input(const Tree &tree);
+// their readers. It does nothing where pidfd_getfd is refused. Returns whether the tree has any.
+bool deliver_terminal_input(const Tree &tree);
 
 } // namespace curfew::warp

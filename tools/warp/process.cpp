@@ -69,6 +69,7 @@ bool Process::find_runners(Notes &notes, int64_t time) {
 bool Process::list_threads() {
   text::Text<32> folder;
   folder << "/proc/" << static_cast<uint64_t>(id) << "/task";
+  const bool is_new = threads.size() == 0;
   int shortage = 0;
   const int error = -for_each_number(folder.c_str(), [&](pid_t thread) {
     if (find(thread) == nullptr &&
@@ -77,16 +78,22 @@ bool Process::list_threads() {
     }
   });
   last_time_ = -1;
+  if (Thread *main = find(id); main != nullptr && is_new) {
+    main->read_state(); // so that it can be told from a later owner of its id
+  }
   return !hides_something(error != 0 ? error : shortage);
 }
 
 bool Process::drop_departed_threads() {
+  // The main thread is the last to go, and then its id may be given to a stranger.
+  const Thread *main = find(id);
+  const bool all_have_gone = main == nullptr || main->has_gone();
   return threads.remove_if([&](const Thread &thread) {
-    if (thread.has_gone()) {
+    if (all_have_gone || thread.has_gone()) {
       known_time_ -= thread.runtime;
       departed_time_ = last_time_ = -1;
     }
-    return thread.has_gone();
+    return all_have_gone || thread.has_gone();
   });
 }
 

@@ -24,7 +24,7 @@ public:
 
   // Whether a signal for the process could go to `thread`, because the main thread blocks it.
   bool may_be_signalled(const Thread &thread) const {
-    return (diverted_signals & ~thread.blocked_signals) != 0;
+    return (diverted_signals & ~thread.blocked_signals.value_or(0)) != 0;
   }
   // Has every thread looked at again.
   void distrust();

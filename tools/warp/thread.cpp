@@ -3,8 +3,21 @@
 #include <cstdlib>
 #include <cstring>
 #include <pthread.h>
+#include <sys/utsname.h>
 
 namespace curfew::warp {
+namespace {
+
+// Since Linux 5.16, a thread has a wait channel only if it is asleep and on no run queue.
+bool wait_channels_are_exact() {
+  static constinit std::optional<bool> answer;
+  if (utsname system{}; !answer && uname(&system) == 0) {
+    answer = number_after(system.release, "") * 1000 + number_after(system.release, ".") >= 5016;
+  }
+  return answer == true;
+}
+
+} // namespace
 
 bool Thread::measure(Notes &notes, Activity &activity) {
   // 0 if it has gone, or on a kernel that keeps no such count. Either calls for a closer look.
@@ -13,6 +26,8 @@ bool Thread::measure(Notes &notes, Activity &activity) {
     return false;
   }
   has_run = is_lively = true;
+  quiet.reset();
+  blocked_signals.reset();
   count_output(notes, activity);
   return true;
 }
@@ -52,6 +67,9 @@ void Thread::read_state() {
   // Counted from the state, which follows a name that may hold anything.
   constexpr int kSiblingsField = 17;
   constexpr int kBirthField = 19;
+  if (has_gone()) {
+    return;
+  }
   const char *text = stat_.read(id, "stat");
   const char *field = std::strrchr(text, ')');
   if (field == nullptr) {
@@ -70,6 +88,19 @@ void Thread::read_state() {
       state = known == 0 || known == birth ? state : 'X'; // its id has been given to another
     }
   }
+}
+
+bool Thread::is_still_asleep() {
+  const char first = state == 'S' && wait_channels_are_exact() ? *wchan_.read(id, "wchan") : '0';
+  return first != '0' && first != '\0';
+}
+
+bool Thread::waits_for_file_system() {
+  if (call.number == SYS_futex || call.number == SYS_clock_nanosleep) {
+    return false;
+  }
+  const std::string_view channel = wchan_.read(id, "wchan");
+  return channel.starts_with("request_wait_answer") || channel.ends_with("fuse_simple_request");
 }
 
 std::optional<Thread::Quiet> Thread::noted_wait(Region &region) const {

@@ -38,6 +38,11 @@ public:
   // Fills in `state`, `name_hash` and `siblings`. One that has been woken shows only here until it
   // gets to run.
   void read_state();
+  // For a thread that was asleep when it last ran: a cheaper way than those two to know that it
+  // still is. False if it isn't, or if this kernel can't tell.
+  bool is_still_asleep();
+  // A file system in user space, as under many containers' mounts, is waited for as input is.
+  bool waits_for_file_system();
   ThreadStatus status() { return status_of(id, status_); }
 
   bool has_gone() const { return state == 'X'; }
@@ -68,10 +73,11 @@ public:
   bool has_children = false;
 
   char state = 'R';
+  char examined_state = 'R'; // its state when a look last got as far as it
   uint64_t name_hash = 0;
   size_t siblings = 0; // the threads of its process, itself included
   int64_t runtime = 0;
-  uint64_t blocked_signals = 0; // as they were when it became quiet
+  std::optional<uint64_t> blocked_signals; // forgotten when it runs
   BlockedCall call;
   // The value of Region::output_waits at which `call` was found not to be waiting to write.
   std::optional<uint32_t> has_no_output_at;
@@ -87,6 +93,7 @@ private:
   ProcFile io_;
   ProcFile syscall_;
   ProcFile stat_;
+  ProcFile wchan_;
   ProcFile status_;
 };
 

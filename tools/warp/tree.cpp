@@ -92,7 +92,7 @@ bool Tree::begin_look(int64_t give_up) {
   // Where the kernel doesn't say, this is 0, and any look may follow a birth.
   last_pid_ = std::strtoull(last_pid_file_.read("/proc/sys/kernel/ns_last_pid"), nullptr, 10);
   const bool may_have_births = last_pid_ == 0 || last_pid_ != last_pid_when_idle_;
-  return is_settled && (!(may_have_births || had_departures_) || find_children());
+  return is_settled && (!(may_have_births || had_departures_) || find_children(false));
 }
 
 bool Tree::add_children_of(ThreadId parent, bool &has_any) {
@@ -110,12 +110,11 @@ bool Tree::add_children_of(ThreadId parent, bool &has_any) {
   return !hides_something(error) && is_complete;
 }
 
-bool Tree::find_children() {
-  const bool asks_all = had_departures_;
+bool Tree::find_children(bool asks_all) {
   for (size_t index = 0; index < processes_.size(); ++index) {
     const pid_t id = processes_.begin()[index].id;
-    // An orphan goes to the first thread of an ancestor that has asked for them.
-    bool may_adopt = processes_.begin()[index].has_children;
+    // An orphan goes to the first living thread of its parent's process or of an ancestor.
+    bool may_adopt = processes_.begin()[index].has_children || processes_.begin()[index].has_run;
     bool has_any = false;
     // Adding a process moves the others, but not their threads.
     for (Thread &thread : std::span(processes_.begin()[index].threads)) {
@@ -146,9 +145,28 @@ void Tree::find_everyone() {
       process.list_threads();
     }
     has_changed_ = false;
-    had_departures_ = true;
-    find_children();
+    find_children(true);
   }
+}
+
+bool Tree::is_blocked(Process &process, Thread &thread) {
+  const bool is_unchanged = !(thread.id.thread == process.id ? process.has_run : thread.has_run);
+  // The state comes last, so that a thread whose wait has just ended is seen to be woken.
+  if (is_unchanged && !output_.is_held_up_outside(process, thread) && thread.is_still_asleep()) {
+    return true;
+  }
+  if (!thread.read_call() || output_.is_held_up_outside(process, thread) ||
+      thread.waits_for_file_system()) {
+    return false;
+  }
+  thread.read_state();
+  const char before = std::exchange(thread.examined_state, thread.state);
+  if (thread.has_gone() ||
+      (thread.state != before && (before == 'T' || thread.state == 'T' || thread.state == 'Z'))) {
+    note_upheaval();
+    return true;
+  }
+  return thread.is_blocked();
 }
 
 bool Tree::examine(Process &process, Thread &thread) {
@@ -157,29 +175,19 @@ bool Tree::examine(Process &process, Thread &thread) {
   // A signal for the process goes to its main thread, and word of a child to the child's parent.
   const auto wait =
       is_large && !is_main && !thread.has_children ? thread.noted_wait(region_) : std::nullopt;
-  const char before = thread.state;
-  // The state comes last, so that a thread whose output has just been taken is seen to be woken.
-  if (!thread.read_call() || output_.is_held_up_outside(process, thread)) {
+  if (!is_blocked(process, thread)) {
     return false;
   }
-  thread.read_state();
-  if (thread.has_gone() ||
-      (thread.state != before && (before == 'T' || thread.state == 'T' || thread.state == 'Z'))) {
-    note_upheaval();
-    return true;
-  }
-  if (!thread.is_blocked()) {
-    return false;
-  }
-  if (is_large && is_main && (thread.has_run || process.has_run)) {
+  if (is_large && is_main && process.has_run) {
     const ThreadStatus status = thread.status();
     const uint64_t diverted = thread.state == 'S' ? status.blocked_signals : ~uint64_t{0};
     process.diverted_signals = status.caught_signals & diverted;
   }
   if (wait && thread.is_asleep_in(*wait)) {
     thread.quiet = wait;
-    // Its mask matters only if some signal is diverted, and it can't change while it is quiet.
-    thread.blocked_signals = process.diverted_signals != 0 ? thread.status().blocked_signals : 0;
+    if (process.diverted_signals != 0 && !thread.blocked_signals) {
+      thread.blocked_signals = thread.status().blocked_signals;
+    }
   }
   return true;
 }
@@ -206,7 +214,7 @@ bool Tree::check(Process &process) {
       });
   const size_t expected = main != nullptr ? main->siblings : 0;
   if (process.drop_departed_threads() || (all_pass && expected != process.threads.size())) {
-    has_changed_ = process.list_threads();
+    has_changed_ = process.threads.size() == 0 || process.list_threads();
     return false;
   }
   return all_pass;

@@ -47,9 +47,10 @@ private:
   Process *place_of(pid_t id) const;
   bool is_still_busy();
   bool read_times();
-  bool find_children();
+  bool find_children(bool asks_all);
   bool add_children_of(ThreadId parent, bool &has_any);
   bool check(Process &process);
+  bool is_blocked(Process &process, Thread &thread);
   bool examine(Process &process, Thread &thread);
   void note_upheaval();
   bool is_out_of_time();
@@ -63,7 +64,7 @@ private:
   int64_t give_up_ = 0;
   uint32_t examined_ = 0;
   bool has_changed_ = false;
-  bool had_departures_ = false; // since every list of children was last read
+  bool had_departures_ = false; // since the lists of children were last read
   uint64_t signals_ = 0;        // the region's count when the look began
   ProcFile last_pid_file_;
   uint64_t last_pid_ = 0; // the latest id that the kernel had given out when the look began

@@ -20,13 +20,12 @@ bool Watch::kernel_has_work() {
   const Activity activity = tree_.take_activity();
   if (activity.wrote) {
     recorder_.note_writes();
+    may_have_terminal_input_ = region_.has_terminals;
   }
   if (network_.has_data_on_its_way(activity.wrote_unseen) || disk_.has_requests_in_flight(tree_)) {
     return true;
   }
-  if (region_.has_terminals) {
-    deliver_terminal_input(tree_);
-  }
+  may_have_terminal_input_ = may_have_terminal_input_ && deliver_terminal_input(tree_);
   return false;
 }
 
@@ -50,9 +49,10 @@ Look Watch::look_once() {
   if (std::exchange(idle_digest_, tree_.digest()) != tree_.digest()) {
     idle_since_ = between;
   }
-  const bool kernel_owes = region_.has_terminals || census.any_roused;
+  const bool kernel_owes = may_have_terminal_input_ || census.any_roused;
   if (between - idle_since_ >= std::max(settle_, kernel_owes ? kKernelSettle : 0) &&
       recorder_.can_tell_stamps_apart(idle_since_)) {
+    may_have_terminal_input_ = false;
     if (census.any_roused) {
       waiters_.pass_over_the_roused();
     }

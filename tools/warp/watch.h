@@ -35,6 +35,7 @@ private:
   Network network_;
   Disk disk_;
   Duration settle_;
+  bool may_have_terminal_input_ = false;
   uint64_t idle_digest_ = 0;
   int64_t idle_since_ = 0;
 };

@@ -21,11 +21,15 @@ void translate_file(timespec &access, timespec &modification, timespec &change) 
   if (!active()) {
     return;
   }
-  // The kernel stamps both of these at once, so a later modification time was given by somebody.
-  if (is_during_run(change) && to_duration(modification) <= to_duration(change)) {
+  // The kernel stamps both of these at once, so a later modification time was given by somebody,
+  // and so was an access time that is the same.
+  const bool was_given = to_wide(modification) > to_wide(change);
+  if (!was_given || to_wide(access) != to_wide(modification)) {
+    access = unless_given(access);
+  }
+  if (!was_given) {
     modification = unless_given(modification);
   }
-  access = unless_given(access);
   translate_stamp(change);
 }
 
