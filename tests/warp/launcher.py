@@ -106,6 +106,12 @@ class Manual(WarpTest):
         self.warp("advance", "--control", "clock")
         self.assertEqual(process.communicate(timeout=PATIENCE)[0], "20000000\n")
 
+    def test_a_request_waits_for_a_launcher_that_is_just_starting(self):
+        request = self.start("set", "--control", "clock", "+1d")
+        time.sleep(0.1)
+        self.start("--control", "clock", "cat")
+        self.assertEqual(request.wait(PATIENCE), 0)
+
     def test_advances_take_turns(self):
         result = self.script("for n in 1 2 3 4; do advance 1h & done; wait; at done")
         self.assertEqual((result.stdout, result.stderr), ("done 04:00:00.000000000\n", ""))

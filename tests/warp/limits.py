@@ -20,6 +20,9 @@ class Verbose(WarpTest):
         ]
         self.assertRegex(result.stderr, "^" + "".join(f"curfew warp: {x}\n" for x in lines) + "$")
 
+    def test_the_end_of_the_clock_is_announced_without_it(self):
+        self.assertEqual(self.warp("sleep", "36500d").stderr.count("126 years"), 1)
+
     def test_a_name_stays_text(self):
         (self.folder / "a\x1b[2J").symlink_to("/bin/sleep")
         self.assertIn(r"for 'a\x1b[2J'", self.warp("-v", "./a\x1b[2J", "1h").stderr)
@@ -80,6 +83,13 @@ class Strict(WarpTest):
             result = self.warp("--strict", *words, status=125)
             self.assertEqual(result.stdout, "")
             self.assertRegex(result.stderr, r"/static' is statically linked.*--strict")
+
+    def test_a_process_that_cannot_reach_the_clock_does_not_run(self):
+        cramped = ("prlimit", "--as=16000000", "date")  # there is no room to map it
+        self.assertIn("runs on the real one", self.warp(*cramped).stderr)
+        result = self.warp("--strict", *cramped, status=125)
+        self.assertEqual(result.stdout, "")
+        self.assertIn("because of --strict", result.stderr)
 
     def test_others_run_and_so_does_one_that_asks_for_the_real_clock(self):
         script = "sleep 1h; ldd /bin/true >/dev/null; CURFEW_WARP= ./static"

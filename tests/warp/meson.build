@@ -4,7 +4,7 @@ endif
 
 # These run under the launcher, and wait for hours.
 warp_programs = {}
-foreach name : ['crowd', 'disk', 'host', 'stamps', 'sync', 'timers', 'waits', 'wall']
+foreach name : ['crowd', 'disk', 'host', 'stamps', 'sync', 'tcp', 'timers', 'waits', 'wall']
   program = executable('test-warp-' + name, name + '.c',
     link_with: name == 'host' ? shared_library('warp-early', 'early.c') : [],
     dependencies: [test_support_dep, cc.find_library('rt', required: false)])

@@ -56,6 +56,11 @@ ControlLink::~ControlLink() {
 }
 
 int open_control(const char *path) {
+  const timespec nap = to_timespec(5 * kMillisecond);
+  for (const int64_t give_up = real_now() + 2 * kSecond;
+       access(path, F_OK) != 0 && errno == ENOENT && real_now() < give_up;) {
+    raw(SYS_nanosleep, &nap, nullptr);
+  }
   return leads_to_region(path) ? open(path, O_RDWR | O_CLOEXEC) : -1;
 }
 

@@ -21,7 +21,8 @@ private:
   text::Text<64> target_;
 };
 
-// Opens the region behind a control path. Returns -1 if there is none.
+// Opens the region behind a control path. Returns -1 if there is none, once a launcher that has
+// only just been started has had time to make it.
 int open_control(const char *path);
 
 } // namespace curfew::warp

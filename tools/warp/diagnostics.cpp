@@ -13,8 +13,6 @@
 namespace curfew::warp {
 namespace {
 
-constexpr uint8_t kListening = 10; // the kernel's TCP_LISTEN
-
 int diagnostics_socket() {
   static constinit int fd = -1;
   static constinit bool warned = false;
@@ -69,7 +67,8 @@ std::optional<TcpSocket> find_tcp_socket(const Route &route) {
   if (!ask(question, reply, INET_DIAG_INFO, info)) {
     return std::nullopt;
   }
-  return TcpSocket{reply.idiag_state == kListening, reply.idiag_inode, info};
+  return TcpSocket{reply.idiag_state, reply.idiag_inode, reply.idiag_rqueue, reply.idiag_wqueue,
+                   info};
 }
 
 uint64_t unix_peer_of(uint64_t inode) {

@@ -10,8 +10,13 @@
 namespace curfew::warp {
 
 struct TcpSocket {
-  bool is_listener;
-  uint64_t inode; // 0 if it has been closed, or is yet to be accepted
+  // The kernel's numbers.
+  enum State : uint8_t { kSynSent = 2, kSynReceived = 3, kListening = 10 };
+
+  uint8_t state;
+  uint64_t inode;   // 0 if it has been closed, or is yet to be accepted
+  uint32_t queued;  // bytes to read, or for a listener, connections to accept
+  uint32_t backlog; // of a listener
   tcp_info info;
 };
 

@@ -17,11 +17,18 @@ struct AioRing {
   uint32_t magic;
 };
 
-bool has_ring(pid_t process) {
+bool has_ring(Process &process) {
+  // Its list of mappings may be long, and a new ring would have changed its size.
+  const ThreadId main{process.id, process.id};
+  const uint64_t size = number_after(ProcFile().read(main, "statm"), "");
+  if (size == process.size_without_ring) {
+    return false;
+  }
   bool found = false;
-  for_each_piece(ProcPath({process, process}, "maps").c_str(), '\n', [&](std::string_view line) {
+  for_each_piece(ProcPath(main, "maps").c_str(), '\n', [&](std::string_view line) {
     found = found || line.ends_with("[io_uring]") || line.ends_with("/[aio] (deleted)");
   });
+  process.size_without_ring = found ? 0 : size;
   return found;
 }
 
@@ -68,7 +75,7 @@ bool Disk::has_counted_requests() {
 // no disk has anything to do.
 bool Disk::has_uncounted_requests(const Tree &tree) {
   for (Process &process : tree.processes()) {
-    if (std::exchange(process.activity.used_disk, false) && has_ring(process.id)) {
+    if (std::exchange(process.activity.used_disk, false) && has_ring(process)) {
       is_waiting_ = true;
       first_lull_.reset();
     }

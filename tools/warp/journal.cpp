@@ -37,6 +37,11 @@ ThreadName::ThreadName(const Waiter &waiter) {
 
 void Journal::jumped(Duration distance, const Waiter *waiter) {
   jumps_ += distance > 0 ? 1 : 0;
+  constexpr Instant kLate = kNever / 4 * 3;
+  if (const Instant now = clock_.now(); now >= kLate && now - distance < kLate) {
+    launch::complain("warning: the clock has jumped 95 of its 126 years, and a wait that goes past "
+                     "those never ends: --verbose shows whose deadlines it has jumped to");
+  }
   if (is_verbose_ && distance > 0) {
     launch::complain("jumped ", rounded(distance).c_str(), " to ", wall_time(clock_).c_str(),
                      " for ", waiter != nullptr ? ThreadName(*waiter).c_str() : "an advance");

@@ -1,4 +1,4 @@
-// What --verbose prints.
+// What the launcher says about the clock's moves. All but one warning is for --verbose.
 #pragma once
 
 #include "waiters.h"

@@ -73,13 +73,14 @@ int create_region_file() {
   return moved >= 0 ? moved : fcntl(file.get(), F_DUPFD, STDERR_FILENO + 1);
 }
 
-bool describe_to_tree(Region &region, int fd) {
+bool describe_to_tree(Region &region, int fd, bool is_strict) {
+  region.is_strict = is_strict;
   region.launcher = getpid();
   region.pid_namespace = pid_namespace();
   region.key = static_cast<uint64_t>(real_now()); // tells apart launchers that had the same id
   text::Text<96> address;
   address << static_cast<uint64_t>(region.launcher) << ":" << static_cast<uint64_t>(fd) << ":"
-          << region.key;
+          << region.key << (is_strict ? kStrictSuffix : "");
   // The timeouts of libcurfew's other back end are inside an io_uring, where no shim sees them.
   return setenv(kRegionVariable, address.c_str(), 1) == 0 &&
          setenv("CURFEW_BACKEND", "timerfd", 1) == 0;
@@ -125,13 +126,12 @@ std::optional<int> supervise(const Options &options) {
   remember_standard_streams();
   const int fd = create_region_file();
   Region *region = map_region(fd);
-  if (region == nullptr || !describe_to_tree(*region, fd)) {
+  if (region == nullptr || !describe_to_tree(*region, fd, options.strict)) {
     launch::complain("can't make the clock's ", uint64_t{sizeof(Region) / 1024},
                      " KiB of shared memory: ",
                      errno == EFBIG ? "raise `ulimit -f` to that" : std::strerror(errno));
     return std::nullopt;
   }
-  region->is_strict = options.strict;
   check_program(*region, options.command[0]);
   if (report_refusal(*region)) {
     return std::nullopt;

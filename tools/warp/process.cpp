@@ -25,10 +25,12 @@ bool Process::find_runners(Notes &notes, int64_t time) {
     return true;
   }
   has_run = true;
+  bool lost_one = false;
   const auto measure = [&](Thread &thread) {
     const int64_t before = thread.runtime;
     const bool ran = thread.measure(notes, activity);
     known_time_ += thread.runtime - before;
+    lost_one |= before != 0 && thread.runtime == 0;
     return ran;
   };
   for (Thread &thread : threads) {
@@ -43,6 +45,9 @@ bool Process::find_runners(Notes &notes, int64_t time) {
   // Those that aren't quiet are the likelier, but any thread may have run.
   bool was_surprised = false;
   for (const bool quiet : {false, true}) {
+    if (quiet && lost_one) {
+      break; // one that has ended takes its count with it, which explains the rest
+    }
     if (!is_accounted_for(time) && processor_time() != time) {
       return false;
     }
@@ -60,7 +65,7 @@ bool Process::find_runners(Notes &notes, int64_t time) {
       return false;
     }
     departed_time_ = time - known_time_;
-    activity = {true, true, true}; // by a thread that has gone, or isn't known yet
+    activity.wrote = activity.wrote_unseen = true; // by a thread that has gone, or isn't known yet
   }
   last_time_ = time;
   return true;
@@ -91,7 +96,7 @@ bool Process::drop_departed_threads() {
   return threads.remove_if([&](const Thread &thread) {
     if (all_have_gone || thread.has_gone()) {
       known_time_ -= thread.runtime;
-      departed_time_ = last_time_ = -1;
+      departed_time_ += thread.runtime;
     }
     return all_have_gone || thread.has_gone();
   });

@@ -36,6 +36,7 @@ public:
   bool has_run = true; // since the tree was last idle
   bool has_children = false;
   uint64_t checked_name_hash = 0; // its name changes with its program
+  uint64_t size_without_ring = 0; // its size in pages when last seen to have none for disk requests
   uint64_t diverted_signals = ~uint64_t{0};
 
 private:

@@ -1,5 +1,7 @@
 #include "tree.h"
 
+#include "network.h"
+
 #include <cstdlib>
 
 namespace curfew::warp {
@@ -151,16 +153,21 @@ void Tree::find_everyone() {
 
 bool Tree::is_blocked(Process &process, Thread &thread) {
   const bool is_unchanged = !(thread.id.thread == process.id ? process.has_run : thread.has_run);
+  const auto is_waiting_for_work = [&] {
+    return output_.is_held_up_outside(process, thread) || is_about_to_connect(thread);
+  };
   // The state comes last, so that a thread whose wait has just ended is seen to be woken.
-  if (is_unchanged && !output_.is_held_up_outside(process, thread) && thread.is_still_asleep()) {
+  if (is_unchanged && !is_waiting_for_work() && thread.is_still_asleep()) {
     return true;
   }
-  if (!thread.read_call() || output_.is_held_up_outside(process, thread) ||
-      thread.waits_for_file_system()) {
+  if (!thread.read_call() || is_waiting_for_work() || thread.waits_for_file_system()) {
     return false;
   }
   thread.read_state();
   const char before = std::exchange(thread.examined_state, thread.state);
+  if (thread.has_gone() && thread.id.thread != process.id) {
+    return has_changed_ = had_departures_ = true;
+  }
   if (thread.has_gone() ||
       (thread.state != before && (before == 'T' || thread.state == 'T' || thread.state == 'Z'))) {
     note_upheaval();
@@ -213,8 +220,9 @@ bool Tree::check(Process &process) {
         return &one == main || passes(one);
       });
   const size_t expected = main != nullptr ? main->siblings : 0;
-  if (process.drop_departed_threads() || (all_pass && expected != process.threads.size())) {
-    has_changed_ = process.threads.size() == 0 || process.list_threads();
+  has_changed_ |= process.drop_departed_threads();
+  if (all_pass && process.threads.size() != 0 && expected != process.threads.size()) {
+    has_changed_ = process.list_threads();
     return false;
   }
   return all_pass;

@@ -1,6 +1,17 @@
 #include "preload/warp/connections.h"
 
+#include <cstring>
+
 namespace curfew::warp {
+
+Endpoint SocketAddress::endpoint() const {
+  if (family() == AF_INET) {
+    return {{four.sin_addr.s_addr}, four.sin_port};
+  }
+  Endpoint found{{}, six.sin6_port};
+  std::memcpy(found.address.data(), &six.sin6_addr, sizeof found.address);
+  return found;
+}
 
 Connection *Connections::find(uint64_t inode) {
   for (size_t step = 0; inode != 0 && step < kLongestSearch; ++step) {

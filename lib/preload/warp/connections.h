@@ -4,12 +4,23 @@
 
 #include "preload/warp/clock.h"
 
+#include <netinet/in.h>
+
 namespace curfew::warp {
 
 // Addresses and ports are in network order.
 struct Endpoint {
   std::array<uint32_t, 4> address;
   uint16_t port;
+};
+
+union SocketAddress {
+  Endpoint endpoint() const;
+  uint8_t family() const { return static_cast<uint8_t>(four.sin_family); }
+  uint32_t interface() const { return family() == AF_INET6 ? six.sin6_scope_id : 0; }
+
+  sockaddr_in6 six;
+  sockaddr_in four;
 };
 
 struct Route {

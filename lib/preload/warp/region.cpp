@@ -81,7 +81,7 @@ Attachment attach(const char *address) {
   std::string_view rest = address;
   const auto launcher = text::to_number(text::take_until(rest, ":"), INT_MAX);
   const auto number = text::to_number(text::take_until(rest, ":"), INT_MAX);
-  const auto key = text::to_number(rest);
+  const auto key = text::to_number(text::take_until(rest, ":"));
   if (!launcher || !number || !key) {
     return {};
   }

@@ -13,8 +13,10 @@
 
 namespace curfew::warp {
 
-// Holds PID:FD:KEY: the launcher, its descriptor for the region, and the region's key.
+// Holds PID:FD:KEY: the launcher, its descriptor for the region, and the region's key. Under
+// --strict, kStrictSuffix follows, for a process that can't reach the region to find that out.
 inline constexpr char kRegionVariable[] = "CURFEW_WARP";
+inline constexpr std::string_view kStrictSuffix = ":strict";
 
 // When an armed timerfd expires. Several processes may hold one timerfd.
 struct SharedTimer {

@@ -2,6 +2,7 @@
 
 #include "preload/hook/next.h"
 #include "preload/hook/reentry.h"
+#include "preload/launch/messages.h"
 #include "preload/warp/environment.h"
 #include "preload/warp/signal_timers.h"
 #include "preload/warp/timerfd.h"
@@ -76,6 +77,10 @@ void set_up() {
   }
   prepare_warnings();
   const Attachment found = attach(address);
+  if (found.region == nullptr && std::string_view(address).ends_with(kStrictSuffix)) {
+    warn("can't reach the virtual clock, and so doesn't run, because of --strict");
+    raw(SYS_exit_group, launch::kLauncherFailed);
+  }
   if (found.region == nullptr) {
     warn("can't reach the virtual clock, and runs on the real one");
     return;

@@ -5,7 +5,6 @@
 
 #include <cstring>
 #include <linux/tcp.h>
-#include <netinet/in.h>
 #include <sys/stat.h>
 
 namespace curfew::warp {
@@ -17,20 +16,6 @@ uint64_t socket_inode(int fd) {
   return raw(SYS_fstat, fd, &status) == 0 && S_ISSOCK(status.st_mode) ? status.st_ino : 0;
 }
 
-union Address {
-  sockaddr_in6 six;
-  sockaddr_in four;
-};
-
-Endpoint endpoint_of(const Address &address) {
-  if (address.four.sin_family == AF_INET) {
-    return {{address.four.sin_addr.s_addr}, address.four.sin_port};
-  }
-  Endpoint endpoint{{}, address.six.sin6_port};
-  std::memcpy(endpoint.address.data(), &address.six.sin6_addr, sizeof endpoint.address);
-  return endpoint;
-}
-
 const Connection *add_if_tcp(int fd, uint64_t inode) {
   int protocol = 0;
   socklen_t size = sizeof protocol;
@@ -38,19 +23,17 @@ const Connection *add_if_tcp(int fd, uint64_t inode) {
       protocol != IPPROTO_TCP) {
     return nullptr;
   }
-  Address local{};
-  Address remote{};
+  SocketAddress local{};
+  SocketAddress remote{};
   size = sizeof local;
   // Unlike getpeername, SO_PEERNAME answers while the connection is still being made.
   if (raw(SYS_getsockname, fd, &local, &size) != 0 || size > sizeof remote ||
       raw(SYS_getsockopt, fd, SOL_SOCKET, SO_PEERNAME, &remote, &size) != 0) {
     return nullptr;
   }
-  const auto family = static_cast<uint8_t>(local.four.sin_family);
-  const uint32_t interface = family == AF_INET6 ? remote.six.sin6_scope_id : 0;
   region().has_tcp = true;
-  return &region().connections.add(inode,
-                                   {endpoint_of(local), endpoint_of(remote), interface, family});
+  return &region().connections.add(
+      inode, {local.endpoint(), remote.endpoint(), remote.interface(), local.family()});
 }
 
 const Connection *marked(const Connection *connection) {
