@@ -86,6 +86,46 @@ TEST(sleepers_wake_in_order_of_deadline_however_close_those_are) {
   }
 }
 
+TEST(a_wait_from_after_a_jump_lets_an_earlier_one_go_first_when_the_launcher_is_late) {
+  const int64_t base = clock_ns() + HOUR;
+  sleepers[0].deadline = base + CURFEW_MS(100);
+  sleepers[1].deadline = base + CURFEW_MS(110);
+  next_place = 0;
+  const pthread_t older = start_thread(sleep_and_take_a_place, &sleepers[0]);
+  plain_sleep(base - clock_ns());
+  spin_for(CURFEW_MS(20));
+  kill(getppid(), SIGSTOP);
+  const pthread_t newer = start_thread(sleep_and_take_a_place, &sleepers[1]);
+  spin_for(base + CURFEW_MS(130) - clock_ns());
+  kill(getppid(), SIGCONT);
+  pthread_join(older, NULL);
+  pthread_join(newer, NULL);
+  if (sleepers[0].woke - sleepers[0].deadline < CURFEW_MS(100)) {
+    assert_int_equal(sleepers[0].place, 0);
+  }
+}
+
+static void *tick(void *unused) {
+  while (poll(NULL, 0, 60000) == 0) {
+  }
+  return unused;
+}
+
+TEST(the_threads_that_an_exec_ends_are_forgotten) {
+  if (SANITIZED) {
+    skip(); /* the sanitizers allow no threads in the child of a threaded process */
+  }
+  const pid_t child = fork();
+  if (child == 0) {
+    gather(NULL);
+    start_thread(tick, NULL);
+    sleep(630);
+    execl("/bin/sleep", "sleep", "1h", NULL);
+    _exit(1);
+  }
+  assert_child_succeeds(child);
+}
+
 /* Each way to wake a thread from a wait that the launcher takes on trust. */
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t condition = PTHREAD_COND_INITIALIZER;
@@ -230,6 +270,9 @@ TEST(a_new_thread_or_orphan_is_never_overtaken) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(sleepers_wake_in_order_of_deadline_however_close_those_are),
+      cmocka_unit_test(
+          a_wait_from_after_a_jump_lets_an_earlier_one_go_first_when_the_launcher_is_late),
+      cmocka_unit_test(the_threads_that_an_exec_ends_are_forgotten),
       cmocka_unit_test(the_threads_that_libc_wakes_to_change_their_user_are_never_overtaken),
       cmocka_unit_test(a_new_thread_or_orphan_is_never_overtaken),
       cmocka_unit_test(a_thread_that_has_been_woken_and_has_yet_to_run_is_never_overtaken),

@@ -106,7 +106,9 @@ class Files(WarpTest):
         self.need("make", "make")
         (self.folder / "Makefile").write_text("out: in\n\t@cp in out; echo built\n")
         step = "sleep 1m; make -s 2>&1; echo -;"
-        script = f"echo >in; {step} {step} echo >in; {step} touch -d '1 hour ago' out; {step} {step}"
+        script = (
+            f"echo >in; {step} {step} echo >in; {step} touch -d '1 hour ago' out; {step} {step}"
+        )
         shown = self.script(script, "--start", "+30d").split()
         self.assertEqual(shown, ["built", "-", "-", "built", "-", "built", "-", "-"])
 

@@ -86,7 +86,9 @@ class Outside(WarpTest):
         probe = subprocess.run([*server, "true"], cwd=self.folder, capture_output=True)
         if probe.returncode != 0:
             self.skipTest("it needs /dev/fuse, and the right to mount")
-        result = self.warp("timeout", "1h", "stat", "mount/file", launcher=(*server, WARP), status=1)
+        result = self.warp(
+            "timeout", "1h", "stat", "mount/file", launcher=(*server, WARP), status=1
+        )
         self.assertIn("No such file", result.stderr)
 
 

@@ -222,6 +222,9 @@ bool Tree::check(Process &process) {
   const size_t expected = main != nullptr ? main->siblings : 0;
   has_changed_ |= process.drop_departed_threads();
   if (all_pass && process.threads.size() != 0 && expected != process.threads.size()) {
+    if (expected < process.threads.size()) {
+      process.distrust(); // an exec ends threads in the middle of their waits
+    }
     has_changed_ = process.list_threads();
     return false;
   }
