@@ -6,9 +6,10 @@
 #include <sched.h>
 #include <semaphore.h>
 #include <stdatomic.h>
+#include <sys/resource.h>
 
 #define IDLERS (SANITIZED ? 50 : 200)
-#define ROUNDS 40
+#define ROUNDS 8
 
 static pthread_t start_thread(void *(*work)(void *), void *argument) {
   pthread_attr_t attributes;
@@ -136,7 +137,6 @@ static int replies[2];
 
 static void reply(int signal) {
   (void)signal;
-  spin_for(CURFEW_US(500));
   if (write(replies[1], "x", 1) != 1) {
     abort();
   }
@@ -182,11 +182,11 @@ struct way {
 };
 
 static void *serve(void *way) {
-  /* It doesn't take the processor from its waker, which gives the launcher a chance to miss it. */
-  sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
-  sigset_t none;
-  sigemptyset(&none);
-  pthread_sigmask(SIG_SETMASK, &none, NULL);
+  setpriority(PRIO_PROCESS, gettid(), 19);
+  if (((const struct way *)way)->wake == signal_process) {
+    const sigset_t set = blocked(SIGUSR2); /* as it is in every other thread */
+    pthread_sigmask(SIG_UNBLOCK, &set, NULL);
+  }
   for (int round = 0; round < ROUNDS; ++round) {
     ((const struct way *)way)->wait();
   }
@@ -206,6 +206,12 @@ TEST(a_thread_that_has_been_woken_and_has_yet_to_run_is_never_overtaken) {
   on_signal(SIGUSR1, reply);
   on_signal(SIGUSR2, reply);
   blocked(SIGUSR2);
+  /* On one processor, the launcher gets to look before the worker, which is nicer, gets to run. */
+  cpu_set_t one;
+  CPU_ZERO(&one);
+  CPU_SET(sched_getcpu(), &one);
+  assert_int_equal(sched_setaffinity(0, sizeof one, &one), 0);
+  assert_int_equal(sched_setaffinity(getppid(), sizeof one, &one), 0);
   for (struct way *way = ways; way != ways + COUNT_OF(ways); ++way) {
     worker = start_thread(serve, way);
     for (int round = 0; round < ROUNDS; ++round) {

@@ -3,13 +3,11 @@
 
 #include <algorithm>
 #include <cstdlib>
-#include <cstring>
 #include <memory>
 #include <utility>
 
 namespace curfew::warp {
 
-// Elements are moved as bytes, so they must not point into themselves.
 template <class T> class List {
 public:
   List() = default;
@@ -17,7 +15,9 @@ public:
     std::destroy(begin(), end());
     std::free(items_);
   }
-  List(const List &) = delete;
+  List(List &&other) noexcept
+      : items_(std::exchange(other.items_, nullptr)), size_(std::exchange(other.size_, 0)),
+        capacity_(std::exchange(other.capacity_, 0)) {}
   List &operator=(const List &) = delete;
 
   T *begin() const { return items_; }
@@ -30,8 +30,9 @@ public:
     if (size_ == capacity_ && !grow()) {
       return nullptr;
     }
-    std::memmove(static_cast<void *>(items_ + index + 1), items_ + index,
-                 (size_++ - index) * sizeof(T));
+    for (size_t to = size_++; to > index; --to) {
+      relocate(items_[to - 1], items_ + to);
+    }
     return std::construct_at(items_ + index, args...);
   }
 
@@ -42,7 +43,7 @@ public:
       if (test(item)) {
         std::destroy_at(&item);
       } else if (kept++ != &item) {
-        std::memcpy(static_cast<void *>(kept - 1), &item, sizeof(T));
+        relocate(item, kept - 1);
       }
     }
     const auto size = static_cast<size_t>(kept - items_);
@@ -50,14 +51,23 @@ public:
   }
 
 private:
+  static void relocate(T &item, T *to) {
+    std::construct_at(to, std::move(item));
+    std::destroy_at(&item); // NOLINT(bugprone-use-after-move)
+  }
+
   bool grow() {
     const size_t capacity = capacity_ * 2 + 1;
-    void *larger = std::realloc(static_cast<void *>(items_), capacity * sizeof(T));
-    if (larger != nullptr) {
-      items_ = static_cast<T *>(larger);
-      capacity_ = capacity;
+    T *larger = static_cast<T *>(std::malloc(capacity * sizeof(T)));
+    if (larger == nullptr) {
+      return false;
     }
-    return larger != nullptr;
+    for (size_t index = 0; index < size_; ++index) {
+      relocate(items_[index], larger + index);
+    }
+    std::free(std::exchange(items_, larger));
+    capacity_ = capacity;
+    return true;
   }
 
   T *items_ = nullptr;

@@ -30,7 +30,7 @@ class ProcFile {
 public:
   ProcFile() = default;
   ~ProcFile() { close(); }
-  ProcFile(const ProcFile &) = delete;
+  ProcFile(ProcFile &&) = default;
   ProcFile &operator=(const ProcFile &) = delete;
 
   // For a file that the kernel gives in one read. The text lasts until any ProcFile is next read.
