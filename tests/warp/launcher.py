@@ -160,8 +160,9 @@ class Process(WarpTest):
         self.assertEqual(process.wait(PATIENCE), 9)
 
     def test_a_tree_that_cannot_be_seen_whole_gets_no_jump(self):
-        # The launcher is left no descriptor to read /proc with.
-        script = "prlimit --pid $PPID --nofile=3; sleep 1h & sleep 0.3; kill $!; date +%H"
+        # For a while, the launcher is left no descriptor to read /proc with.
+        script = """prlimit --pid $PPID --nofile=3:; sleep 1h & sleep 0.3; kill $!; date +%H
+            prlimit --pid $PPID --nofile=100:"""
         result = self.warp("--start", "00:00", "sh", "-c", script)
         self.assertEqual(result.stdout, "00\n")
         self.assertEqual(result.stderr.count("can't see the whole tree"), 1)

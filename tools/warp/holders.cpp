@@ -3,6 +3,7 @@
 #include "preload/warp/directory.h"
 #include "tree.h"
 
+#include <cstring>
 #include <linux/major.h>
 #include <poll.h>
 

@@ -2,6 +2,7 @@
 
 #include "diagnostics.h"
 
+#include <cstring>
 #include <linux/major.h>
 #include <poll.h>
 #include <sys/epoll.h>

@@ -163,7 +163,7 @@ void follow_or_drop(Timer &held) {
   }
 }
 
-Instant serve(Timer &held, Instant now) {
+Instant serve_held(Timer &held, Instant now) {
   Mark mark{held.mark};
   if (!mark.is_armed()) {
     // Another process may have armed it anew.
@@ -196,7 +196,7 @@ Timer *hold(Timers &timers, int fd, Mark mark) {
   }
   Timer *held = timers.find_or_add(Timer::Kind::kTimerfd, fd);
   if (held != nullptr) {
-    held->serve = serve;
+    held->serve = serve_held;
     held->mark = mark.bits;
   }
   return held;
