@@ -15,6 +15,7 @@ endforeach
 test('warp timeline', executable('test-warp-timeline', 'timeline.cpp',
   '../../tools/warp/recorder.cpp', '../../lib/preload/warp/timeline.cpp',
   include_directories: [internal_include, include_directories('../../tools')],
+  cpp_args: cxx.get_supported_arguments('-Wno-tsan'), # of a fence, in a test with one thread
   link_with: preload_base_library,
   dependencies: test_support_dep,
 ), suite: 'warp', timeout: 120)

@@ -10,6 +10,7 @@ namespace {
 // Only timed waits ring the doorbell, so a thread that blocks in any other way is found by polling.
 constexpr Duration kShortestNap = 20 * kMicrosecond;
 constexpr Duration kLongestNap = 2 * kMillisecond;
+constexpr Duration kLongestRest = 20 * kMillisecond; // after a long look
 constexpr Duration kIdleNap = kSecond;
 // A busy program would otherwise pay for a ring in each of its waits.
 constexpr int kMissesWhileListening = 6;
@@ -117,7 +118,7 @@ Duration Driver::back_off(int64_t began) {
     return nap;
   }
   // Looking at a large tree again and again must not take a whole processor from it.
-  return std::max(nap, 2 * (real_now() - began));
+  return std::clamp(2 * (real_now() - began), nap, kLongestRest);
 }
 
 void Driver::accept_request() {

@@ -238,7 +238,8 @@ bool Output::is_held_up_outside(const Process &process, Thread &thread) {
   Wanted wanted = Wanted::kNothing;
   switch (thread.call.number) {
   case BlockedCall::kHidden:
-    return thread.state != 'Z' && std::ranges::any_of(standard_streams, is_busy);
+    thread.read_state(); // the call of one that has ended can't be read either
+    return thread.state == 'S' && std::ranges::any_of(standard_streams, is_busy);
 #ifdef SYS_poll
   case SYS_poll:
 #endif

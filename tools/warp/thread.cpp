@@ -17,18 +17,32 @@ bool wait_channels_are_exact() {
   return answer == true;
 }
 
+bool is_sleep(const BlockedCall &call) {
+#ifdef SYS_pause
+  const bool is_pause = call.number == SYS_pause;
+#else
+  const bool is_pause = call.number == SYS_ppoll && call.args[1] == 0;
+#endif
+  return is_pause || call.number == SYS_clock_nanosleep;
+}
+
 } // namespace
 
 bool Thread::measure(Notes &notes, Activity &activity) {
   // 0 if it has gone, or on a kernel that keeps no such count. Either calls for a closer look.
   const int64_t total = std::strtoll(schedstat_.read(id, "schedstat"), nullptr, 10);
-  if (std::exchange(runtime, total) == total && total != 0) {
+  const int64_t before = std::exchange(runtime, total);
+  if (before == total && total != 0) {
     return false;
   }
-  has_run = is_lively = true;
+  has_run = is_lively = may_have_forked = true;
   quiet.reset();
   blocked_signals.reset();
-  count_output(notes, activity);
+  if (before != 0) {
+    count_output(notes, activity);
+  } else {
+    activity = {true, true, true}; // many never run again, so their counts aren't worth reading
+  }
   return true;
 }
 
@@ -96,7 +110,7 @@ bool Thread::is_still_asleep() {
 }
 
 bool Thread::waits_for_file_system() {
-  if (call.number == SYS_futex || call.number == SYS_clock_nanosleep) {
+  if (call.number == SYS_futex || is_sleep(call)) {
     return false;
   }
   const std::string_view channel = wchan_.read(id, "wchan");
@@ -127,12 +141,7 @@ bool Thread::is_asleep_in(const Quiet &wait) const {
     return call.number == SYS_futex && (call.args[1] & FUTEX_PRIVATE_FLAG) != 0 &&
            call.args[0] - wait.object < sizeof(pthread_cond_t);
   }
-#ifdef SYS_pause
-  const bool is_pause = call.number == SYS_pause;
-#else
-  const bool is_pause = call.number == SYS_ppoll && call.args[1] == 0;
-#endif
-  return is_pause || call.number == SYS_clock_nanosleep;
+  return is_sleep(call);
 }
 
 void Thread::close_rarely_read_files() {

@@ -71,6 +71,7 @@ public:
   bool has_run = true;   // since the tree was last idle
   bool is_lively = true; // likely to run again
   bool has_children = false;
+  bool may_have_forked = true; // since its children were last listed
 
   char state = 'R';
   char examined_state = 'R'; // its state when a look last got as far as it

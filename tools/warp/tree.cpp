@@ -120,12 +120,13 @@ bool Tree::find_children(bool asks_all) {
     bool has_any = false;
     // Adding a process moves the others, but not their threads.
     for (Thread &thread : std::span(processes_.begin()[index].threads)) {
-      if (asks_all || thread.has_run || (may_adopt && thread.state != 'Z')) {
+      if (asks_all || thread.may_have_forked || (may_adopt && thread.state != 'Z')) {
         may_adopt = may_adopt && thread.id.thread != id;
         thread.has_children = false;
         if (!add_children_of(thread.id, thread.has_children)) {
           return has_changed_ = false;
         }
+        thread.may_have_forked = false;
       }
       has_any |= thread.has_children;
     }
