@@ -1,4 +1,4 @@
-// The path through which `curfew warp advance` reaches a tree from outside. It is a symbolic link
+// The path through which `advance` and `set` reach a tree from outside. It is a symbolic link
 // to the launcher's descriptor for the region, so one that a killed launcher leaves holds nothing.
 #pragma once
 
@@ -21,7 +21,8 @@ private:
   text::Text<64> target_;
 };
 
-// Opens the region behind a control path. Returns -1 if there is none.
+// Opens the region behind a control path. Returns -1 if there is none, once a launcher that has
+// only just been started has had time to make it.
 int open_control(const char *path);
 
 } // namespace curfew::warp

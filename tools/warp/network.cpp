@@ -1,104 +1,130 @@
 #include "network.h"
 
-#include "kernel/fd.h"
-#include "preload/launch/messages.h"
-#include "tree.h"
-
-#include <cstring>
-#include <linux/inet_diag.h>
-#include <linux/rtnetlink.h>
-#include <linux/sock_diag.h>
-#include <linux/tcp.h>
-#include <netinet/in.h>
-#include <utility>
-
 namespace curfew::warp {
 namespace {
 
-// The kernel's TCP states in which data can be sent: established, close-wait, and those that follow
-// a shutdown.
-constexpr uint32_t kSendingStates = 1U << 1 | 1U << 4 | 1U << 8 | 1U << 9 | 1U << 11;
+// After this many tries, something such as a firewall is taken to be dropping the packets.
+constexpr uint8_t kMostRetransmissions = 4;
+constexpr uint8_t kMostHandshakes = 7;
 
-struct Inodes {
-  std::array<uint32_t, 1024> values{};
-  size_t count = 0;
-};
-
-tcp_info info_in(nlmsghdr *message) {
-  auto *socket = static_cast<inet_diag_msg *>(NLMSG_DATA(message));
-  auto left = static_cast<long>(message->nlmsg_len - NLMSG_LENGTH(sizeof *socket));
-  tcp_info info{};
-  for (auto *part = reinterpret_cast<rtattr *>(socket + 1); RTA_OK(part, left);
-       part = RTA_NEXT(part, left)) {
-    if (part->rta_type == INET_DIAG_INFO) {
-      std::memcpy(&info, RTA_DATA(part), std::min<size_t>(RTA_PAYLOAD(part), sizeof info));
-    }
-  }
-  return info;
+std::optional<TcpSocket> find_connected(const Route &route) {
+  const std::optional<TcpSocket> found = find_tcp_socket(route);
+  return found && found->state != TcpSocket::kListening ? found : std::nullopt;
 }
 
-// With nothing unacknowledged the peer's window is full, and only the peer can open it. A peer that
-// needs a retransmission may never answer.
-bool is_held_back(const tcp_info &info) {
-  return info.tcpi_notsent_bytes > 0 && info.tcpi_unacked > 0 && info.tcpi_retransmits == 0;
+// The one on this machine that takes connections for the route's remote end.
+std::optional<TcpSocket> find_listener(const Route &route) {
+  Route back = route.reversed();
+  back.remote.port = 0;
+  return find_tcp_socket(back);
 }
 
-void note_traffic(Region &region, uint32_t inode, const tcp_info &info) {
-  TcpHistory &history = region.sockets[inode % region.sockets.size()];
-  const auto note = [&](TcpHistory::Count &count, uint64_t bytes) {
-    if (history.inode != inode || count.bytes != bytes) {
-      count.since = region.clock.now();
+bool has_room(const TcpSocket &listener) { return listener.queued <= listener.backlog; }
+
+void note_counts(Connection &connection, const tcp_info &info, Instant now) {
+  const auto note = [&](Connection::Count &count, uint64_t bytes) {
+    if (count.since == 0 || count.bytes != bytes) {
+      count.since = now;
       count.bytes = bytes;
     }
   };
-  note(history.received, info.tcpi_bytes_received);
-  note(history.acknowledged, info.tcpi_bytes_acked);
-  history.inode = inode;
-}
-
-// Calls `visit(uint32_t inode, const tcp_info &)` for the sockets of the whole network namespace.
-template <class Visit> void for_each_socket(int diagnostics, uint8_t family, Visit visit) {
-  struct {
-    nlmsghdr header;
-    inet_diag_req_v2 body;
-  } request{};
-  request.header = {sizeof request, SOCK_DIAG_BY_FAMILY, NLM_F_REQUEST | NLM_F_DUMP, 0, 0};
-  request.body = {family, IPPROTO_TCP, 1 << (INET_DIAG_INFO - 1), 0, kSendingStates, {}};
-  if (send(diagnostics, &request, sizeof request, 0) < 0) {
-    return;
-  }
-  alignas(nlmsghdr) static char reply[32768];
-  for (long size = 0; (size = recv(diagnostics, reply, sizeof reply, 0)) > 0;) {
-    for (auto *message = reinterpret_cast<nlmsghdr *>(reply); NLMSG_OK(message, size);
-         message = NLMSG_NEXT(message, size)) {
-      if (message->nlmsg_type != SOCK_DIAG_BY_FAMILY) {
-        return;
-      }
-      visit(static_cast<inet_diag_msg *>(NLMSG_DATA(message))->idiag_inode, info_in(message));
-    }
-  }
+  note(connection.received, info.tcpi_bytes_received);
+  note(connection.acknowledged, info.tcpi_bytes_acked);
 }
 
 } // namespace
 
-bool tcp_data_is_on_its_way(Region &region) {
-  const kernel::UniqueFd diagnostics(
-      socket(AF_NETLINK, SOCK_DGRAM | SOCK_CLOEXEC, NETLINK_SOCK_DIAG));
-  if (static constinit bool warned = false; !diagnostics && !std::exchange(warned, true)) {
-    launch::complain("warning: can't watch TCP, so the clock may jump while data is on its way; "
-                     "--settle 250ms prevents that: ",
-                     std::strerror(errno));
+bool is_about_to_connect(const Thread &thread) {
+  SocketAddress to{};
+  const size_t size = std::min<size_t>(static_cast<socklen_t>(thread.call.args[2]), sizeof to);
+  if (thread.call.number != SYS_connect ||
+      !read_memory(thread.id, thread.call.args[1], &to, size) ||
+      (to.family() != AF_INET && to.family() != AF_INET6)) {
+    return false;
   }
-  Inodes found;
-  const auto visit = [&](uint32_t inode, const tcp_info &info) {
-    note_traffic(region, inode, info);
-    if (is_held_back(info) && found.count < found.values.size()) {
-      found.values[found.count++] = inode;
-    }
-  };
-  for_each_socket(diagnostics.get(), AF_INET, visit);
-  for_each_socket(diagnostics.get(), AF_INET6, visit);
-  return found.count > 0 && tree_holds_socket({found.values.data(), found.count});
+  const auto listener = find_listener({to.endpoint(), to.endpoint(), to.interface(), to.family()});
+  return listener && has_room(*listener);
+}
+
+bool Network::is_in_tree(const TcpSocket &peer, const Route &route) {
+  // It belongs to its listener until it is accepted.
+  const std::optional<TcpSocket> held = peer.inode != 0 ? peer : find_listener(route);
+  return held && holders_.tree_holds({FarEnd::Kind::kSocket, held->inode});
+}
+
+// A listener whose queue is full drops the first packet of a handshake, or the last.
+Network::Flow Network::handshake_of(const TcpSocket &client, const std::optional<TcpSocket> &peer,
+                                    const Route &route) {
+  const bool will_try_again =
+      peer ? peer->state == TcpSocket::kSynReceived : client.info.tcpi_unacked > 0;
+  const std::optional<TcpSocket> listener =
+      will_try_again && client.info.tcpi_retransmits < kMostHandshakes ? find_listener(route)
+                                                                       : std::nullopt;
+  if (!listener) {
+    return Flow::kNone;
+  }
+  return has_room(*listener) ? Flow::kMoving : Flow::kStalled;
+}
+
+Network::Flow Network::flow_from(const TcpSocket &sender, const std::optional<TcpSocket> &peer,
+                                 const Route &route) {
+  const tcp_info &info = sender.info;
+  if (Connection *known = region_.connections.find(sender.inode)) {
+    note_counts(*known, info, region_.clock.now());
+  }
+  const Flow handshake = handshake_of(sender, peer, route);
+  if (handshake != Flow::kNone || sender.state == TcpSocket::kSynSent) {
+    return handshake;
+  }
+  // Nagle's algorithm and a delayed ACK hold a small write back for 40 ms.
+  const bool has_unsent = info.tcpi_notsent_bytes > 0;
+  if (has_unsent && info.tcpi_unacked > 0 && info.tcpi_retransmits == 0) {
+    return Flow::kMoving;
+  }
+  // A reader with nothing to read can do nothing about what is corked, was dropped, or waits for a
+  // probe to find the window open.
+  if (peer && peer->queued == 0 && info.tcpi_retransmits < kMostRetransmissions) {
+    const bool has_lost =
+        info.tcpi_unacked > 0 && peer->info.tcpi_state != 0 &&
+        info.tcpi_bytes_sent - info.tcpi_bytes_retrans > peer->info.tcpi_bytes_received;
+    return has_unsent || has_lost ? Flow::kMoving : Flow::kNone;
+  }
+  // The peer's window is full, and only the peer can open it.
+  const bool is_shut_out = has_unsent && sender.inode != 0 && (peer || info.tcpi_unacked == 0) &&
+                           info.tcpi_retransmits < kMostRetransmissions;
+  return is_shut_out && !(peer && is_in_tree(*peer, route)) ? Flow::kMoving : Flow::kNone;
+}
+
+Network::Flow Network::flow_of(Connection &connection) {
+  uint64_t inode = connection.inode;
+  const Route route = connection.route;
+  const std::optional<TcpSocket> own = find_connected(route);
+  const std::optional<TcpSocket> peer = own ? find_connected(route.reversed()) : std::nullopt;
+  Flow flow = own ? flow_from(*own, peer, route) : Flow::kNone;
+  // What one end takes lets the other send, though that one makes no call, or has been closed.
+  if (peer && (peer->inode == 0 || region_.connections.find(peer->inode) != nullptr)) {
+    flow = std::max(flow, flow_from(*peer, own, route.reversed()));
+  }
+  if (flow != Flow::kNone) {
+    region_.connections.mark_used(connection);
+  } else if (!own || own->inode != inode) {
+    connection.inode.compare_exchange_strong(inode, 0);
+  }
+  return flow;
+}
+
+bool Network::has_data_on_its_way(bool any_may_have_been_used) {
+  if (!region_.has_tcp) {
+    return false;
+  }
+  Connections &connections = region_.connections;
+  if (any_may_have_been_used) {
+    connections.for_each([&](const Connection &connection) { connections.mark_used(connection); });
+  }
+  bool found = false;
+  connections.for_each_used(
+      [&](Connection &connection) { found |= flow_of(connection) == Flow::kMoving; });
+  return found;
 }
 
 } // namespace curfew::warp

@@ -2,10 +2,12 @@
 
 #include "preload/hook/next.h"
 #include "preload/hook/reentry.h"
+#include "preload/launch/messages.h"
 #include "preload/warp/environment.h"
 #include "preload/warp/signal_timers.h"
 #include "preload/warp/timerfd.h"
 #include "preload/warp/timers.h"
+#include "preload/warp/traffic.h"
 #include "preload/warp/warning.h"
 
 #include <csignal>
@@ -59,10 +61,9 @@ bool shares_launchers_ids() {
 }
 
 void evict_waits_from_before_exec() {
-  const pid_t self = raw_int(SYS_getpid);
   for (Slot &slot : region().used_slots()) {
     const uint32_t state = slot.state;
-    if (phase_of(state) >= Phase::kWaiting && slot.process == self) {
+    if (phase_of(state) >= Phase::kWaiting && slot.process == tree.process) {
       slot.evict(state);
     }
   }
@@ -76,6 +77,10 @@ void set_up() {
   }
   prepare_warnings();
   const Attachment found = attach(address);
+  if (found.region == nullptr && std::string_view(address).ends_with(kStrictSuffix)) {
+    warn("can't reach the virtual clock, and so doesn't run, because of --strict");
+    raw(SYS_exit_group, launch::kLauncherFailed);
+  }
   if (found.region == nullptr) {
     warn("can't reach the virtual clock, and runs on the real one");
     return;
@@ -84,6 +89,7 @@ void set_up() {
     raw(SYS_close, found.fd);
   }
   tree.region = found.region;
+  tree.process = raw_int(SYS_getpid);
   tree.visible = shares_launchers_ids();
   if (tree.visible) {
     evict_waits_from_before_exec();
@@ -96,6 +102,7 @@ void set_up() {
 
 void after_fork_in_child() {
   ++tree.forks;
+  tree.process = raw_int(SYS_getpid);
   tree.visible = shares_launchers_ids();
   start_timers_afresh();
 }
@@ -110,6 +117,7 @@ void after_fork_in_child() {
     }
     adopt_timerfds();
     adopt_alarm();
+    note_connection(STDOUT_FILENO);
   }
 }
 

@@ -16,7 +16,6 @@ enum : uint32_t { kUnlocked, kLocked, kContended };
 
 constinit struct {
   Word lock;
-  pid_t process;
   bool has_thread;
   Slot *slot;
   Word own_bell; // for want of a slot
@@ -53,9 +52,11 @@ int run_thread(void * /*unused*/) {
   Slot *slot = table.slot;
   if (slot != nullptr) {
     slot->uses_bell = true;
+    slot->follows_wall = true;
   }
   for (;;) {
     const uint32_t rung = bell();
+    const uint32_t steps = region().clock.steps;
     const Instant next = serve_all();
     const Setting setting = region().clock.setting;
     const Duration left = std::max<Duration>(next - setting.at(real_now()), 0);
@@ -63,8 +64,8 @@ int run_thread(void * /*unused*/) {
       // Even with no deadline, so that the program after an exec takes the slot back.
       region().announce(*slot, next, setting);
     }
-    if (region().clock.setting.load() == setting) {
-      const bool watched = slot != nullptr || next == kNever;
+    if (region().clock.setting.load() == setting && region().clock.steps == steps) {
+      const bool watched = slot != nullptr || table.count == 0;
       sleep_while(bell(), rung, to_timespec(real_length(left, setting, watched)));
     }
     if (slot != nullptr) {
@@ -119,7 +120,6 @@ Timer *Timers::find_or_add(Timer::Kind kind, long handle) {
   *timer = {};
   timer->kind = kind;
   timer->handle = handle;
-  timer->deadline = kNever;
   return timer;
 }
 
@@ -140,11 +140,10 @@ int Timers::changed() {
   return table.has_thread ? 0 : -errno;
 }
 
-bool owns_timers() { return raw_int(SYS_getpid) == table.process; }
+bool owns_timers() { return raw_int(SYS_getpid) == tree.process; }
 
 void start_timers_afresh() {
   table.lock = kUnlocked;
-  table.process = raw_int(SYS_getpid);
   table.has_thread = false;
   table.slot = nullptr;
   if (table.lasting_tls == nullptr) {
@@ -157,23 +156,6 @@ void start_timers_afresh() {
       timer.kind = Timer::Kind::kNone;
     }
   }
-}
-
-Instant deadline_of(timespec value, clockid_t clock, bool absolute) {
-  if (value.tv_sec == 0 && value.tv_nsec == 0) {
-    return kNever;
-  }
-  const Clock &shared = region().clock;
-  return absolute ? shared.instant(clock, value) : later(shared.now(), to_duration(value));
-}
-
-itimerspec describe(Instant deadline, Duration interval) {
-  const Instant now = region().clock.now();
-  if (deadline <= now && interval != 0) {
-    deadline = expiries(deadline, interval, now).next;
-  }
-  const Duration left = deadline == kNever ? 0 : std::max<Duration>(deadline - now, 1);
-  return {.it_interval = to_timespec(interval), .it_value = to_timespec(left)};
 }
 
 } // namespace curfew::warp
