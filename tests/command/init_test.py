@@ -1,5 +1,6 @@
 """`curfew run` as a container's PID 1."""
 
+import contextlib
 import json
 import os
 import signal
@@ -59,8 +60,16 @@ class Init(CommandTest):
         self.assert_eventually((self.folder / "done").exists)
         init = children_of(process.pid)[0]
         self.assert_eventually(lambda: "tree-keeper" not in map(name_of, children_of(init)))
-        self.signal_init(process, signal.SIGTERM)
-        self.assertEqual(process.wait(20), 125)
+
+        def has_given_up():
+            """A signal that comes before the wait has begun counts as one for the command."""
+            for pid in children_of(process.pid):
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGTERM)
+            return process.poll() is not None
+
+        self.assert_eventually(has_given_up)
+        self.assertEqual(process.returncode, 125)
         self.assertIn("output was lost", self.finish(process).err)
         self.assertEqual(json.loads((self.folder / "r.json").read_text())["exit_status"], 125)
 
