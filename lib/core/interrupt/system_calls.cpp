@@ -11,6 +11,7 @@
 
 namespace curfew::core {
 namespace {
+namespace table { // in a joined build, other files would see these names too
 
 using enum CallGroup;
 
@@ -78,6 +79,10 @@ constexpr CallKind kStoppableCalls[] = {
     {SYS_pause, "pause", kOther},
 #endif
 };
+
+} // namespace table
+
+using table::kStoppableCalls;
 
 } // namespace
 
