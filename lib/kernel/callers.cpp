@@ -22,10 +22,10 @@ constexpr std::string_view kGoBetweens[] = {"libc.so",  "libc-2.",           "li
                                             "librt.",   "libresolv",         "libnss_",
                                             "libasan.", "libcurfew-preload", "libcurfew-warp"};
 
-// Each is in the table of calls that the tests try.
-constexpr std::string_view kTakeErrors[] = {"libcurl",    "libevent",  "libhiredis", "libldap",
-                                            "libmariadb", "libpq.",    "libpq-",     "libpython",
-                                            "libssh2",    "libsqlite3"};
+// Each is in the table of calls that the tests try, or in tests/python.
+constexpr std::string_view kTakeErrors[] = {"libcurl",    "libevent",   "libhiredis", "libldap",
+                                            "libmariadb", "libpq.",     "libpq-",     "libpython",
+                                            "libssh2",    "libsqlite3", "_psycopg."};
 constexpr std::string_view kTakeTimeouts[] = {"libgio-", "libglib-"};
 
 // Text by which a program is seen to have such code linked into it: Rust's standard library, Go's

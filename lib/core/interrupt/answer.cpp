@@ -14,6 +14,9 @@ namespace {
 
 // A caller that retries after this many EINTRs gets a stronger answer, if there is one.
 constexpr unsigned kGentleTries = 2;
+// One that takes errors, and yet is back after this many, isn't looking at them. CPython's ssl
+// module takes any failed poll for a socket that is ready.
+constexpr unsigned kDeafTries = 64;
 
 enum class Peer { kNetwork, kPipe, kSocketPair, kDevice, kOther };
 
@@ -108,7 +111,8 @@ Answer answer_wait(const CallKind &kind, const SystemCall &call, kernel::Trust t
 Answer choose_answer(const CallKind &kind, const SystemCall &call, kernel::Trust trust, int error,
                      unsigned tries) {
   if (trust == kernel::Trust::kTakesErrors) {
-    return {error};
+    const bool deaf = tries >= kDeafTries && kind.group == CallGroup::kPoll;
+    return deaf && has_timeout(kind, call) ? Answer{0, true} : Answer{error};
   }
   const bool gentle = tries < kGentleTries;
   switch (kind.group) {
