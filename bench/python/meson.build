@@ -1,0 +1,1 @@
+benchmark('python', find_program('run'), args: [meson.current_build_dir()], timeout: 0)
