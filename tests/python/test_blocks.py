@@ -153,9 +153,15 @@ def test_a_decorator_counts_from_each_call_and_may_recur(anywhere):
     assert descend.__name__ == "descend" and "depth" in inspect.signature(descend).parameters
 
 
-def test_a_generator_function_is_refused():
-    with pytest.raises(TypeError, match="generator"):
-        curfew.timeout(1)(lambda: (yield))
+class Awaiting:
+    async def __call__(self):
+        pass
+
+
+@pytest.mark.parametrize("target", [lambda: (yield), Awaiting(), Awaiting, staticmethod(doze), 3])
+def test_a_decorator_refuses_what_it_would_not_limit_or_would_break(target):
+    with pytest.raises(TypeError, match="function|coroutine"):
+        curfew.timeout(1)(target)
 
 
 @either_work
@@ -232,6 +238,14 @@ def test_a_generator_may_end_its_block_before_a_later_one():
     held = holding(0.2)
     next(held)
     assert times_out(lambda: (held.close(), spin()), 0.4).limit > 0.2
+
+
+def test_a_block_ends_those_of_the_generators_that_it_left_unfinished():
+    held = holding(0.2)
+    with curfew.timeout(LONG):
+        next(held)
+    time.sleep(0.3)
+    assert curfew.remaining() is None and list(held) == []
 
 
 def test_a_generator_may_end_its_block_in_another_thread():

@@ -110,6 +110,10 @@ def test_isolated_brings_back_a_value_or_an_exception(anywhere):
     assert anywhere(lambda: curfew.isolated(times_out, lambda: threading.Event().wait())).limit
 
 
+def test_the_child_knows_its_limit():
+    assert LONG - GENEROUS < curfew.isolated(curfew.remaining, timeout=LONG) <= LONG
+
+
 def test_isolated_says_what_could_not_come_back():
     def raise_awkwardly():
         raise ValueError(threading.Lock())

@@ -1,5 +1,6 @@
 """A stop lands inside its block, wherever the thread is, or not at all."""
 
+import contextlib
 import os
 import random
 import signal
@@ -95,6 +96,44 @@ def test_a_stop_that_is_on_its_way_is_taken_back(anywhere):
         return True
 
     assert anywhere(work)
+
+
+def test_a_stop_waits_for_a_lock_to_be_taken_or_given_back(anywhere):
+    class Slow:
+        held = False
+
+        def acquire(self):
+            self.held = True
+            while curfew.remaining():
+                pass
+            until = time.monotonic() + 0.01
+            while time.monotonic() < until:
+                pass
+
+    def work():
+        lock.acquire()
+        try:
+            spin()
+        finally:
+            lock.held = False
+
+    lock = Slow()
+    anywhere(lambda: times_out(work))
+    assert not lock.held
+
+
+def test_a_block_in_an_exit_stack_is_always_left(anywhere):
+    def work():
+        for turn in range(1000):
+            try:
+                with contextlib.ExitStack() as stack:
+                    stack.enter_context(curfew.timeout(0.0001 + turn * 1.5e-7))
+                    spin(0.0002)
+            except curfew.Timeout:
+                pass
+            assert curfew.remaining() is None
+
+    anywhere(work)
 
 
 def test_many_threads_stop_at_once():

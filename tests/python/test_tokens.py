@@ -128,6 +128,8 @@ def test_to_thread_carries_arguments_context_and_errors():
         ({"grpc-timeout": "9H"}, 100),
         ({"X-TIMEx-Deadline": "ms=inf"}, 100),
         ({"grpc-timeout": "junk\0é", "Host": "a"}, 20),
+        ({"HTTP_GRPC_TIMEOUT": "40S", "wsgi.version": (1, 0)}, 40),
+        ({"grpc-timeout": ["70S", "40S"]}, 40),
         ({}, 20),
     ],
 )

@@ -118,11 +118,22 @@ def held_lock():
         lambda: queue.SimpleQueue().get(timeout=LONG),
         lambda: threading.Event().wait(),
         lambda: Future().result(),
+        lambda: threading.Condition(held_lock()).__enter__(),
         lambda: re.match(r"(a+)+$", "a" * 64 + "b"),
     ],
 )
 def test_the_main_thread_also_leaves_locks_and_regexes(work):
     times_out(work)
+
+
+def test_the_report_does_not_name_a_call_of_the_clean_up():
+    def work():
+        try:
+            held_lock().acquire()
+        finally:
+            time.sleep(LONG)
+
+    assert times_out(work, 0.2).call == ""
 
 
 def test_another_thread_is_stopped_when_its_lock_wait_ends():
@@ -131,6 +142,10 @@ def test_another_thread_is_stopped_when_its_lock_wait_ends():
         time.sleep(LONG)
 
     assert in_thread(lambda: times_out(work, 0.2)).elapsed >= 0.4
+
+
+def test_a_wait_that_was_given_the_time_left_ends_as_a_timeout():
+    in_thread(lambda: times_out(lambda: queue.Queue().get(timeout=curfew.remaining())))
 
 
 def test_a_thread_that_holds_the_gil_does_not_hold_up_the_timers():

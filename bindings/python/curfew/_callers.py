@@ -33,9 +33,10 @@ def refuse_coroutine(frame: FrameType | None) -> None:
 
 
 def decorate(block: AbstractContextManager[object], function: Callable[_P, _T]) -> Callable[_P, _T]:
-    if not callable(function):
-        raise TypeError(f"only a function can be decorated, not {function!r}")
-    if inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function):
+    if not callable(function) or isinstance(function, type | staticmethod):
+        raise TypeError(f"a limit goes directly on a function, not on {function!r}")
+    bodies = (function, type(function).__call__)
+    if any(inspect.iscoroutinefunction(one) or inspect.isasyncgenfunction(one) for one in bodies):
         raise TypeError(_ADVICE)
     if inspect.isgeneratorfunction(function):
         raise TypeError(

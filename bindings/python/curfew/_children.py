@@ -191,7 +191,12 @@ def isolated(
 
     def answer(reply_fd: int) -> None:
         try:
-            reply = pickle.dumps((function(*args, **kwargs), None), pickle.HIGHEST_PROTOCOL)
+            # The parent enforces the limit. This is for remaining() and to_headers().
+            with contextlib.nullcontext() if left is None else _native.timeout(
+                left, cooperative=True
+            ):
+                value = function(*args, **kwargs)
+            reply = pickle.dumps((value, None), pickle.HIGHEST_PROTOCOL)
         except BaseException as error:
             reply = _pickled_error(error)
         _flush_output()
@@ -200,6 +205,7 @@ def isolated(
 
     _flush_output()  # or the child would write it again
     with _native.timeout(timeout, cooperative=True):
+        left = _native.remaining()
         stopped, code, _, _, reply = _native.run_function(answer, 0)
         if stopped:
             _native.check()

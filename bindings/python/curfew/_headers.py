@@ -6,7 +6,7 @@ from typing import Protocol
 
 from . import _native
 
-_Pairs = Iterable[tuple[str | bytes, str | bytes]]
+_Pairs = Iterable[tuple[str | bytes, object]]
 
 
 class _HasItems(Protocol):
@@ -15,6 +15,14 @@ class _HasItems(Protocol):
 
 def _encoded(text: object) -> bytes:
     return text if isinstance(text, bytes) else str(text).encode(errors="replace")
+
+
+def _fields(name: object, value: object) -> list[tuple[bytes, bytes]]:
+    """A WSGI environ has its own form of the names, and some mappings have lists of values."""
+    text = _encoded(name)
+    if text.startswith(b"HTTP_"):
+        text = text.removeprefix(b"HTTP_").replace(b"_", b"-")
+    return [(text, _encoded(one)) for one in (value if isinstance(value, list) else [value])]
 
 
 def from_headers(
@@ -27,10 +35,10 @@ def from_headers(
 
     With no readable one it has `default`. Whatever the request asks, it has `at_most` at most.
     """
-    if isinstance(headers, str | bytes):
+    if isinstance(headers, str | bytes | None):
         raise TypeError("headers must be a mapping, or pairs of a name and a value")
     pairs = headers.items() if hasattr(headers, "items") else headers
-    fields = [(_encoded(name), _encoded(value)) for name, value in pairs]
+    fields = [field for name, value in pairs for field in _fields(name, value)]
     return _native.admit(fields, default, at_most)
 
 

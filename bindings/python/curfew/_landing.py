@@ -22,6 +22,10 @@ _monitoring: Any = getattr(sys, "monitoring", None)
 _UNRESERVED_TOOLS = (4, 3)
 # From 3.13 on, a backward jump looks for exceptions before it jumps.
 _RAISES_AT_JUMP = sys.version_info >= (3, 13)
+_DELICATE = {
+    *("__enter__", "__exit__", "__del__", "acquire", "release"),
+    *("_acquireLock", "_releaseLock", "_acquire_restore", "_release_save"),  # logging, threading
+}
 
 
 class _Loops(NamedTuple):
@@ -96,17 +100,20 @@ def _stop_at_loop_head(thread: int, frame: FrameType) -> bool:
     return True
 
 
-def can_raise(thread: int, frame: FrameType, at_once: bool, patient: bool) -> bool:
+def can_raise(thread: int, frame: FrameType, at_once: bool, patient: bool, wary: bool) -> bool:
     """Whether to raise now in the thread that is paused in `frame`. If not, it is asked again.
 
     Unless `at_once`, the exception waits for the thread to look for it. If the thread is in a C
     call that is about to fail, that would be in the clean-up, so a `patient` caller is put off.
+    A `wary` one is put off in code that takes something or gives it back, which may be the block.
     """
     code, offset = frame.f_code, frame.f_lasti
-    if offset < 0:
-        return True
     if frame.f_globals is globals():
         return False
+    if wary and (code.co_name in _DELICATE or frame.f_globals.get("__name__") == "contextlib"):
+        return False
+    if offset < 0:
+        return True
     operation = dis.opname[code.co_code[offset]]
     if dis.opname[code.co_code[offset - 2]] == "LOAD_SPECIAL":
         return False  # from 3.14 on: __enter__ has been called, but its block hasn't begun

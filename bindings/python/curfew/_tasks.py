@@ -21,10 +21,8 @@ async def to_thread(function: Callable[_P, _T], /, *args: _P.args, **kwargs: _P.
 
     token = Token.current()
     context = contextvars.copy_context()
-    limited = token(function)
-    work = asyncio.get_running_loop().run_in_executor(
-        None, lambda: context.run(limited, *args, **kwargs)
-    )
+    limited = token(lambda: function(*args, **kwargs))
+    work = asyncio.get_running_loop().run_in_executor(None, context.run, limited)
     try:
         await asyncio.wait([work])
     except BaseException as error:

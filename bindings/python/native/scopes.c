@@ -60,6 +60,12 @@ static int close_top(Thread *thread, curfew_report *report) {
   return verdict;
 }
 
+static void drop_top(Thread *thread) {
+  Scope *scope = thread->top;
+  close_top(thread, NULL);
+  free_scope(scope);
+}
+
 /* A generator can end its block while later ones are open. The library keeps a strict stack, so
  * those are closed and opened again. One that can't be is dropped. */
 static int close_scope(Thread *thread, Scope *scope, curfew_report *report) {
@@ -78,12 +84,6 @@ static int close_scope(Thread *thread, Scope *scope, curfew_report *report) {
     later = next;
   }
   return verdict;
-}
-
-static void drop_top(Thread *thread) {
-  Scope *scope = thread->top;
-  close_top(thread, NULL);
-  free_scope(scope);
 }
 
 /* The scopes of a thread that is still running, or was lost in a fork, can't be closed from here,
@@ -184,9 +184,10 @@ static int is_called_plainly(PyFrameObject *frame) {
   return plain;
 }
 
-static bool caller_may_enter(void) {
+static bool caller_may_enter(bool *indirect) {
   PyFrameObject *frame = PyEval_GetFrame();
   const int plain = frame != NULL ? is_called_plainly(frame) : 1;
+  *indirect = plain == 0;
   if (plain != 0) {
     return plain > 0;
   }
@@ -229,7 +230,8 @@ static PyObject *leave(Thread *thread, Scope *scope, PyObject *error, bool told)
 
 PyObject *enter_block(PyObject *block, const Terms *terms) {
   Thread *thread = prepare_thread();
-  if (thread == NULL || !caller_may_enter()) {
+  bool indirect = false;
+  if (thread == NULL || !caller_may_enter(&indirect)) {
     return NULL;
   }
   Scope *scope = PyMem_Calloc(1, sizeof *scope);
@@ -239,6 +241,7 @@ PyObject *enter_block(PyObject *block, const Terms *terms) {
   scope->thread = thread;
   scope->block = Py_NewRef(block);
   scope->terms = terms;
+  scope->indirect = indirect;
   scope->handled_before = handled_exception();
   scope->thread_id = thread->id;
   scope->takes_signal = thread->takes_signal;
@@ -265,7 +268,7 @@ static Scope *find_scope(const Thread *thread, const PyObject *block) {
 static void abandon(const PyObject *block) {
   for (Thread *thread = all_threads; thread != NULL; thread = thread->next) {
     Scope *scope = find_scope(thread, block);
-    if (scope != NULL) {
+    if (scope != NULL && scope->indirect) {
       scope->abandoned = true;
       scope->exposed = false;
       curfew_token_move(scope->handle, curfew_never());
@@ -287,7 +290,14 @@ PyObject *exit_block(PyObject *block, PyObject *const *arguments, Py_ssize_t cou
     abandon(block);
     return none();
   }
-  return leave(thread, scope, arguments[1], false);
+  /* What a plain block leaves open inside it belongs to generators that it didn't finish. */
+  while (!scope->indirect && thread->top != scope) {
+    drop_top(thread);
+  }
+  /* An error after the stop may well come of it, as from a wait that was given the time left. */
+  PyObject *error = arguments[1];
+  const bool failed_late = error != Py_None && !scope->terms->cooperative && has_stopped(scope);
+  return leave(thread, scope, error, failed_late);
 }
 
 void drop_scopes_after_fork(void) {

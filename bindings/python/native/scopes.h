@@ -27,6 +27,8 @@ typedef struct Scope {
   curfew_token handle;
   PyObject *handled_before; /* the exception that was being handled on entry, or NULL */
   PyObject *stop;           /* the first Stopped that was raised in it, or NULL */
+  bool indirect;            /* a generator or a wrapper entered it, so it may be left out of turn */
+  unsigned looks;           /* for a place to raise Stopped, since it was last raised */
   bool abandoned;           /* another thread has left its block */
 
   /* For the reminders, which have no GIL. */
@@ -43,6 +45,7 @@ struct Thread {
   PyThreadState *state;
   unsigned long ident;
   pid_t id;
+  int64_t processor_time; /* at the last look for a place to raise Stopped */
   Scope *top;
   bool takes_signal; /* it is the main thread, and has the Python signal handler */
   bool injected;     /* an asynchronous Stopped may be waiting for it */

@@ -1,9 +1,15 @@
 #include "stops.h"
 
+#include <pthread.h>
+
 /* A thread that is handling an exception is probably cleaning up: after a library's own error for
  * the stop, or after Stopped. */
 #define PATIENCE_BEFORE_RAISING CURFEW_MS(20)
 #define PATIENCE_AFTER_RAISING CURFEW_MS(250)
+
+/* Code that takes or gives back a lock is waited for until both of these have run out. */
+#define WARY_TIME CURFEW_MS(100)
+enum { WARY_LOOKS = 20 };
 
 PyObject *stopped_type;
 
@@ -27,6 +33,7 @@ PyObject *handled_exception(void) {
 
 void note_stop(Scope *scope, PyObject *stop) {
   scope->raised_at = curfew_now().ns;
+  scope->looks = 0;
   if (scope->stop == NULL) {
     scope->stop = Py_XNewRef(stop);
   }
@@ -37,13 +44,19 @@ static int init_stopped(PyObject *self, PyObject *Py_UNUSED(args), PyObject *Py_
   Scope *scope = own_top();
   if (scope != NULL && !scope->thread->busy && has_stopped(scope)) {
     note_stop(scope, self);
+    curfew_check_blocked("", curfew_never()); /* the report mustn't name a call of the clean-up */
   }
   return 0;
+}
+
+static PyObject *describe_stopped(PyObject *Py_UNUSED(self)) {
+  return PyUnicode_FromString("a curfew block that is open in this thread has stopped");
 }
 
 PyObject *make_stopped_type(void) {
   static PyType_Slot slots[] = {
       {Py_tp_init, init_stopped},
+      {Py_tp_str, describe_stopped},
       {Py_tp_doc, "Unwinds a block that has stopped. At its edge this becomes Timeout or "
                   "Cancelled, so let it pass."},
       {0, NULL}};
@@ -123,10 +136,26 @@ static bool is_due_here(void) {
 
 int raise_if_due(void) { return is_due_here() ? raise_if_stopped() : 0; }
 
+/* On a busy machine, many looks can find a thread that hasn't had its turn. */
+static bool has_run_since_last_look(Thread *thread) {
+  clockid_t clock = 0;
+  struct timespec used = {0};
+  if (pthread_getcpuclockid((pthread_t)thread->ident, &clock) != 0 ||
+      clock_gettime(clock, &used) != 0) {
+    return true;
+  }
+  const int64_t before = thread->processor_time;
+  thread->processor_time = CURFEW_SEC(used.tv_sec) + used.tv_nsec;
+  return thread->processor_time != before;
+}
+
 /* Returns 1, 0, or -1 with an exception. */
-static int can_raise(const Thread *thread, PyObject *frame, bool at_once, bool patient) {
-  PyObject *answer = PyObject_CallFunction(helper(HELPER_CAN_RAISE), "kOii", thread->ident, frame,
-                                           at_once, patient);
+static int can_raise(Thread *thread, PyObject *frame, bool at_once) {
+  const curfew_duration late = time_since_stop(thread->top);
+  thread->top->looks += has_run_since_last_look(thread);
+  const bool wary = thread->top->looks <= WARY_LOOKS || late < WARY_TIME;
+  PyObject *answer = PyObject_CallFunction(helper(HELPER_CAN_RAISE), "kOiii", thread->ident, frame,
+                                           at_once, late < PATIENCE_BEFORE_RAISING, wary);
   const int verdict = answer != NULL ? PyObject_IsTrue(answer) : -1;
   Py_XDECREF(answer);
   return verdict;
@@ -139,7 +168,7 @@ int raise_for_signal(PyObject *frame) {
   Thread *thread = own_top()->thread;
   withdraw_stop(thread);
   thread->busy = true;
-  const int verdict = frame != Py_None ? can_raise(thread, frame, true, false) : 1;
+  const int verdict = frame != Py_None ? can_raise(thread, frame, true) : 1;
   thread->busy = false;
   return verdict > 0 ? raise_if_stopped() : verdict;
 }
@@ -176,11 +205,10 @@ static PyObject *handled_by(const Thread *thread, PyObject *handled) {
 static void inject_stop(Thread *thread, PyObject *handled) {
   const unsigned long ident = thread->ident;
   const curfew_token handle = thread->top->handle;
-  const bool patient = time_since_stop(thread->top) < PATIENCE_BEFORE_RAISING;
   PyObject *frame = NULL;
   PyObject *frame_now = NULL;
   const long position = position_of(thread, &frame);
-  if (frame != NULL && can_raise(thread, frame, false, patient) > 0) {
+  if (frame != NULL && can_raise(thread, frame, false) > 0) {
     thread = find_thread(ident);
     if (thread != NULL && is_due(thread->top, handled) && thread->top->handle == handle &&
         position_of(thread, &frame_now) == position && frame_now == frame) {
