@@ -29,10 +29,11 @@ RELEASE = f"libcurfew-{VERSION}"
 
 SHARED_FLAGS = [
     *"-O2 -fPIC -fno-plt -fvisibility=hidden -ffunction-sections -fdata-sections".split(),
+    "-ftls-model=initial-exec",
     "-D_GNU_SOURCE",
     f"-I{ROOT / 'include'}",
 ]
-LIBRARY_FLAGS = [*SHARED_FLAGS, "-ftls-model=initial-exec", f"-I{LIB}", "-w"]
+LIBRARY_FLAGS = [*SHARED_FLAGS, f"-I{LIB}", "-w"]
 LEAN_CPP_FLAGS = [
     *"-std=c++20 -fno-exceptions -fno-rtti -fno-threadsafe-statics -U_GLIBCXX_ASSERTIONS".split(),
     f'-DCURFEW_BUILD_VERSION="{VERSION}"',

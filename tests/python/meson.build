@@ -10,8 +10,8 @@ test('python', find_program('check'), args: [meson.current_build_dir()],
 python_headers = dependency('python3', version: '>= 3.10', required: false, include_type: 'system')
 if python_headers.found()
   python_sources = []
-  foreach name : ['block', 'children', 'courier', 'headers', 'module', 'next_line', 'os_error',
-      'reminders', 'scopes', 'stops', 'token', 'values']
+  foreach name : ['block', 'caller', 'children', 'courier', 'headers', 'module', 'next_line',
+      'os_error', 'reminders', 'scopes', 'stops', 'token', 'values']
     python_sources += files('../../bindings/python/native' / name + '.c')
   endforeach
   static_library('python-native', python_sources, include_directories: public_include,

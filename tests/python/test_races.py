@@ -150,7 +150,7 @@ def test_a_main_thread_without_its_signal_is_still_stopped():
         source = f"""
             import signal
             with curfew.timeout(1): pass
-            number = {signal.SIGRTMAX - 4}
+            number = {signal.SIGRTMAX - 3}
             assert callable(signal.getsignal(number))
             {spoil}
             try:

@@ -191,10 +191,9 @@ def isolated(
 
     def answer(reply_fd: int) -> None:
         try:
-            # The parent enforces the limit. This is for remaining() and to_headers().
-            with contextlib.nullcontext() if left is None else _native.timeout(
-                left, cooperative=True
-            ):
+            with contextlib.ExitStack() as blocks:
+                if left is not None:  # the parent enforces it: this is for remaining()
+                    blocks.enter_context(_native.timeout(left, cooperative=True))
                 value = function(*args, **kwargs)
             reply = pickle.dumps((value, None), pickle.HIGHEST_PROTOCOL)
         except BaseException as error:

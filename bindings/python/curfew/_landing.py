@@ -1,9 +1,9 @@
 """Where in a thread's bytecode a Stopped may land.
 
 CPython raises a signal handler's exception, or an asynchronous one, at a function's start, after a
-call, or at a loop's backward jump. From 3.11 on, the place to which it puts down that last kind can
-be missing from the table of exception handlers: in 3.13 the jump of a loop that ends in a condition,
-and before that the instruction ahead of a one-line `while True:`. An exception there skips every
+call, or at a loop's backward jump. From 3.11 on, the instruction that it blames for the last kind
+can be missing from the table of exception handlers: in 3.13 the jump of a loop that ends in a
+condition, and before that the one ahead of a one-line `while True:`. An exception there skips every
 `finally` and `__exit__` around the loop, the block's own among them. Such a loop is stopped at its
 head instead, through sys.monitoring or a trace function.
 """
@@ -43,7 +43,7 @@ def claim_signal(earlier: int) -> int:
     One above the library's is best: if both are pending, the lower finds the call that was blocked.
     """
     top = signal.SIGRTMAX
-    choices = [*range(top - 4, top), *range(top - 8, signal.SIGRTMIN, -1)]
+    choices = [*range(top - 3, top), *range(top - 8, signal.SIGRTMIN, -1)]
     number = earlier or next(filter(_native.signal_is_free, choices), 0)
     try:
         signal.signal(number, _native.on_signal)

@@ -15,9 +15,12 @@ static PyObject *new_block(PyObject *args, PyObject *kwargs, bool shield) {
   Terms terms = {.limit = CURFEW_FOREVER, .shield = shield};
   Token *token = NULL;
   int cooperative = false;
-  if (!PyArg_ParseTupleAndKeywords(args, kwargs, shield ? "|O&$O&O&p:shield" : "O&|$O&O&p:timeout",
-                                   keywords, read_limit, &terms.limit, read_name, terms.name,
-                                   read_token, &token, &cooperative)) {
+  const bool only_limit = kwargs == NULL && PyTuple_Size(args) == 1; /* quicker to read */
+  if (only_limit ? !read_limit(PyTuple_GetItem(args, 0), &terms.limit)
+                 : !PyArg_ParseTupleAndKeywords(args, kwargs,
+                                                shield ? "|O&$O&O&p:shield" : "O&|$O&O&p:timeout",
+                                                keywords, read_limit, &terms.limit, read_name,
+                                                terms.name, read_token, &token, &cooperative)) {
     return NULL;
   }
   Block *block = (Block *)PyType_GenericAlloc((PyTypeObject *)block_type, 0);

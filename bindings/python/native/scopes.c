@@ -1,13 +1,11 @@
 #include "scopes.h"
 
+#include "caller.h"
 #include "os_error.h"
 #include "reminders.h"
 #include "stops.h"
 
 #include <unistd.h>
-
-/* inspect's CO_GENERATOR, CO_COROUTINE, CO_ITERABLE_COROUTINE and CO_ASYNC_GENERATOR. */
-enum { CAN_BE_SUSPENDED = 0x20 | 0x80 | 0x100 | 0x200 };
 
 Thread *all_threads;
 static _Thread_local Thread *own_thread;
@@ -36,7 +34,7 @@ static int64_t open_scope(Thread *thread, Scope *scope) {
       CURFEW_OPTS(curfew_scope_opts, .name = terms->name, .parent = terms->parent, .flags = flags);
   if (scope->handle == 0) {
     scope->handle = curfew_enter(terms->limit, options);
-    scope->deadline = curfew_in(terms->limit);
+    scope->deadline = thread->top != NULL ? curfew_in(terms->limit) : curfew_never();
   } else {
     scope->handle = curfew_enter_at(scope->deadline, options);
   }
@@ -163,39 +161,6 @@ const curfew_trail *current_trail(void) {
   return scope != NULL ? scope->terms->trail : NULL;
 }
 
-/* Whether the caller is a plain function, and so can't hold the block open across an await. */
-static int is_called_plainly(PyFrameObject *frame) {
-  static PyObject *flags_name;
-  static PyObject *name_name;
-  if (name_name == NULL) {
-    flags_name = PyUnicode_InternFromString("co_flags");
-    name_name = flags_name != NULL ? PyUnicode_InternFromString("co_name") : NULL;
-  }
-  PyObject *code = (PyObject *)PyFrame_GetCode(frame);
-  PyObject *flags = name_name != NULL ? PyObject_GetAttr(code, flags_name) : NULL;
-  PyObject *name = flags != NULL ? PyObject_GetAttr(code, name_name) : NULL;
-  const int plain = name == NULL ? -1
-                                 : (PyLong_AsLong(flags) & CAN_BE_SUSPENDED) == 0 &&
-                                       PyUnicode_CompareWithASCIIString(name, "enter_context") &&
-                                       PyUnicode_CompareWithASCIIString(name, "__enter__");
-  Py_XDECREF(name);
-  Py_XDECREF(flags);
-  Py_DECREF(code);
-  return plain;
-}
-
-static bool caller_may_enter(bool *indirect) {
-  PyFrameObject *frame = PyEval_GetFrame();
-  const int plain = frame != NULL ? is_called_plainly(frame) : 1;
-  *indirect = plain == 0;
-  if (plain != 0) {
-    return plain > 0;
-  }
-  PyObject *result = PyObject_CallFunctionObjArgs(helper(HELPER_REFUSE_COROUTINE), frame, NULL);
-  Py_XDECREF(result);
-  return result != NULL;
-}
-
 static PyObject *raise_at_edge(const Scope *scope, const curfew_report *report, PyObject *error,
                                bool is_own) {
   return PyObject_CallFunction(
@@ -252,7 +217,8 @@ PyObject *enter_block(PyObject *block, const Terms *terms) {
     free_scope(scope);
     return fail_with(error);
   }
-  return !terms->cooperative && has_stopped(scope) ? leave(thread, scope, Py_None, true) : none();
+  /* An observer of a scope that has stopped already is run at once. */
+  return scope->stopped_at != 0 ? leave(thread, scope, Py_None, true) : none();
 }
 
 static Scope *find_scope(const Thread *thread, const PyObject *block) {

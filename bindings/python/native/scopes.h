@@ -23,7 +23,7 @@ typedef struct Scope {
   Thread *thread;
   PyObject *block; /* which owns `terms` */
   const Terms *terms;
-  curfew_deadline deadline;
+  curfew_deadline deadline; /* for opening it again, which the outermost never is */
   curfew_token handle;
   PyObject *handled_before; /* the exception that was being handled on entry, or NULL */
   PyObject *stop;           /* the first Stopped that was raised in it, or NULL */
