@@ -13,7 +13,7 @@ static int is_called_plainly(PyFrameObject *frame) {
     name_name = flags_name != NULL ? PyUnicode_InternFromString("co_name") : NULL;
   }
   PyObject *code = (PyObject *)PyFrame_GetCode(frame);
-  if (code == last_plain) {
+  if (last_plain != NULL && code == last_plain) {
     Py_DECREF(code);
     return 1;
   }
