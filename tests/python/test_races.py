@@ -1,6 +1,7 @@
 """A stop lands inside its block, wherever the thread is, or not at all."""
 
 import contextlib
+import hashlib
 import os
 import random
 import signal
@@ -131,6 +132,17 @@ def test_a_block_in_an_exit_stack_is_always_left(anywhere):
                     spin(0.0002)
             except curfew.Timeout:
                 pass
+            assert curfew.remaining() is None
+
+    anywhere(work)
+
+
+def test_a_call_that_fails_after_the_stop_still_leaves_the_block(anywhere):
+    def work():
+        for _ in range(2):
+            with pytest.raises(curfew.Timeout), curfew.timeout(0.01):
+                # All of this is C, and it ends by raising.
+                list(map(int, map(hashlib.pbkdf2_hmac, ["sha1"], [b""], [b""], [500_000])))
             assert curfew.remaining() is None
 
     anywhere(work)

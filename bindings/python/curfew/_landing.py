@@ -6,6 +6,9 @@ can be missing from the table of exception handlers: in 3.13 the jump of a loop 
 condition, and before that the one ahead of a one-line `while True:`. An exception there skips every
 `finally` and `__exit__` around the loop, the block's own among them. Such a loop is stopped at its
 head instead, through sys.monitoring or a trace function.
+
+3.10 also raises one on the way into an exception handler, which is then skipped. So there, none is
+left waiting for a call that might fail.
 """
 
 import bisect
@@ -22,6 +25,7 @@ _monitoring: Any = getattr(sys, "monitoring", None)
 _UNRESERVED_TOOLS = (4, 3)
 # From 3.13 on, a backward jump looks for exceptions before it jumps.
 _RAISES_AT_JUMP = sys.version_info >= (3, 13)
+_RAISES_BEFORE_HANDLER = sys.version_info < (3, 11)
 _DELICATE = {
     *("__enter__", "__exit__", "__del__", "acquire", "release"),
     *("_acquireLock", "_releaseLock", "_acquire_restore", "_release_save"),  # logging, threading
@@ -57,11 +61,13 @@ def _loops_of(code: CodeType) -> _Loops:
     bytecode = dis.Bytecode(code)
     entries = getattr(bytecode, "exception_entries", ())
     guarded = {at for entry in entries for at in range(entry.start, entry.end)}
-    instructions = list(bytecode) if guarded else []
+    instructions = list(bytecode)
     working = [one.offset for one in instructions if one.opname != "NOP"]  # a NOP may be unguarded
     heads, unguarded = set(), set()
     for jump in instructions:
-        if jump.opname == "JUMP_BACKWARD":
+        if _RAISES_BEFORE_HANDLER and "JUMP" in jump.opname and jump.argval <= jump.offset:
+            heads.add(jump.argval)
+        elif jump.opname == "JUMP_BACKWARD":
             head = working[bisect.bisect_left(working, jump.argval)]
             heads.add(head)
             raised_at = jump.offset if _RAISES_AT_JUMP else jump.argval - 2
@@ -86,14 +92,30 @@ def _at_instruction(code: CodeType, offset: int) -> None:
         _native.check_due()
 
 
+def _is_delicate(frame: FrameType) -> bool:
+    return frame.f_code.co_name in _DELICATE or frame.f_globals.get("__name__") == "contextlib"
+
+
+def _is_at_loop_head(frame: FrameType) -> bool:
+    return not _is_delicate(frame) and frame.f_lasti in _loops_of(frame.f_code).heads
+
+
+def _is_entering_handler(frame: FrameType, operation: str) -> bool:
+    """For the calling thread's own frame."""
+    place = sys.exc_info()[2]
+    if place is not None and (place.tb_frame, place.tb_lasti) == (frame, frame.f_lasti):
+        return True
+    return operation in ("RERAISE", "RAISE_VARARGS")
+
+
 def _stop_at_loop_head(thread: int, frame: FrameType) -> bool:
     """False if a debugger or the like has taken the means."""
     if _monitoring is None:
         if frame.f_trace is not None:
             return False
         # A jump to itself starts no line.
-        frame.f_trace_opcodes = frame.f_lasti in _loops_of(frame.f_code).heads
-        return _native.check_at_next_line(thread)
+        frame.f_trace_opcodes = _is_at_loop_head(frame)
+        return _native.check_at_next_line(thread, _is_at_loop_head)
     if _tool() is None:
         return False
     _monitoring.set_local_events(_tool(), frame.f_code, _monitoring.events.INSTRUCTION)
@@ -110,14 +132,18 @@ def can_raise(thread: int, frame: FrameType, at_once: bool, patient: bool, wary:
     code, offset = frame.f_code, frame.f_lasti
     if frame.f_globals is globals():
         return False
-    if wary and (code.co_name in _DELICATE or frame.f_globals.get("__name__") == "contextlib"):
+    if wary and _is_delicate(frame):
         return False
     if offset < 0:
         return True
     operation = dis.opname[code.co_code[offset]]
     if dis.opname[code.co_code[offset - 2]] == "LOAD_SPECIAL":
         return False  # from 3.14 on: __enter__ has been called, but its block hasn't begun
+    if _RAISES_BEFORE_HANDLER and at_once:
+        return not _is_entering_handler(frame, operation)
     at_once = at_once or "JUMP" in operation or operation == "RESUME"
+    if _RAISES_BEFORE_HANDLER and not at_once and _stop_at_loop_head(thread, frame):
+        return False
     unguarded = _loops_of(code).unguarded_jumps
     if (offset in unguarded if at_once else unguarded) and _stop_at_loop_head(thread, frame):
         return False
