@@ -4,6 +4,8 @@
 #include <clocale>
 #include <resolv.h>
 
+#undef p_type // one of <resolv.h>'s macros, and a field of <elf.h>
+
 namespace curfew::io {
 
 class ResolverSettings {

@@ -16,6 +16,7 @@
 
 namespace curfew::core {
 namespace {
+namespace table { // in a joined build, other files would see these names too
 
 using enum CallGroup;
 
@@ -83,6 +84,10 @@ constexpr CallKind kStoppableCalls[] = {
     {SYS_pause, "pause", kOther},
 #endif
 };
+
+} // namespace table
+
+using table::kStoppableCalls;
 
 // The path is put together in `text`, and the file's start then takes its place.
 bool read_proc(std::string_view before, int number, std::string_view after, std::span<char> text) {
