@@ -89,9 +89,12 @@ int Interrupter::follow(Thread &thread) {
   return signaller::look_by(at_once ? time::kLongAgo : node->effective);
 }
 
+// The id stays in view until the timer is gone, so that the owner never leaves one behind that the
+// signaller has only begun to delete. Both may delete it: the kernel gives out ids in turn.
 void Interrupter::delete_timer() {
-  if (timer_.load() >= 0) {
-    const kernel::SignalTimer deleted(timer_.exchange(-1));
+  if (int id = timer_.load(); id >= 0) {
+    kernel::sys(SYS_timer_delete, id);
+    timer_.compare_exchange_strong(id, -1);
   }
 }
 

@@ -81,7 +81,7 @@ private:
   // In a forked child, which has no signaller until it enters or leaves a scope.
   Atomic<bool> alone_{false};
 
-  Atomic<int> timer_{-1};          // made by the signaller, deleted by whoever takes it out
+  Atomic<int> timer_{-1};          // made by the signaller, and deleted by either
   Atomic<bool> answered_{false};   // the handler has ended a call since the last look
   Atomic<bool> heard_{false};      // or has run at all
   Atomic<bool> ever_armed_{false}; // a signal may be pending, if the host has blocked it
