@@ -116,7 +116,7 @@ private:
       note_failure(error);
       return;
     }
-    addresses_.span()[running_] = &address;
+    addresses_.span()[running_] = {&address};
     storage_.span()[running_++] = {.fd = fd->release(), .events = POLLOUT, .revents = 0};
     last_start_ = time::now();
     next_start_ = last_start_ + std::max(next_stagger(), kShortestStagger);
@@ -138,7 +138,7 @@ private:
         ++index;
         continue;
       }
-      const addrinfo &address = *addresses_.span()[index];
+      const addrinfo &address = *addresses_.span()[index].address;
       kernel::UniqueFd fd = withdraw(index);
       const int error =
           settle_connection(fd.get(), socket_error(fd.get()), address.ai_addr, address.ai_addrlen);
@@ -170,7 +170,10 @@ private:
   Candidates candidates_;
   time::Duration stagger_;
   kernel::SmallArray<pollfd, 8> storage_;
-  kernel::SmallArray<const addrinfo *, 8> addresses_;
+  struct Target {
+    const addrinfo *address;
+  };
+  kernel::SmallArray<Target, 8> addresses_;
   size_t running_ = 0;
   time::Deadline last_start_{};
   time::Deadline next_start_{};

@@ -10,7 +10,7 @@
 
 #define IDLE CURFEW_MS(500)
 
-static char plenty[8 << 20];
+static char plenty[32 << 20];
 static struct stream stream;
 static size_t sip;
 static atomic_bool sipping;

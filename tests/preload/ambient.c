@@ -167,8 +167,7 @@ TEST(io_obeys_the_idle_limit_and_is_named_in_the_report) {
 
 TEST(a_slow_reader_restarts_the_idle_limit_while_the_socket_polls_as_full) {
   static const char plenty[500 * 1024];
-  const struct link link = open_link(UNCOVERED);
-  fill(link.client);
+  const struct link link = open_unix_link();
   struct drip *drip = start_drip(link.peer, false, 10000);
   const curfew_token scope = curfew_enter(AMPLE, SCOPE_OPTS(.idle = LONG_LIMIT));
   assert_int_equal(write(link.client, plenty, sizeof plenty), sizeof plenty);

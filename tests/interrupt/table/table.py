@@ -88,7 +88,9 @@ def build_rust(folder):
     subject = Path(folder) / "standard"
     source = Path(__file__).with_name("standard.rs")
     linking = ["-L", library.parent, "-C", f"link-arg=-Wl,-rpath,{library.parent}"]
-    subprocess.run([rustc, "--edition=2021", "-Dwarnings", *linking, "-o", subject, source], check=True)
+    subprocess.run(
+        [rustc, "--edition=2021", "-Dwarnings", *linking, "-o", subject, source], check=True
+    )
     return subject
 
 
