@@ -153,7 +153,8 @@ private:
   }
 
   // A sanitizer would object to memmem across the gaps between variables.
-  [[gnu::no_sanitize("address", "thread")]] bool shows_a_sign(const ElfW(Phdr) & segment) const {
+  __attribute__((no_sanitize("address", "thread"))) bool shows_a_sign(const ElfW(Phdr) &
+                                                                      segment) const {
     bool begins[256]{};
     for (const Sign &sign : kSignsOfOthers) {
       begins[static_cast<uint8_t>(sign.first)] = true;

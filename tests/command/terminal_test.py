@@ -78,6 +78,8 @@ class Terminal(CommandTest):
             script = f"$0 run {options} 1m sh -c '{inner}'; echo rc=$?; read; fg; echo rc=$?"
             self.open_script(script, job_control=True)
             command = int(self.expect(r"pid=(\d+)\s")[1])
+            # The SIGCONT that lends a new group the terminal would discard the key's signal.
+            self.assert_eventually(lambda: state_of(command) == "S")
             self.type("\x1a")
             self.expect("rc=148")
             self.assert_eventually(lambda: state_of(command) == "T")

@@ -246,7 +246,7 @@ static void a_connect_is_shut_down_and_tried_again(void) {
 
 static void data_goes_with_the_syn(void) {
   open_sockets(AF_INET);
-  set_option(clients[0], IPPROTO_TCP, TCP_FASTOPEN_NO_COOKIE, stage.form % 2);
+  set_option(clients[0], IPPROTO_TCP, TCP_FASTOPEN_NO_COOKIE, stage.form % 2 != 0);
   begin_on(clients[0]);
   const struct msghdr message = {&address, length, &(struct iovec){"hi", 2}, 1, NULL, 0, 0};
   for (int tries = 0; tries < 3; tries++) {
