@@ -18,9 +18,9 @@ namespace curfew::kernel {
 namespace {
 
 // They make calls on others' behalf.
-constexpr std::string_view kGoBetweens[] = {"libc.so",  "libc-2.",           "libpthread",
-                                            "librt.",   "libresolv",         "libnss_",
-                                            "libasan.", "libcurfew-preload", "libcurfew-warp"};
+constexpr std::string_view kGoBetweens[] = {
+    "libc.so",  "libc-2.",  "libpthread",        "librt.",        "libresolv", "libnss_",
+    "libasan.", "libtsan.", "libcurfew-preload", "libcurfew-warp"};
 
 // Each is in the table of calls that the tests try, or in tests/python.
 constexpr std::string_view kTakeErrors[] = {"libcurl",    "libevent",   "libhiredis", "libldap",

@@ -133,7 +133,8 @@ static void polls_and_sleeps(void) {
   ENDS("epoll_wait", epoll_pwait(epoll, &event, 1, -1, NULL));
   ENDS("sleep", nanosleep(&minute, NULL));
   ENDS("sleep", usleep(60000000));
-  ENDS("sleep", syscall(SYS_nanosleep, &minute, NULL));
+  /* Without /proc, stray values in the unused arguments could make it look like a futex wait. */
+  ENDS("sleep", syscall(SYS_nanosleep, &minute, NULL, NULL, NULL));
   ENDS_WITH("sleep", sleep(60) != 0 ? errno : 0);
   ENDS_WITH("sleep", clock_nanosleep(CLOCK_REALTIME, 0, &minute, NULL));
 }

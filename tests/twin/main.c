@@ -100,6 +100,9 @@ TEST(writes_agree_with_libc) { assert_twins_agree(writing_situations); }
 TEST(connections_agree_with_libc) { assert_twins_agree(connection_situations); }
 
 TEST(each_known_difference_is_as_the_manual_says) {
+#ifdef __SANITIZE_THREAD__
+  skip(); /* some close an fd under a thread that is reading it */
+#endif
   failures = 0;
   for (const struct situation *known = differences; known->name != NULL; known++) {
     struct stage setting = {.kind = kinds};
