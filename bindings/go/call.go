@@ -6,8 +6,6 @@ import "C"
 import (
 	"context"
 	"time"
-
-	"libcurfew.invalid/curfew/internal/shim"
 )
 
 // An answered is an answer of any type.
@@ -48,14 +46,11 @@ func unpack[T any](claimed answered, reason error) (value T, err error) {
 type Threading int
 
 const (
-	// ThreadingDefault is ThreadingScoped in a program that has package ambient, and otherwise
-	// ThreadingPlain.
-	ThreadingDefault Threading = iota
+	// ThreadingScoped, the default, runs each attempt on one OS thread and in a scope, as [Do] does.
+	ThreadingScoped Threading = iota
 	// ThreadingPlain runs each attempt as any other Go code. It obeys its context, and reaches C
 	// code through [Do].
 	ThreadingPlain
-	// ThreadingScoped runs each attempt on one OS thread and in a scope, as [Do] does.
-	ThreadingScoped
 )
 
 // CallOptions are for [CallWith].
@@ -75,7 +70,8 @@ type CallOptions[T any] struct {
 
 // Call runs fn under a policy, and under ctx as a whole. Each attempt gets a context with ctx's
 // values, which is done when the attempt is stopped or has returned. It runs on the caller's
-// goroutine, or on a new one under a policy that can leave it behind. For C code, see [Threading].
+// goroutine, or on a new one under a policy that can leave it behind, on one OS thread and in a
+// scope, as with [Do]. See [Threading] for the alternative.
 //
 // The error is fn's own, a [*StopError], or one that matches [ErrNotStarted]. A panic in fn is
 // raised again here, as a [*PanicError].
@@ -94,7 +90,7 @@ func CallWith[T any](ctx context.Context, policy *Policy, options CallOptions[T]
 	if watch != nil {
 		c.watch = func(claimed answered, reason error) { watch(unpack[T](claimed, reason)) }
 	}
-	scoped := options.Threading == ThreadingScoped || options.Threading == ThreadingDefault && shim.Linked
+	scoped := options.Threading != ThreadingPlain
 	ending, err := c.run(policy, options.Strict, scoped)
 	var claimed answered
 	if err == nil {

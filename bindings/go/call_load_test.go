@@ -66,7 +66,7 @@ func TestTenThousandCallsRunAtOnceWithoutThreads(t *testing.T) {
 			ctx, everyone := within(t, 4*long), newMeeting(calls)
 			var failures atomic.Int64
 			threads := burst(calls, func() {
-				if _, err := curfew.Call(ctx, policy, everyone.attend); err != nil {
+				if _, err := curfew.CallWith(ctx, policy, curfew.CallOptions[int]{Threading: curfew.ThreadingPlain}, everyone.attend); err != nil {
 					failures.Add(1)
 				}
 			})
@@ -102,7 +102,7 @@ func TestACallInBackOffOrInAQueueHoldsNoThread(t *testing.T) {
 
 func TestAttemptsRunOnGoroutinesThatGoStarted(t *testing.T) {
 	policy := must(curfew.Hedge{}.Around(must(curfew.WalkAway(long, nil))))
-	for threading, scoped := range map[curfew.Threading]bool{curfew.ThreadingDefault: false, curfew.ThreadingScoped: true} {
+	for threading, scoped := range map[curfew.Threading]bool{curfew.ThreadingPlain: false, curfew.CallOptions[int]{}.Threading: true} {
 		must(curfew.CallWith(background, policy, curfew.CallOptions[int]{Threading: threading}, func(context.Context) (int, error) {
 			stack := string(debug.Stack())
 			want(t, strings.Contains(stack, "created by libcurfew.invalid/curfew"), true)

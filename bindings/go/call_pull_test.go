@@ -12,11 +12,12 @@ import (
 )
 
 // Go ends the program if an iterator is advanced under another thread lock than it was made under.
-func TestAnIteratorCanCrossIntoAndOutOfACall(t *testing.T) {
+func TestAnIteratorCanCrossIntoAndOutOfAPlainCall(t *testing.T) {
+	plain := curfew.CallOptions[func() (int, bool)]{Threading: curfew.ThreadingPlain}
 	for _, policy := range []*curfew.Policy{nil, must(curfew.Retry{}.Around(nil)), must(curfew.WalkAway(long, nil))} {
 		outside, stop := iter.Pull(slices.Values([]int{1, 2}))
 		defer stop()
-		inside := must(curfew.Call(within(t, long), policy, func(context.Context) (func() (int, bool), error) {
+		inside := must(curfew.CallWith(within(t, long), policy, plain, func(context.Context) (func() (int, bool), error) {
 			first, _ := outside()
 			next, stop := iter.Pull(slices.Values([]int{first}))
 			t.Cleanup(stop)
@@ -25,5 +26,16 @@ func TestAnIteratorCanCrossIntoAndOutOfACall(t *testing.T) {
 		first, _ := inside()
 		second, _ := outside()
 		want(t, first+second, 3)
+	}
+}
+
+func TestAnIteratorWorksWithinAScopedAttempt(t *testing.T) {
+	for _, policy := range []*curfew.Policy{nil, must(curfew.WalkAway(long, nil))} {
+		want(t, must(curfew.Call(within(t, long), policy, func(context.Context) (int, error) {
+			next, stop := iter.Pull(slices.Values([]int{7}))
+			defer stop()
+			first, _ := next()
+			return first, nil
+		})), 7)
 	}
 }

@@ -45,10 +45,14 @@ func burst(name string, calls int, call func(context.Context) (int, error)) int6
 // bursts must come first, since a process's first burst is the hardest. It returns the verdicts.
 func bursts() (verdicts string) {
 	for _, calls := range []int{400, 10_000} {
+		var options curfew.CallOptions[int]
+		if calls == 10_000 {
+			options.Threading = curfew.ThreadingPlain // Go allows no more threads than that
+		}
 		hedged, err := curfew.Hedge{Delay: 50 * time.Millisecond}.Around(nil)
 		check(err)
 		failed := burst("hedged 10 ms calls", calls, func(ctx context.Context) (int, error) {
-			return curfew.Call(ctx, hedged, takeTenMilliseconds)
+			return curfew.CallWith(ctx, hedged, options, takeTenMilliseconds)
 		})
 		burst("plain 10 ms calls", calls, takeTenMilliseconds)
 		verdicts += verdict(float64(failed), 0, fmt.Sprintf("false timeouts in %d hedged calls at once", calls))

@@ -3,9 +3,7 @@
 //
 //	import _ "libcurfew.invalid/curfew/ambient"
 //
-// It also makes the attempts of a Call keep to an OS thread, so that those calls obey them too: see
-// [libcurfew.invalid/curfew.Threading]. Nothing else changes, and Go's own I/O doesn't go through
-// libc.
+// Outside Do and Call nothing changes, and Go's own I/O doesn't go through libc.
 package ambient
 
 // The flags of pkg-config's libcurfew-ambient are spelt out, since cgo refuses that form of them.
@@ -13,7 +11,3 @@ package ambient
 // #cgo pkg-config: libcurfew
 // #cgo LDFLAGS: -Wl,--no-as-needed -lcurfew-preload
 import "C"
-
-import "libcurfew.invalid/curfew/internal/shim"
-
-func init() { shim.Linked = true }
