@@ -14,7 +14,6 @@ namespace curfew::kernel {
 class SignalTimer {
 public:
   constexpr SignalTimer() = default;
-  explicit SignalTimer(int id) : id_(id) {}
   SignalTimer(SignalTimer &&other) noexcept : id_(other.release()) {}
   SignalTimer &operator=(SignalTimer &&other) noexcept;
   // If the signal isn't blocked, none is pending afterwards. The same goes for disarm.
@@ -29,11 +28,9 @@ public:
 
   void disarm() const;
 
-  // Any thread may call these. They are async-signal-safe, apart from errno.
+  // Any thread may call this. It is async-signal-safe, apart from errno.
   // `at` is on CLOCK_MONOTONIC. Returns 0 or -errno.
   static int set(int id, timespec at, bool repeat);
-  // Makes it go off now, and repeat.
-  static void fire(int id) { set(id, {.tv_sec = 0, .tv_nsec = 1}, true); }
 
 private:
   int id_ = -1;
