@@ -43,7 +43,7 @@ endforeach
 
 subdir('include')
 subdir('lib')
-subdir('tools')
+subdir('tools/curfew')
 
 examples = get_option('examples').disable_auto_if(meson.is_subproject()).allowed()
 cmocka = dependency('cmocka', required: get_option('tests').disable_auto_if(meson.is_subproject()))

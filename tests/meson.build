@@ -4,7 +4,7 @@ subdir('support')
 # shared library, and is run in every one of backend_modes.
 suites = {}
 # A test that never waits for real time goes in the Meson suite 'untimed', and isn't run again by
-# tools/soak or under the seccomp filter.
+# tools/dev/soak or under the seccomp filter.
 subdir('time')
 subdir('core')
 subdir('timer')

@@ -16,7 +16,7 @@ import (
 )
 
 func TestEachEntryPointTreatsALateValueAsTheManualSays(t *testing.T) {
-	page, err := os.ReadFile("../../docs/policies.md")
+	page, err := os.ReadFile("../../docs/library/policies.md")
 	if path := os.Getenv("POLICIES_PAGE"); path != "" {
 		page, err = os.ReadFile(path)
 	}

@@ -21,7 +21,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 LIB = ROOT / "lib"
-MANUAL = ROOT / "docs/python.md"
+MANUAL = ROOT / "docs/languages/python.md"
 WITHOUT_PROBES = ROOT / "bindings/rust/libcurfew-sys/without-probes"
 LEFT_OUT = [LIB / "preload", LIB / "policy/autocheck", LIB / "kernel/ring.cpp"]
 VERSION = re.findall(r"^  version: '(.*)',", (ROOT / "meson.build").read_text("utf-8"), re.M)[0]

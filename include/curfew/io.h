@@ -7,8 +7,8 @@
  * None returns -EINTR. Writing to a closed socket gives -EPIPE without SIGPIPE.
  *
  * On a terminal, named pipe, device or listener that lacks O_NONBLOCK, the wait is the kernel's
- * own, and the library ends it with a real-time signal. docs/io.md has that, and every difference
- * from libc. */
+ * own, and the library ends it with a real-time signal. docs/library/io.md has that, and every
+ * difference from libc. */
 #ifndef CURFEW_IO_H
 #define CURFEW_IO_H
 

@@ -1,4 +1,4 @@
-/* Policies: how curfew_call limits a function. docs/strategies.md helps to choose.
+/* Policies: how curfew_call limits a function. docs/library/strategies.md helps to choose.
  *
  * A policy can't be changed once made, and any number of threads may use it at once. It wraps an
  * `inner` policy, or with NULL the function itself, and keeps that alive. A strategy enforces its

@@ -6,7 +6,7 @@
  *
  * The command's parent is a small keeper process, so this process needs no SIGCHLD handler, and its
  * own wait calls can't take the command's status. It gets a SIGCHLD when the keeper ends, as for
- * any child. docs/processes.md has the details. */
+ * any child. docs/library/processes.md has the details. */
 #ifndef CURFEW_PROCESS_H
 #define CURFEW_PROCESS_H
 

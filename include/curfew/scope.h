@@ -19,7 +19,7 @@ enum {
    * or ECANCELED, whoever made it. Code that isn't known to cope with that gets an answer that the
    * kernel could give instead. Mutexes, condition variables and joins are left alone. Scopes inside
    * inherit this; in a shield, only the shield's own stop counts. It takes a real-time signal and
-   * one of the library's threads: see docs/interrupting.md. */
+   * one of the library's threads: see docs/library/interrupting.md. */
   CURFEW_SCOPE_INTERRUPT = 2
 };
 

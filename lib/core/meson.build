@@ -23,7 +23,7 @@ core_sources = files(
   'thread.cpp',
   'token.cpp',
   'token_fd.cpp',
-  'twins.c',
+  'exported_inlines.c',
   'verdict.cpp',
   'wait.cpp',
   'worker.cpp',

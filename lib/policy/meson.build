@@ -15,7 +15,7 @@ lib_sources += history_sources + files(
   'groups/spawner.cpp',
   'limit.cpp',
   'outcome.cpp',
-  'places.cpp',
+  'concurrency_cap.cpp',
   'plain_call.cpp',
   'policy.cpp',
   'pools.cpp',

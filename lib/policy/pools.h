@@ -6,7 +6,7 @@
 namespace curfew::policy {
 
 // Each kind of work has its own, so that one that waits for another can't use up its threads.
-// The first two have no cap: each policy has an Allowance instead.
+// The first two have no cap: each policy has a RemoteCap instead.
 extern constinit core::Pool walk_away_pool;
 extern constinit core::Pool composer_pool;
 extern constinit core::Pool nursery_pool;

@@ -108,7 +108,7 @@ void finish_strands_job(Job &job, Outcome outcome) {
   }
 }
 
-Outcome Remote::start(Places::Place place, const Policy *policy, const Context &context,
+Outcome Remote::start(ConcurrencyCap::Place place, const Policy *policy, const Context &context,
                       Deadline deadline) {
   if (core::must_not_wait()) {
     return failure(-EDEADLK, kCannotWait);

@@ -1,8 +1,8 @@
 // An attempt that runs on a pool or as a strand of its own, and that its caller may walk away from.
 #pragma once
 
-#include "policy/allowance.h"
 #include "policy/policy.h"
+#include "policy/remote_cap.h"
 
 // The job. It is the caller's until it is abandoned; from then on the caller's outcome and the
 // worker each hold it, and the last to let go passes the result on.
@@ -10,8 +10,9 @@ struct curfew_abandoned : curfew::core::Job {
   curfew::policy::SharedWork::Ref work; // first, so that the argument and policy are released last
   curfew::policy::Context context;      // the caller's
   const curfew_policy *policy = nullptr;
-  curfew::policy::Places::Place place;           // the worker's to give back
-  curfew::policy::Places::Place abandoned_place; // in its stead, if it has started without one
+  curfew::policy::ConcurrencyCap::Place place; // the worker's to give back
+  curfew::policy::ConcurrencyCap::Place
+      abandoned_place; // in its stead, if it has started without one
   curfew_token callers_scope = 0;
   curfew_token token = 0;
   curfew_duration idle = 0;
@@ -30,13 +31,13 @@ namespace curfew::policy {
 class Remote {
 public:
   // `strategy` names who would walk away.
-  Remote(const Allowance &allowance, const char *strategy)
+  Remote(const RemoteCap &allowance, const char *strategy)
       : allowance_(&allowance), strategy_(strategy) {}
   Remote() = default;
 
   // Runs `policy` under the current scope and until `deadline`, in the place that the allowance has
   // given. The context has shared work. Returns a success, or why it hasn't started.
-  Outcome start(Places::Place place, const Policy *policy, const Context &context,
+  Outcome start(ConcurrencyCap::Place place, const Policy *policy, const Context &context,
                 Deadline deadline = time::kNever);
 
   bool active() const { return job_ != nullptr; }
@@ -54,7 +55,7 @@ private:
   core::Job::Phase stop_waiting();
   Outcome abandon(Outcome instead);
 
-  const Allowance *allowance_ = nullptr;
+  const RemoteCap *allowance_ = nullptr;
   const char *strategy_ = nullptr;
   curfew_abandoned *job_ = nullptr;
 };

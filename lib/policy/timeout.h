@@ -1,7 +1,7 @@
 // The policy that sets a limit and has a strategy enforce it.
 #pragma once
 
-#include "policy/allowance.h"
+#include "policy/remote_cap.h"
 #include "policy/strategy.h"
 
 namespace curfew::policy {
@@ -19,7 +19,7 @@ struct Timeout : Policy {
   curfew_timeout_fn on_timeout = nullptr;
   bool strict = false;
   bool interrupts_calls = false;
-  Allowance allowance;
+  RemoteCap allowance;
   int signal = 0;
   Duration grace = 0;
   size_t cap = 0;

@@ -14,7 +14,6 @@ preload_base_library = static_library('curfew-preload-base', preload_text_source
   pic: true,
 )
 subdir('hook')
-subdir('launch')
 subdir('rules')
 subdir('inject')
 

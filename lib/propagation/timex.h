@@ -1,4 +1,4 @@
-// X-TIMEx-Deadline. The grammar is in docs/propagation.md.
+// X-TIMEx-Deadline. The grammar is in docs/library/propagation.md.
 #pragma once
 
 #include "propagation/reading.h"

@@ -1,4 +1,4 @@
-// CURFEW_LOG. The grammar is in docs/telemetry.md.
+// CURFEW_LOG. The grammar is in docs/library/telemetry.md.
 #pragma once
 
 namespace curfew::telemetry {

@@ -40,7 +40,7 @@ namespace curfew::telemetry {
   return __builtin_expect(__atomic_load_n(&curfew_watchers.any, __ATOMIC_RELAXED), 0) != 0;
 }
 
-// Not inlined, so that each probe has one site. docs/tracing.md lists the arguments.
+// Not inlined, so that each probe has one site. docs/commands/tracing.md lists the arguments.
 [[gnu::noinline, gnu::visibility("hidden")]] inline void fire_probes(const curfew_event &event) {
   const curfew_event *record = &event;
   const char *name = event.name;

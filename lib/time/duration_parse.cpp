@@ -1,4 +1,5 @@
-// The grammar is in docs/durations.md. Nothing here depends on the locale or on floating point.
+// The grammar is in docs/library/durations.md. Nothing here depends on the locale or on floating
+// point.
 #include "time/ascii.h"
 #include "time/duration_text.h"
 

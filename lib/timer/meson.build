@@ -7,7 +7,7 @@ timer_sources = files(
   'loops.cpp',
   'observer_host.cpp',
   'slot.cpp',
-  'stock.cpp',
+  'thread_slots.cpp',
   'timer.cpp',
 )
 lib_sources += timer_sources

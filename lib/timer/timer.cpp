@@ -2,7 +2,7 @@
 
 #include "core/wait.h"
 #include "telemetry/copy_text.h"
-#include "timer/stock.h"
+#include "timer/thread_slots.h"
 
 namespace curfew::timer {
 namespace {

@@ -1,7 +1,7 @@
 #include "kernel/sized.h"
 #include "time/clock.h"
-#include "virtual/roster.h"
 #include "virtual/session.h"
+#include "virtual/tracked_threads.h"
 
 namespace ct = curfew::time;
 namespace vt = curfew::virtual_time;
@@ -38,7 +38,7 @@ int curfew_clock_expect(int threads) {
   if (threads < 0 || !ct::is_frozen()) {
     return threads < 0 ? -EINVAL : -EPERM;
   }
-  vt::roster::expect(threads);
+  vt::tracked::expect(threads);
   return 0;
 }
 
@@ -46,7 +46,7 @@ int curfew_clock_step_out(void) {
   if (!ct::is_frozen()) {
     return -EPERM;
   }
-  vt::roster::step_out();
+  vt::tracked::step_out();
   return 0;
 }
 

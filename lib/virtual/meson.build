@@ -1,1 +1,1 @@
-lib_sources += files('api.cpp', 'roster.cpp', 'session.cpp', 'stepper.cpp')
+lib_sources += files('api.cpp', 'tracked_threads.cpp', 'session.cpp', 'stepper.cpp')

@@ -60,7 +60,7 @@ int report_stall(const Outlook &outlook) {
   Problem problem;
   problem.add("virtual time can't move:");
   if (outlook.quiet) {
-    roster::describe_blocked(problem);
+    tracked::describe_blocked(problem);
     problem.add(" no timer is pending");
   } else {
     describe_stall(problem);
@@ -73,7 +73,7 @@ Outlook await_quiet() {
   Outlook outlook = look_ahead();
   const Deadline give_up = outlook.quiet ? time::kNever : time::real_now() + watchdog.load();
   while (!outlook.quiet && time::real_now() < give_up) {
-    roster::await_change(outlook.threads.changes, give_up);
+    tracked::await_change(outlook.threads.changes, give_up);
     outlook = look_ahead();
   }
   return outlook;
@@ -108,11 +108,11 @@ int advance_by(std::optional<Duration> duration) {
   }
   int result = -EPERM;
   if (!is_automatic() && (settings.now == nullptr || duration == 0)) {
-    roster::begin_advance();
+    tracked::begin_advance();
     // The clock stops short of never, which would otherwise come.
     const auto target = [&] { return std::min(time::now() + *duration, Deadline{INT64_MAX - 1}); };
     result = run_until(duration ? std::optional(target()) : std::nullopt);
-    roster::end_advance();
+    tracked::end_advance();
   }
   phase.store(kFrozen);
   return result;
@@ -123,8 +123,8 @@ bool has_settled(const Outlook &outlook) {
   if (settings.settle <= 0 || !outlook.threads.on_fds || outlook.next.deadline <= time::now()) {
     return true;
   }
-  roster::await_change(outlook.threads.changes, time::real_now() + settings.settle);
-  return roster::status().changes == outlook.threads.changes;
+  tracked::await_change(outlook.threads.changes, time::real_now() + settings.settle);
+  return tracked::status().changes == outlook.threads.changes;
 }
 
 // Automatic mode's thread. It doesn't take part itself.
@@ -143,7 +143,7 @@ void drive(void * /*unused*/) {
       }
       bark_at = time::real_now() + watchdog.load();
     } else if (time::real_now() < bark_at) {
-      roster::await_change(outlook.threads.changes, bark_at);
+      tracked::await_change(outlook.threads.changes, bark_at);
     } else {
       if (has_next || (outlook.quiet && outlook.threads.blocked > 0)) {
         report_stall(outlook);
@@ -158,7 +158,7 @@ void drive(void * /*unused*/) {
 
 void stop_driver() {
   driver_wanted.store(false);
-  roster::hooks.changed();
+  tracked::hooks.changed();
   while (driver_running.load() != 0) {
     kernel::futex_wait(driver_running, 1);
   }
@@ -204,18 +204,18 @@ int check_options(const curfew_clock_opts &options, int64_t wall) {
   return *problem.c_str() == '\0' ? 0 : -EINVAL;
 }
 
-// Threads that were asleep on the real clock must be on the roster before time can be moved.
+// Threads that were asleep on the real clock must be tracked before time can be moved.
 void await_sleepers(int asleep) {
   const Deadline give_up = time::real_now() + time::kSecond / 2;
-  for (roster::Status status = roster::status();
-       status.asleep < asleep && time::real_now() < give_up; status = roster::status()) {
-    roster::await_change(status.changes, give_up);
+  for (tracked::Status status = tracked::status();
+       status.asleep < asleep && time::real_now() < give_up; status = tracked::status()) {
+    tracked::await_change(status.changes, give_up);
   }
 }
 
 void go_real() {
   time::virtual_clock.store(nullptr);
-  roster::close();
+  tracked::close();
   clock_changed();
   phase.store(kReal);
 }
@@ -242,8 +242,8 @@ int freeze(const curfew_clock_opts &options) {
   settings = options;
   watchdog.store(options.watchdog != 0 ? std::max(options.watchdog, time::kMillisecond)
                                        : kDefaultWatchdog);
-  roster::open(is_automatic());
-  core::clock_hooks.store(&roster::hooks);
+  tracked::open(is_automatic());
+  core::clock_hooks.store(&tracked::hooks);
   if (options.now != nullptr) {
     simulator.store(options.now);
     simulator_arg.store(options.arg);
@@ -253,7 +253,7 @@ int freeze(const curfew_clock_opts &options) {
   time::virtual_clock.store(options.now != nullptr ? read_simulator : read_frozen);
   await_sleepers(clock_changed());
   if (is_automatic()) {
-    roster::join();
+    tracked::join();
     driver_wanted.store(true);
     driver_running.store(1);
     if (const int error = kernel::start_own_thread("curfew-clock", drive, nullptr)) {
@@ -278,7 +278,7 @@ int next(Deadline &out) {
 int await_blocked(int threads) {
   const Deadline give_up = time::real_now() + watchdog.load();
   for (;;) {
-    const roster::Status status = roster::status();
+    const tracked::Status status = tracked::status();
     if (status.blocked >= threads) {
       return 0;
     }
@@ -288,11 +288,11 @@ int await_blocked(int threads) {
     if (time::real_now() >= give_up) {
       Problem problem;
       problem.add("%d of %d threads are blocked:", status.blocked, threads);
-      roster::describe_blocked(problem);
-      roster::describe_running(problem);
+      tracked::describe_blocked(problem);
+      tracked::describe_running(problem);
       return report_stall(problem);
     }
-    roster::await_change(status.changes, give_up);
+    tracked::await_change(status.changes, give_up);
   }
 }
 
@@ -315,7 +315,7 @@ int thaw() {
   for (uint32_t cursor = 0; timer::Loop::drop_virtual_timer(cursor, timer);) {
     tell(timer.name, timer.at);
   }
-  while (const std::optional<roster::Pending> wait = roster::release_one()) {
+  while (const std::optional<tracked::Pending> wait = tracked::release_one()) {
     tell(wait->name, wait->at);
   }
   go_real();

@@ -10,7 +10,7 @@ constinit kernel::Atomic<time::Deadline> frozen_now{};
 Outlook look_ahead() {
   for (;;) {
     Outlook found{
-        .threads = roster::status(), .quiet = false, .next = {}, .source = {}, .loop = nullptr};
+        .threads = tracked::status(), .quiet = false, .next = {}, .source = {}, .loop = nullptr};
     const timer::Loop::Upcoming timers = timer::Loop::upcoming();
     found.quiet = found.threads.quiet && !timers.busy;
     found.next = found.threads.next;
@@ -25,7 +25,7 @@ Outlook look_ahead() {
       found.source = Outlook::Source::kWatchedToken;
     }
     // A callback that ended between the two looks may have woken a thread.
-    if (!found.quiet || roster::is_current(found.threads)) {
+    if (!found.quiet || tracked::is_current(found.threads)) {
       return found;
     }
   }
@@ -35,7 +35,7 @@ void take_step(const Outlook &outlook) {
   frozen_now.store(std::max(frozen_now.load(), outlook.next.deadline));
   switch (outlook.source) {
   case Outlook::Source::kWait:
-    roster::wake(outlook.next);
+    tracked::wake(outlook.next);
     break;
   case Outlook::Source::kLoop:
     outlook.loop->step();
@@ -48,7 +48,7 @@ void take_step(const Outlook &outlook) {
 }
 
 void describe_stall(Problem &problem) {
-  roster::describe_running(problem);
+  tracked::describe_running(problem);
   if (timer::Loop::upcoming().busy) {
     problem.add(" a timer callback has not returned;");
   }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "timer/loop.h"
-#include "virtual/roster.h"
+#include "virtual/tracked_threads.h"
 
 namespace curfew::virtual_time {
 
@@ -10,7 +10,7 @@ namespace curfew::virtual_time {
 extern constinit kernel::Atomic<time::Deadline> frozen_now;
 
 struct Outlook {
-  roster::Status threads;
+  tracked::Status threads;
   bool quiet;      // nothing that time waits for is running, callbacks included
   timer::Key next; // its deadline is never if there is nothing
   enum class Source { kWait, kLoop, kWatchedToken } source;

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from harness import CURFEW, TIMEOUT, CommandTest
 
-SOURCE = Path(__file__).resolve().parents[2] / "tools" / "command"
+SOURCE = Path(__file__).resolve().parents[2] / "tools" / "curfew"
 FAKE = """#!/bin/sh
 [ "$1" = --help ] && exec echo "  --start=FILE  where to begin"
 printf '[%s]' "$@"
@@ -43,7 +43,7 @@ class Dispatch(WithMovedCopy):
         self.assert_runs_warp()
 
     def test_a_subcommand_is_found_in_a_build_tree(self):
-        self.add_warp("../warp")
+        self.add_warp("warp")
         self.assert_runs_warp()
 
     def test_an_absent_subcommand_is_not_listed_and_says_how_to_get_it(self):
@@ -80,7 +80,7 @@ class Dispatch(WithMovedCopy):
             ("curfew-timeout", [TIMEOUT]),
         ):
             manual = self.call(
-                ["groff", "-man", "-ww", "-Tascii", "-P-cbu", SOURCE / f"man/{page}.1"]
+                ["groff", "-man", "-ww", "-Tascii", "-P-cbu", *SOURCE.rglob(f"{page}.1")]
             )
             self.assertEqual(manual.err, "")
             options = re.findall(r"(?m)^ +(?:-\w, )?(--[a-z-]+)", self.call([*words, "--help"]).out)

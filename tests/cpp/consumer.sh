@@ -3,7 +3,7 @@
 set -euo pipefail
 here=$(dirname "$(realpath "$0")")
 examples=$here/../../docs/examples
-export POLICIES_PAGE=$here/../../docs/policies.md
+export POLICIES_PAGE=$here/../../docs/library/policies.md
 what=$1
 shift
 # shellcheck source=tests/cpp/installed.sh

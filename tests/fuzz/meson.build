@@ -19,7 +19,7 @@ foreach name, more : fuzz_libraries
     executable('seeded-' + name, link_whole: [seeded, target],
       dependencies: more),
     args: files('seeds' / name + '.txt'), suite: 'untimed', timeout: 120)
-  # For tools/fuzz, which configures a clang build.
+  # For tools/dev/fuzz, which configures a clang build.
   executable('fuzz-' + name, 'libfuzzer.cpp', link_whole: target,
     dependencies: more, link_args: '-fsanitize=fuzzer', build_by_default: false)
 endforeach

@@ -2,8 +2,8 @@
 # Releases the tree as a tarball, installs that, and uses it in every way that the manual offers.
 set -euo pipefail
 source_root=$1
-# shellcheck source=tools/setup.sh
-source "$source_root/tools/setup.sh"
+# shellcheck source=tools/dev/setup.sh
+source "$source_root/tools/dev/setup.sh"
 here=$source_root/tests/install
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT

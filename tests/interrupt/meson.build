@@ -37,7 +37,7 @@ libraries += cc.find_library('ev', required: false, disabler: true)
 if preload
   test('table of library calls', find_program('python3'),
     args: [
-      files('table/table.py', '../../docs/stopping.md'),
+      files('table/table.py', '../../docs/library/stopping.md'),
       executable('stall', 'table/stall.c', dependencies: test_support_only_dep),
       executable('library-calls', 'table/clients.c', 'table/ev.c', 'table/loops.c', 'table/main.c',
         'table/standard.cpp', dependencies: [libraries, libcurfew_shared_dep, threads]),

@@ -1,7 +1,7 @@
 #include "scheduler.h"
 
 #include "core/thread.h"
-#include "timer/stock.h"
+#include "timer/thread_slots.h"
 #include "trace.h"
 
 #include <bit>

@@ -15,7 +15,7 @@ foreach name : policy_tests + (sanitized ? [] : ['allocation'])
   program = executable('test-policy-' + name, name + '.c',
     dependencies: [policy_test_dep] + (name == 'auto_check' ? [legacy_dep] : []))
   test('policy ' + name, program, suite: 'policy', timeout: 180,
-    env: {'POLICIES_PAGE': meson.project_source_root() / 'docs/policies.md'})
+    env: {'POLICIES_PAGE': meson.project_source_root() / 'docs/library/policies.md'})
   # These depend on how a thread learns of its deadline.
   if name in ['auto_check', 'call']
     test('policy @0@ (timerfd)'.format(name), with_backend,

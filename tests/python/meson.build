@@ -10,7 +10,7 @@ test('python', find_program('check'), args: [meson.current_build_dir()],
 python_headers = dependency('python3', version: '>= 3.10', required: false, include_type: 'system')
 if python_headers.found()
   python_sources = []
-  foreach name : ['block', 'caller', 'children', 'courier', 'headers', 'module', 'next_line',
+  foreach name : ['block', 'caller', 'children', 'gil_thread', 'headers', 'module', 'next_line',
       'os_error', 'reminders', 'scopes', 'stops', 'token', 'values']
     python_sources += files('../../bindings/python/native' / name + '.c')
   endforeach

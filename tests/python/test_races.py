@@ -52,7 +52,7 @@ def race(rounds, seed):
     limit, finished, stopped_inside = 1e-5, 0, 0
     for turn in range(rounds):
         began = False
-        slow = turn % 256 == 0  # long enough for the signal or the courier to be on its way
+        slow = turn % 256 == 0  # long enough for the signal or the GIL thread to be on its way
         try:
             with curfew.timeout(limit * (0.5 + chance()) * (20 if slow else 1)):
                 began = True

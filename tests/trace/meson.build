@@ -11,7 +11,7 @@ trace_programs = {
   'WITHOUT_BPF': executable('without-bpf', 'without_bpf.c', '../support/refuse.c',
     include_directories: test_include),
 }
-trace_env = {'MANUAL': meson.project_source_root() / 'tools/trace/curfew-trace.1'}
+trace_env = {'MANUAL': meson.project_source_root() / 'tools/curfew/trace/curfew-trace.1'}
 trace_needs = []
 if inject_enabled and not sanitized # a sanitized shim can't be loaded into a plain program
   trace_programs += {'INJECT': curfew_inject}

@@ -4,5 +4,5 @@ twin = executable('test-twin',
 )
 foreach mode : ['timerfd'] + (liburing.found() ? ['uring'] : [])
   test('twin (@0@)'.format(mode), with_backend,
-    args: [mode, twin, files('../../docs/io.md')], suite: mode, timeout: 900, priority: 4)
+    args: [mode, twin, files('../../docs/library/io.md')], suite: mode, timeout: 900, priority: 4)
 endforeach

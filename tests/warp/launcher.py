@@ -184,10 +184,11 @@ class Process(WarpTest):
         self.assertEqual(self.warp("sh", "-c", f"LD_PRELOAD={shim} {as_nobody}").stderr, "")
 
     def test_an_emptied_environment_is_mended_even_from_a_path_with_a_space(self):
-        for variable, place in ("TEST_WARP", "tools/warp"), ("TEST_SHIM", "lib/preload/warp"):
+        places = {"TEST_WARP": "tools/curfew/warp", "TEST_SHIM": "lib/preload/warp"}
+        for variable, place in places.items():
             (self.folder / "a b" / place).mkdir(parents=True)
             shutil.copy(os.environ[variable], self.folder / "a b" / place)
-        for launcher in WARP, "a b/tools/warp/curfew-warp":
+        for launcher in WARP, "a b/tools/curfew/warp/curfew-warp":
             result = self.warp("env", "-i", "/bin/sleep", "1h", launcher=(launcher,))
             self.assertEqual(result.stderr, "")
 

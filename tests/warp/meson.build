@@ -13,8 +13,8 @@ foreach name : ['crowd', 'disk', 'host', 'stamps', 'sync', 'tcp', 'timers', 'wai
 endforeach
 
 test('warp timeline', executable('test-warp-timeline', 'timeline.cpp',
-  '../../tools/warp/recorder.cpp', '../../lib/preload/warp/timeline.cpp',
-  include_directories: [internal_include, include_directories('../../tools')],
+  '../../tools/curfew/warp/recorder.cpp', '../../lib/preload/warp/timeline.cpp',
+  include_directories: command_include,
   cpp_args: cxx.get_supported_arguments('-Wno-tsan'), # of a fence, in a test with one thread
   link_with: preload_base_library,
   dependencies: test_support_dep,
@@ -59,7 +59,7 @@ if not sanitized
   warp_scripts += 'programs'
 endif
 
-warp_env = {'TEST_MANUAL': meson.project_source_root() / 'tools/warp/curfew-warp.1'}
+warp_env = {'TEST_MANUAL': meson.project_source_root() / 'tools/curfew/warp/curfew-warp.1'}
 warp_depends = []
 foreach variable, target : warp_needs
   warp_env += {variable: target.full_path()}

@@ -1,7 +1,7 @@
 /* curfew._native: the table of what the package's Python files call. */
 #include "block.h"
 #include "children.h"
-#include "courier.h"
+#include "gil_thread.h"
 #include "headers.h"
 #include "next_line.h"
 #include "reminders.h"
@@ -53,7 +53,7 @@ static PyObject *after_fork(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(not
 
 static PyObject *before_exit(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothing)) {
   PyThreadState *state = PyEval_SaveThread();
-  retire_courier();
+  retire_gil_thread();
   PyEval_RestoreThread(state);
   return none();
 }
@@ -96,6 +96,6 @@ PyMODINIT_FUNC PyInit__native(void) {
     Py_XDECREF(module);
     return NULL;
   }
-  prepare_courier();
+  prepare_gil_thread();
   return module;
 }

@@ -1,6 +1,6 @@
 #include "reminders.h"
 
-#include "courier.h"
+#include "gil_thread.h"
 #include "stops.h"
 
 #include <fcntl.h>
@@ -70,7 +70,7 @@ static void remind(void *argument) {
       signal_thread(scope->thread_id, late);
     }
     if (!scope->takes_signal || late >= SIGNAL_OVERDUE) {
-      wake_courier();
+      wake_gil_thread();
     }
   }
   const curfew_duration gap = quiet > 0 ? quiet : SHORTEST_GAP + late / 8;

@@ -1,6 +1,6 @@
 /* From a scope's stop until it is left, a timer keeps after its thread: with a signal for the main
- * thread, and through the courier for the others. That runs on the library's timer thread, and so
- * never touches Python. */
+ * thread, and through the GIL thread for the others. That runs on the library's timer thread, and
+ * so never touches Python. */
 #pragma once
 
 #include "scopes.h"

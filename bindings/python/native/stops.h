@@ -1,16 +1,16 @@
 /* When and how Stopped is raised in a thread. All of this needs the GIL.
  *
  * There are three ways. A blocked call raises it in place of its OSError (os_error.h). The main
- * thread raises it from a Python signal handler. For any other, the courier (courier.h) makes it
- * the thread's asynchronous exception, which the thread takes back whenever it enters or leaves a
- * block. So none outlives the block that it was meant for. */
+ * thread raises it from a Python signal handler. For any other, the GIL thread (gil_thread.h) makes
+ * it the thread's asynchronous exception, which the thread takes back whenever it enters or leaves
+ * a block. So none outlives the block that it was meant for. */
 #pragma once
 
 #include "scopes.h"
 
 /* Once Stopped has been raised, the thread is left alone for at least this long. */
 #define QUIET_AFTER_RAISING CURFEW_MS(50)
-/* A main thread that hasn't answered its signal by then is the courier's too. */
+/* A main thread that hasn't answered its signal by then is the GIL thread's too. */
 #define SIGNAL_OVERDUE CURFEW_MS(100)
 
 extern PyObject *stopped_type;
@@ -33,5 +33,5 @@ int raise_for_signal(PyObject *frame);
 /* Takes back the calling thread's asynchronous Stopped, if there is one. It may run Python code. */
 void withdraw_stop(Thread *thread);
 
-/* For the courier: gives an asynchronous Stopped to each thread that is due one. */
+/* For the GIL thread: gives an asynchronous Stopped to each thread that is due one. */
 void inject_stops(void);

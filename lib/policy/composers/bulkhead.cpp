@@ -1,5 +1,5 @@
 #include "policy/composers/composers.h"
-#include "policy/places.h"
+#include "policy/concurrency_cap.h"
 #include "policy/span.h"
 #include "time/clock.h"
 
@@ -10,16 +10,16 @@ constexpr const char *kBulkheadName = "bulkhead";
 
 struct Bulkhead : Policy {
   Duration max_wait = 0;
-  mutable Places places;
+  mutable ConcurrencyCap places;
   mutable kernel::Atomic<uint64_t> refused{0};
 
   Pending apply(Context given) const {
     const Span span(CURFEW_EVENT_COMPOSER, kBulkheadName, given, watched_time_left());
-    Places::Place place;
-    const Places::Request request{.place = &place,
-                                  .limit = time::after(max_wait),
-                                  .call = kBulkheadName,
-                                  .refusal = CURFEW_REFUSAL_BULKHEAD_FULL};
+    ConcurrencyCap::Place place;
+    const ConcurrencyCap::Request request{.place = &place,
+                                          .limit = time::after(max_wait),
+                                          .call = kBulkheadName,
+                                          .refusal = CURFEW_REFUSAL_BULKHEAD_FULL};
     Outcome outcome = co_await places.take(given, request);
     if (outcome.ok()) {
       outcome = co_await policy::begin(inner, span.inside(given));
@@ -50,7 +50,7 @@ Made make_bulkhead(uint32_t places, const curfew_bulkhead_opts &options) {
 
 curfew_bulkhead_counts count_bulkhead(const Policy &policy) {
   const auto &bulkhead = static_cast<const Bulkhead &>(policy);
-  const Places::Counts counts = bulkhead.places.count();
+  const ConcurrencyCap::Counts counts = bulkhead.places.count();
   return {.size = 0,
           .running = counts.taken,
           .queued = counts.queued,

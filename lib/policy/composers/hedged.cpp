@@ -14,7 +14,7 @@ constexpr uint32_t kSamplesNeeded = 20;
 
 struct Hedged : Policy {
   curfew_hedge_opts options{};
-  Allowance allowance;
+  RemoteCap allowance;
   mutable Bucket extra_load;
   mutable History history;
 
@@ -33,7 +33,7 @@ public:
 
   Pending run(Context context) {
     policy_.extra_load.earn();
-    Places::Place place;
+    ConcurrencyCap::Place place;
     Outcome started = co_await policy_.allowance.take(context, place, kHedgedName);
     if (started.ok()) {
       started = launch(std::move(place));
@@ -76,7 +76,7 @@ private:
 
   std::span<Lane> lanes() { return {lanes_, static_cast<size_t>(launched_)}; }
 
-  Outcome launch(Places::Place place) {
+  Outcome launch(ConcurrencyCap::Place place) {
     Lane &lane = lanes_[launched_];
     const Deadline now = time::now();
     lane.span = Span(CURFEW_EVENT_HEDGE, kHedgedName, context_, watched_time_left(), launched_ + 1,
@@ -105,7 +105,7 @@ private:
   void hedge_if_due() {
     if (next_at_ != time::kNever && time::now() >= next_at_) {
       next_at_ = time::kNever;
-      Places::Place place;
+      ConcurrencyCap::Place place;
       if (curfew_check() == 0 && policy_.allowance.try_take(context_, place) &&
           policy_.extra_load.spend()) {
         launch(std::move(place));

@@ -15,7 +15,7 @@ struct TwoPhase : Policy {
   Duration soft_budget = 0;
   Duration grace = 0;
   Duration hard_budget = 0;
-  Allowance allowance;
+  RemoteCap allowance;
 
   // A timeout is the phase's own unless a limit outside has run out.
   static void name_timeout(Outcome &outcome, int kind) {
@@ -54,7 +54,7 @@ struct TwoPhase : Policy {
     inside.attempt = 1;
     const Deadline soft_end = time::after(soft_budget);
     Remote remote(allowance, kTwoPhaseName);
-    Places::Place place;
+    ConcurrencyCap::Place place;
     Outcome outcome = co_await allowance.take(inside, place, kTwoPhaseName, soft_end);
     // With no thread for it, the soft phase is passed over.
     bool answered = outcome.code != -EBUSY;

@@ -5,7 +5,7 @@ namespace curfew::policy {
 
 Pending walk_away(const Timeout &policy, Context context) {
   Remote remote(policy.allowance, CURFEW_WALK_AWAY);
-  Places::Place place;
+  ConcurrencyCap::Place place;
   Outcome started = co_await policy.allowance.take(context, place, CURFEW_WALK_AWAY);
   if (started.ok()) {
     started = remote.start(std::move(place), policy.inner, context);

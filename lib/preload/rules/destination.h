@@ -1,4 +1,4 @@
-// Which connections a rule is for. docs/inject.md lists the forms.
+// Which connections a rule is for. docs/commands/inject.md lists the forms.
 #pragma once
 
 #include "preload/rules/address.h"

@@ -10,9 +10,9 @@ warp_exports = meson.current_source_dir() / 'exports.map'
 
 # The shim goes into programs that have no sanitizer's run time, so it is never instrumented.
 warp_shim = shared_library('curfew-warp',
-  'environment.cpp', 'quiet.cpp', 'shim.cpp', 'signal_timers.cpp', 'socket.cpp', 'stamps.cpp',
+  'environment.cpp', 'note_writer.cpp', 'shim.cpp', 'signal_timers.cpp', 'socket.cpp', 'stamps.cpp',
   'strict.cpp', 'timeline.cpp', 'timerfd.cpp', 'timers.cpp', 'traffic.cpp', 'wait.cpp', 'wall.cpp',
-  'warning.cpp', '../launch/program.cpp',
+  'warning.cpp', '../hook/program.cpp',
   'hooks/clock.cpp', 'hooks/exec.cpp', 'hooks/files.cpp', 'hooks/poll.cpp', 'hooks/shell.cpp',
   'hooks/sleep.cpp', 'hooks/socket.cpp', 'hooks/sync.cpp', 'hooks/syscall.cpp',
   'hooks/syscall_io.cpp', 'hooks/terminal.cpp', 'hooks/timer.cpp', 'hooks/wakes.cpp',

@@ -1,7 +1,7 @@
 // Which programs stay on the real clock.
 #pragma once
 
-#include "preload/launch/program.h"
+#include "preload/hook/program.h"
 #include "preload/text/slices.h"
 
 namespace curfew::warp {

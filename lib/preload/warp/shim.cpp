@@ -2,7 +2,7 @@
 
 #include "preload/hook/next.h"
 #include "preload/hook/reentry.h"
-#include "preload/launch/messages.h"
+#include "preload/text/messages.h"
 #include "preload/warp/environment.h"
 #include "preload/warp/signal_timers.h"
 #include "preload/warp/timerfd.h"

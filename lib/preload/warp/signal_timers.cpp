@@ -1,7 +1,7 @@
 #include "preload/warp/signal_timers.h"
 
 #include "preload/hook/next.h"
-#include "preload/warp/quiet.h"
+#include "preload/warp/note_writer.h"
 
 namespace curfew::warp {
 namespace {

@@ -1,6 +1,6 @@
 #include "preload/warp/traffic.h"
 
-#include "preload/warp/quiet.h"
+#include "preload/warp/note_writer.h"
 #include "preload/warp/wait.h"
 
 #include <cstring>

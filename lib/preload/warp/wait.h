@@ -2,7 +2,7 @@
 #pragma once
 
 #include "preload/hook/reentry.h"
-#include "preload/warp/quiet.h"
+#include "preload/warp/note_writer.h"
 
 #include <pthread.h>
 

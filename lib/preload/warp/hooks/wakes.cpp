@@ -1,6 +1,6 @@
 // The quiet waits that have no timeout, and the calls that can end a quiet wait: see notes.h.
 #include "preload/hook/next.h"
-#include "preload/warp/quiet.h"
+#include "preload/warp/note_writer.h"
 
 #include <csignal>
 #include <grp.h>

@@ -42,7 +42,7 @@ fn enter(name: &str, budget: Duration, ran: Arc<AtomicBool>) -> Result<bool, Err
 
 #[test]
 fn each_entry_point_treats_a_late_value_as_the_manual_says() {
-    let beside = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../docs/policies.md");
+    let beside = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../docs/library/policies.md");
     let page = std::fs::read_to_string(std::env::var("POLICIES_PAGE").unwrap_or(beside.into()));
     let answer = |name, budget| {
         let ran = Arc::new(AtomicBool::new(false));

@@ -1,5 +1,0 @@
-subdir('command')
-subdir('inject')
-subdir('trace')
-subdir('warp')
-subdir('lint')
