@@ -34,6 +34,15 @@ bool fault_has_come(void) { return tell(WHICH_ERROR) != 0; }
 bool is_injected(int error) { return error != 0 && tell(WHICH_ERROR) == error; }
 bool allocation_fails(void) { return tell(ALLOCATE) == ENOMEM; }
 
+static void before_the_shim_starts(int argc, char **argv, char **envp) {
+  (void)argv, (void)envp;
+  if (argc > 1) {
+    begin_faults();
+  }
+}
+__attribute__((section(".preinit_array"),
+               used)) static void (*const early)(int, char **, char **) = before_the_shim_starts;
+
 struct attempt {
   int nth;
   int error;

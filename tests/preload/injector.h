@@ -13,7 +13,8 @@
  * fault. It has hung if it lasts for `patience` seconds. */
 void fail_each_call_of(void (*work)(void), unsigned patience);
 
-/* The calls between these are counted, in every thread and across an exec. */
+/* The calls between these are counted, in every thread and across an exec. A program that is
+ * started with an argument begins by itself, before the shim does. */
 void begin_faults(void);
 void end_faults(void);
 

@@ -114,15 +114,6 @@ static void start_up(void) {
   REQUIRE(false);
 }
 
-static void before_the_shim_starts(int argc, char **argv, char **envp) {
-  (void)argv, (void)envp;
-  if (argc > 1) {
-    begin_faults();
-  }
-}
-__attribute__((section(".preinit_array"),
-               used)) static void (*const early)(int, char **, char **) = before_the_shim_starts;
-
 static int wait_for_inherited_timers(const char *began) {
   const sigset_t set = blocked(SIGALRM);
   read_expiry(INHERITED_FD);

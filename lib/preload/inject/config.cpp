@@ -1,13 +1,13 @@
 #include "preload/inject/config.h"
 
 #include "preload/hook/next.h"
-#include "preload/inject/descriptors.h"
-#include "preload/inject/faults.h"
+#include "preload/inject/calls/look_up.h"
 #include "preload/inject/hooks/stdio.h"
+#include "preload/inject/limits/descriptors.h"
+#include "preload/inject/limits/faults.h"
+#include "preload/inject/limits/observation.h"
 #include "preload/inject/log.h"
-#include "preload/inject/look_up.h"
-#include "preload/inject/observation.h"
-#include "preload/inject/scope.h"
+#include "preload/inject/scopes/scope.h"
 #include "preload/rules/spelling.h"
 
 #include <cstdlib>
@@ -76,7 +76,6 @@ void set_up() {
     if (const int error = pthread_atfork(nullptr, nullptr, after_fork_in_child)) {
       warn("the limits can't apply to forked children", -error);
     }
-    prepare_scopes();
   }
 }
 

@@ -3,7 +3,7 @@
 #include "kernel/fd.h"
 #include "kernel/syscall.h"
 #include "preload/hook/reentry.h"
-#include "preload/inject/faults.h"
+#include "preload/inject/limits/faults.h"
 #include "preload/inject/socket.h"
 #include "telemetry/probe.h"
 #include "time/duration_text.h"

@@ -1,8 +1,8 @@
 // The calls that make, copy and close fds, which keep the table true.
-#include "preload/inject/descriptors.h"
+#include "preload/inject/limits/descriptors.h"
 
 #include "preload/hook/next.h"
-#include "preload/inject/libuv.h"
+#include "preload/inject/hooks/libuv.h"
 #include "preload/inject/log.h"
 
 #include <cstdarg>

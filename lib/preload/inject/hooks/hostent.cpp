@@ -1,7 +1,7 @@
 // gethostbyname, gethostbyaddr and their kin.
 #include "preload/hook/next.h"
-#include "preload/inject/look_up.h"
-#include "preload/inject/names.h"
+#include "preload/inject/calls/look_up.h"
+#include "preload/inject/limits/names.h"
 
 #include <arpa/inet.h>
 #include <cstring>

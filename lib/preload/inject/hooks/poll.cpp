@@ -1,10 +1,10 @@
 // poll and ppoll.
-#include "preload/inject/poll.h"
+#include "preload/inject/calls/poll.h"
 
 #include "preload/hook/next.h"
-#include "preload/inject/descriptors.h"
-#include "preload/inject/result.h"
-#include "preload/inject/scope.h"
+#include "preload/inject/calls/result.h"
+#include "preload/inject/limits/descriptors.h"
+#include "preload/inject/scopes/scope.h"
 
 using namespace curfew::preload;
 

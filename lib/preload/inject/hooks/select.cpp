@@ -1,10 +1,10 @@
 // select and pselect, by way of poll.
 #include "preload/hook/next.h"
 #include "preload/hook/select_range.h"
-#include "preload/inject/descriptors.h"
-#include "preload/inject/poll.h"
-#include "preload/inject/result.h"
-#include "preload/inject/scope.h"
+#include "preload/inject/calls/poll.h"
+#include "preload/inject/calls/result.h"
+#include "preload/inject/limits/descriptors.h"
+#include "preload/inject/scopes/scope.h"
 #include "time/clock.h"
 
 #include <bit>

@@ -1,6 +1,6 @@
 // The calls that set a signal handler. The program always reads back its own.
 #include "preload/hook/next.h"
-#include "preload/inject/signals.h"
+#include "preload/inject/calls/signals.h"
 
 using curfew::preload::HandlerSwap;
 

@@ -1,10 +1,10 @@
 // The sleeps. Only a scope concerns them.
 #include "preload/hook/next.h"
 #include "preload/hook/reentry.h"
-#include "preload/inject/poll.h"
-#include "preload/inject/refusal.h"
-#include "preload/inject/result.h"
-#include "preload/inject/wait.h"
+#include "preload/inject/calls/poll.h"
+#include "preload/inject/calls/result.h"
+#include "preload/inject/calls/wait.h"
+#include "preload/inject/scopes/refusal.h"
 #include "time/clock.h"
 
 #include <threads.h>

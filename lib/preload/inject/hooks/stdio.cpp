@@ -5,8 +5,8 @@
 
 #include "preload/hook/next.h"
 #include "preload/hook/reentry.h"
+#include "preload/inject/calls/transfer.h"
 #include "preload/inject/log.h"
-#include "preload/inject/transfer.h"
 
 #include <cstdio>
 #include <dlfcn.h>

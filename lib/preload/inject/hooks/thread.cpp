@@ -2,8 +2,8 @@
 #include "kernel/callers.h"
 #include "kernel/memory.h"
 #include "preload/hook/next.h"
-#include "preload/inject/origin.h"
-#include "preload/inject/scope.h"
+#include "preload/inject/scopes/origin.h"
+#include "preload/inject/scopes/scope.h"
 
 #include <pthread.h>
 

@@ -1,8 +1,8 @@
 // read, write, recv, send and their kin.
-#include "preload/inject/transfer.h"
+#include "preload/inject/calls/transfer.h"
 
 #include "preload/hook/next.h"
-#include "preload/inject/attempt.h"
+#include "preload/inject/calls/attempt.h"
 
 #include <fcntl.h>
 #include <sys/sendfile.h>

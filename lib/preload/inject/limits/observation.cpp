@@ -1,10 +1,10 @@
-#include "preload/inject/observation.h"
+#include "preload/inject/limits/observation.h"
 
 #include "kernel/fd.h"
 #include "kernel/syscall.h"
-#include "preload/inject/descriptors.h"
+#include "preload/inject/limits/descriptors.h"
+#include "preload/inject/limits/names.h"
 #include "preload/inject/log.h"
-#include "preload/inject/names.h"
 #include "preload/rules/waits.h"
 #include "preload/text/slices.h"
 #include "time/clock.h"

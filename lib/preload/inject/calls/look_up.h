@@ -4,8 +4,8 @@
 
 #include "kernel/futex.h"
 #include "kernel/memory.h"
-#include "preload/inject/origin.h"
-#include "preload/inject/scope.h"
+#include "preload/inject/scopes/origin.h"
+#include "preload/inject/scopes/scope.h"
 
 #include <utility>
 

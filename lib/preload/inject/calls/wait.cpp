@@ -1,7 +1,7 @@
-#include "preload/inject/wait.h"
+#include "preload/inject/calls/wait.h"
 
 #include "preload/hook/next.h"
-#include "preload/inject/descriptors.h"
+#include "preload/inject/limits/descriptors.h"
 #include "preload/inject/socket.h"
 #include "time/clock.h"
 

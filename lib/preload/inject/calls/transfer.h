@@ -2,9 +2,9 @@
 // Results are counts, -errno or kUntouched.
 #pragma once
 
-#include "preload/inject/descriptors.h"
-#include "preload/inject/result.h"
-#include "preload/inject/scope.h"
+#include "preload/inject/calls/result.h"
+#include "preload/inject/limits/descriptors.h"
+#include "preload/inject/scopes/scope.h"
 
 namespace curfew::preload {
 

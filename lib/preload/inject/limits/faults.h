@@ -1,7 +1,7 @@
 // --fail and --delay.
 #pragma once
 
-#include "preload/inject/connection.h"
+#include "preload/inject/limits/connection.h"
 
 namespace curfew::preload {
 

@@ -1,4 +1,4 @@
-#include "preload/inject/names.h"
+#include "preload/inject/limits/names.h"
 
 #include "preload/inject/config.h"
 

@@ -1,6 +1,6 @@
-#include "preload/inject/connection.h"
+#include "preload/inject/limits/connection.h"
 
-#include "preload/inject/observation.h"
+#include "preload/inject/limits/observation.h"
 
 #include <sys/epoll.h>
 

@@ -1,7 +1,7 @@
 // poll under the rules and the scope. select is built on it.
 #pragma once
 
-#include "preload/inject/expiry.h"
+#include "preload/inject/limits/expiry.h"
 
 #include <csignal>
 

@@ -1,4 +1,4 @@
-#include "preload/inject/refusal.h"
+#include "preload/inject/scopes/refusal.h"
 
 #include "kernel/syscall.h"
 #include "preload/hook/reentry.h"

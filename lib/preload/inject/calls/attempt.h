@@ -1,7 +1,7 @@
 // One try at a transfer that never blocks, whatever the fd's flags. Results are counts or -errno.
 #pragma once
 
-#include "preload/inject/transfer.h"
+#include "preload/inject/calls/transfer.h"
 
 namespace curfew::preload {
 

@@ -1,10 +1,9 @@
-#include "preload/inject/scope.h"
+#include "preload/inject/scopes/scope.h"
 
+#include "kernel/exit_hook.h"
 #include "preload/hook/reentry.h"
-#include "preload/inject/signals.h"
+#include "preload/inject/calls/signals.h"
 #include "time/clock.h"
-
-#include <pthread.h>
 
 #pragma weak curfew_check_blocked
 #pragma weak curfew_current_deadline
@@ -18,22 +17,19 @@
 namespace curfew::preload {
 namespace {
 
-// Holds the bell's token, which a longjmp or a thread cancellation would otherwise leak.
-constinit pthread_key_t bell_key{};
-constinit kernel::Atomic<bool> has_bell_key{false};
+// The bell's token, which a longjmp or a thread cancellation would otherwise leak.
+constinit thread_local curfew_token held_bell = 0;
 
-void release_token(void *token) {
-  if (token != nullptr) {
+void release_held_bell(void * /*unused*/ = nullptr) {
+  if (const curfew_token token = std::exchange(held_bell, 0); token > 0) {
     const hook::Inside inside;
-    curfew_token_release(reinterpret_cast<curfew_token>(token), nullptr);
+    curfew_token_release(token, nullptr);
   }
 }
 
-} // namespace
+constinit kernel::ExitHook at_thread_exit(release_held_bell);
 
-void prepare_scopes() {
-  has_bell_key.store(has_scopes() && pthread_key_create(&bell_key, release_token) == 0);
-}
+} // namespace
 
 curfew_token Scope::find() {
   return hook::Inside::active() || !started() || in_signal_handler() ? 0 : curfew_current();
@@ -83,13 +79,12 @@ Deadline Scope::next_look(Deadline now, Duration slice) const {
 }
 
 int Scope::bell() {
-  if (bell_token_ == 0 && has_bell_key.load()) {
-    release_token(pthread_getspecific(bell_key));
+  if (bell_token_ == 0 && at_thread_exit.arm(&held_bell) == 0) {
+    release_held_bell();
     const hook::Inside inside;
     const curfew_token_opts child{
         .size = sizeof child, .name = nullptr, .parents = &token_, .parent_count = 1};
-    bell_token_ = curfew_token_new(CURFEW_FOREVER, &child);
-    pthread_setspecific(bell_key, reinterpret_cast<void *>(std::max<curfew_token>(bell_token_, 0)));
+    bell_token_ = held_bell = curfew_token_new(CURFEW_FOREVER, &child);
     bell_ = bell_token_ > 0 ? std::max(curfew_token_fd(bell_token_), -1) : -1;
   }
   return bell_;
@@ -102,8 +97,7 @@ void Scope::give_up_bell() {
 
 void Scope::release_bell() {
   const hook::KeepErrno keep;
-  pthread_setspecific(bell_key, nullptr);
-  release_token(reinterpret_cast<void *>(bell_token_));
+  release_held_bell();
 }
 
 } // namespace curfew::preload

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernel/result.h"
-#include "preload/inject/descriptors.h"
+#include "preload/inject/limits/descriptors.h"
 
 namespace curfew::preload {
 

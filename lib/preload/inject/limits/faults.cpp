@@ -1,9 +1,9 @@
-#include "preload/inject/faults.h"
+#include "preload/inject/limits/faults.h"
 
 #include "kernel/syscall.h"
-#include "preload/inject/expiry.h"
+#include "preload/inject/limits/expiry.h"
+#include "preload/inject/limits/schedule.h"
 #include "preload/inject/log.h"
-#include "preload/inject/schedule.h"
 #include "preload/inject/socket.h"
 #include "time/clock.h"
 

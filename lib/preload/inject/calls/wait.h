@@ -3,9 +3,9 @@
 #pragma once
 
 #include "kernel/backlog.h"
-#include "preload/inject/expiry.h"
-#include "preload/inject/scope.h"
-#include "preload/inject/signals.h"
+#include "preload/inject/calls/signals.h"
+#include "preload/inject/limits/expiry.h"
+#include "preload/inject/scopes/scope.h"
 
 namespace curfew::preload {
 

@@ -1,12 +1,12 @@
-#include "preload/inject/look_up.h"
+#include "preload/inject/calls/look_up.h"
 
 #include "kernel/thread.h"
-#include "preload/inject/faults.h"
+#include "preload/inject/calls/wait.h"
+#include "preload/inject/limits/faults.h"
+#include "preload/inject/limits/names.h"
+#include "preload/inject/limits/observation.h"
 #include "preload/inject/log.h"
-#include "preload/inject/names.h"
-#include "preload/inject/observation.h"
-#include "preload/inject/refusal.h"
-#include "preload/inject/wait.h"
+#include "preload/inject/scopes/refusal.h"
 #include "time/clock.h"
 
 namespace curfew::preload {

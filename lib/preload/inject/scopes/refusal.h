@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernel/callers.h"
-#include "preload/inject/scope.h"
+#include "preload/inject/scopes/scope.h"
 
 #include <optional>
 

@@ -5,7 +5,7 @@
 // thread, process or event loop, and the hooks turn the error that follows into ETIMEDOUT.
 #pragma once
 
-#include "preload/inject/connection.h"
+#include "preload/inject/limits/connection.h"
 #include "time/clock.h"
 
 #include <poll.h>

@@ -20,8 +20,6 @@ namespace curfew::preload {
 // With no fd to wake it for a cancel, a wait looks for one this often.
 inline constexpr Duration kBlindSlice = 5 * time::kMillisecond;
 
-void prepare_scopes();
-
 // The scope that one hooked call obeys. A signal handler obeys none.
 class Scope {
 public:

@@ -1,4 +1,4 @@
-#include "preload/inject/signals.h"
+#include "preload/inject/calls/signals.h"
 
 #include "preload/inject/config.h"
 #include "preload/inject/relaxed.h"

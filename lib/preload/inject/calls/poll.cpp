@@ -1,11 +1,11 @@
-#include "preload/inject/poll.h"
+#include "preload/inject/calls/poll.h"
 
 #include "kernel/poll.h"
-#include "preload/inject/adoption.h"
-#include "preload/inject/refusal.h"
-#include "preload/inject/schedule.h"
+#include "preload/inject/calls/wait.h"
+#include "preload/inject/limits/adoption.h"
+#include "preload/inject/limits/schedule.h"
+#include "preload/inject/scopes/refusal.h"
 #include "preload/inject/socket.h"
-#include "preload/inject/wait.h"
 #include "time/clock.h"
 
 #include <sys/mman.h>

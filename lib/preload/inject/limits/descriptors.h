@@ -1,7 +1,7 @@
 // What each fd is. The table is a cache: an fd that isn't in it is examined on first use.
 #pragma once
 
-#include "preload/inject/connection.h"
+#include "preload/inject/limits/connection.h"
 
 namespace curfew::preload {
 

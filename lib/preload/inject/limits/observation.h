@@ -1,7 +1,7 @@
 // --observe: measuring the waits that the limits would have bounded.
 #pragma once
 
-#include "preload/inject/connection.h"
+#include "preload/inject/limits/connection.h"
 
 namespace curfew::preload {
 

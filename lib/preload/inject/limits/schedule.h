@@ -3,7 +3,7 @@
 // One schedule serves every epoll of the process: an expiry wakes the right one by itself.
 #pragma once
 
-#include "preload/inject/connection.h"
+#include "preload/inject/limits/connection.h"
 
 #if __has_include(<sys/single_threaded.h>)
 #include <sys/single_threaded.h>

@@ -1,8 +1,8 @@
-#include "preload/inject/descriptors.h"
+#include "preload/inject/limits/descriptors.h"
 
 #include "kernel/syscall.h"
 #include "preload/hook/reentry.h"
-#include "preload/inject/observation.h"
+#include "preload/inject/limits/observation.h"
 #include "time/clock.h"
 
 #include <sys/mman.h>

@@ -1,8 +1,8 @@
-#include "preload/inject/attempt.h"
+#include "preload/inject/calls/attempt.h"
 
 #include "kernel/syscall.h"
 #include "preload/hook/next.h"
-#include "preload/inject/expiry.h"
+#include "preload/inject/limits/expiry.h"
 #include "preload/inject/log.h"
 #include "preload/inject/socket.h"
 

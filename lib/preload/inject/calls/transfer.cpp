@@ -1,13 +1,13 @@
-#include "preload/inject/transfer.h"
+#include "preload/inject/calls/transfer.h"
 
 #include "preload/hook/next.h"
-#include "preload/inject/adoption.h"
-#include "preload/inject/attempt.h"
-#include "preload/inject/faults.h"
-#include "preload/inject/refusal.h"
-#include "preload/inject/schedule.h"
+#include "preload/inject/calls/attempt.h"
+#include "preload/inject/calls/wait.h"
+#include "preload/inject/limits/adoption.h"
+#include "preload/inject/limits/faults.h"
+#include "preload/inject/limits/schedule.h"
+#include "preload/inject/scopes/refusal.h"
 #include "preload/inject/socket.h"
-#include "preload/inject/wait.h"
 #include "time/clock.h"
 
 #include <sys/stat.h>

@@ -2,11 +2,11 @@
 //
 // Bringing a review forward lowers a leaf and the nodes above it. Progress only postpones a review,
 // so it leaves the tree alone, and the nodes that have become too early are put right in batches.
-#include "preload/inject/schedule.h"
+#include "preload/inject/limits/schedule.h"
 
-#include "preload/inject/descriptors.h"
-#include "preload/inject/expiry.h"
-#include "preload/inject/faults.h"
+#include "preload/inject/limits/descriptors.h"
+#include "preload/inject/limits/expiry.h"
+#include "preload/inject/limits/faults.h"
 
 namespace curfew::preload {
 namespace {

@@ -1,7 +1,7 @@
-#include "preload/inject/origin.h"
+#include "preload/inject/scopes/origin.h"
 
 #include "preload/hook/reentry.h"
-#include "preload/inject/scope.h"
+#include "preload/inject/scopes/scope.h"
 
 #pragma weak curfew_token_check
 #pragma weak curfew_token_deadline

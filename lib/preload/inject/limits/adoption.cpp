@@ -1,9 +1,9 @@
-#include "preload/inject/adoption.h"
+#include "preload/inject/limits/adoption.h"
 
 #include "preload/hook/reentry.h"
+#include "preload/inject/limits/names.h"
+#include "preload/inject/limits/observation.h"
 #include "preload/inject/log.h"
-#include "preload/inject/names.h"
-#include "preload/inject/observation.h"
 #include "preload/inject/socket.h"
 #include "time/clock.h"
 

@@ -1,11 +1,11 @@
-#include "preload/inject/expiry.h"
+#include "preload/inject/limits/expiry.h"
 
 #include "kernel/fd.h"
 #include "kernel/syscall.h"
-#include "preload/inject/adoption.h"
+#include "preload/inject/limits/adoption.h"
+#include "preload/inject/limits/names.h"
+#include "preload/inject/limits/observation.h"
 #include "preload/inject/log.h"
-#include "preload/inject/names.h"
-#include "preload/inject/observation.h"
 #include "preload/inject/socket.h"
 
 #include <fcntl.h>
