@@ -23,6 +23,8 @@ type Event struct {
 	Budget  time.Duration // Forever for no limit
 	Elapsed time.Duration
 	Overrun time.Duration
+	Overdue bool   // it ended past its deadline without being stopped, or hasn't ended yet
+	Origin  string // the service that set the deadline, if a header named it
 
 	Call     string // the call that was blocked when the work was stopped
 	Strategy string
@@ -49,6 +51,8 @@ func newEvent(raw *C.curfew_event) Event {
 		Budget:   time.Duration(raw.budget),
 		Elapsed:  time.Duration(raw.elapsed),
 		Overrun:  time.Duration(raw.overrun),
+		Overdue:  raw.flags&C.CURFEW_EVENT_OVERDUE != 0,
+		Origin:   textIn(raw.origin[:]),
 		Call:     textIn(raw.call[:]),
 		Strategy: textIn(raw.strategy[:]),
 		Detail:   textIn(raw.detail[:]),

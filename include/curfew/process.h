@@ -37,7 +37,7 @@ enum {
   CURFEW_PROCESS_REAP = 1,
   /* Puts the command in a process group of its own, out of reach of the terminal's Ctrl-C. */
   CURFEW_PROCESS_NEW_GROUP = 2,
-  /* Doesn't add CURFEW_DEADLINE to the environment. */
+  /* Doesn't add CURFEW_DEADLINE or TRACEPARENT to the environment. */
   CURFEW_PROCESS_EXACT_ENV = 4,
   /* Looks at the tree up to 100 times a second, so that the result's `peak_memory` counts all the
    * processes that ran at once. */

@@ -1,4 +1,4 @@
-/* Events: one record for everything that libcurfew times, stops or refuses, and the sinks that
+/* Events: one record for what libcurfew times, stops or refuses, and the sinks that
  * receive it. With no sink and no tracer, no event is made. */
 #ifndef CURFEW_TELEMETRY_H
 #define CURFEW_TELEMETRY_H
@@ -25,6 +25,10 @@ enum {
   CURFEW_EVENT_HEADER_REJECTED = 11,   /* a request was refused; `value` is its depth */
   CURFEW_EVENT_HEADER_UNREADABLE = 12, /* `value` is the length of the header's value */
   CURFEW_EVENT_LOST = 13,              /* only in a log: `value` events are missing from it */
+  CURFEW_EVENT_STILL_RUNNING = 14,     /* the scope `parent` is open well past its deadline */
+
+  /* A finish with no start: a token has been released after its own deadline ran out. */
+  CURFEW_EVENT_TOKEN = 15,
 
   CURFEW_EVENT_USER = 256 /* from here up, the meaning is the caller's */
 };
@@ -43,7 +47,9 @@ enum {
 
 enum {
   /* The work was stopped by an outer scope or a parent token, which `detail` names. */
-  CURFEW_EVENT_INHERITED = 1
+  CURFEW_EVENT_INHERITED = 1,
+  /* The work ended past its deadline without having been stopped, or hasn't ended yet. */
+  CURFEW_EVENT_OVERDUE = 2
 };
 
 #define CURFEW_LABEL_MAX 32
@@ -60,7 +66,7 @@ typedef struct {
   int32_t limit;   /* CURFEW_LIMIT_... */
   int32_t error;   /* with CURFEW_OUTCOME_ERROR: a negative errno, or the work's own code */
   int32_t attempt; /* which attempt this is, from 1; for a call or composer, how many were made */
-  uint32_t flags;  /* CURFEW_EVENT_INHERITED */
+  uint32_t flags;  /* CURFEW_EVENT_INHERITED, CURFEW_EVENT_OVERDUE */
   int64_t id;      /* the same in a start and its finish; for a scope, its token */
   int64_t parent;  /* the id of the work that this is part of, or 0 */
   curfew_duration budget;  /* CURFEW_FOREVER for no limit */
@@ -73,6 +79,7 @@ typedef struct {
   char strategy[CURFEW_LABEL_MAX];
   char call[CURFEW_LABEL_MAX]; /* the call that was blocked when the work was stopped */
   char detail[CURFEW_DETAIL_MAX];
+  char origin[72]; /* the service that set the deadline which ran out, if a header named it */
 } curfew_event;
 
 /* Static names, as logs spell them: "scope", "soft_timeout", ... and "unknown" for anything else.
@@ -94,7 +101,8 @@ CURFEW_API int64_t curfew_event_id(void);
  *
  * Each sink has a queue, and a thread that runs while there are events. When the queue is full or
  * a write fails, events are dropped and counted: nothing waits for a sink. A forked child keeps
- * the sinks, with empty queues and counts. */
+ * the sinks, with empty queues and counts. While there is a sink and a scope is open, one more
+ * thread looks for scopes that are overdue. */
 typedef int64_t curfew_sink;
 
 #define CURFEW_SINKS_MAX 32 /* at a time; one more gives -ENOSPC */
@@ -102,7 +110,7 @@ typedef int64_t curfew_sink;
 enum {
   /* A log or collector takes starts too, beside finishes and instants. */
   CURFEW_SINK_STARTS = 1,
-  /* Leaves out starts, and whatever ended with CURFEW_OUTCOME_OK. */
+  /* Leaves out starts, and whatever ended in time with CURFEW_OUTCOME_OK. */
   CURFEW_SINK_PROBLEMS = 2,
   /* Callbacks run on the thread that the event happened on, several at once, with no queue.
    * Nothing is lost, but the work waits for them: they must not block. */
@@ -115,8 +123,8 @@ typedef struct {
   uint64_t flags;  /* CURFEW_SINK_... */
   /* For callbacks: gets their `arg` once, when the sink is removed and none is running. */
   void (*release)(void *arg);
-  /* For OTLP: service.name, cut to 95 bytes. The default is $OTEL_SERVICE_NAME, or else the
-   * program's name. */
+  /* For OTLP: service.name, cut to 95 bytes. The default is $OTEL_SERVICE_NAME, or the one in
+   * $OTEL_RESOURCE_ATTRIBUTES, or else the program's name. */
   const char *service;
   /* For OTLP: a W3C traceparent for the spans that have no other parent. */
   const char *traceparent;
@@ -142,11 +150,12 @@ enum {
  * fd is duplicated, so it stays yours. What is queued at exit is written then, unless the output
  * is stuck.
  *
- * Returns the sink, -ENOSPC, -ENOMEM, or the error from opening or duplicating. */
+ * Returns the sink, -ENOSPC, -ENOMEM, or the error from opening or duplicating. OTLP isn't sent
+ * over the network: a path that looks like a URL or host:port gives -EPROTONOSUPPORT. */
 CURFEW_API curfew_sink curfew_sink_log(const char *path, int format, const curfew_sink_opts *opts);
 CURFEW_API curfew_sink curfew_sink_log_fd(int fd, int format, const curfew_sink_opts *opts);
 
-/* Adds a sink, meant for tests, that has no thread and keeps events for curfew_sink_take. */
+/* Adds a sink, meant for tests, that only keeps events for curfew_sink_take. */
 CURFEW_API curfew_sink curfew_sink_collector(const curfew_sink_opts *opts);
 
 /* Takes a collector's oldest event; set out->size first.
@@ -186,6 +195,15 @@ CURFEW_API int curfew_sink_remove(curfew_sink sink, curfew_duration limit);
  *
  * Returns 0, or -EBADMSG, which ends it too: a request never inherits the one before's trace. */
 CURFEW_API int curfew_set_traceparent(const char *value, size_t len);
+
+#define CURFEW_TRACEPARENT_MAX 56 /* bytes, with the NUL */
+
+/* Writes the traceparent to send on with a request that the calling thread makes, and a NUL. With
+ * an OTLP sink it names the span of the innermost scope. Otherwise it is the thread's own, as it
+ * was set or as a task got it from whoever started the task, or else $TRACEPARENT.
+ *
+ * Returns the length, 0 if there is no trace (leave the header out), -ERANGE or -EINVAL. */
+CURFEW_API int curfew_traceparent(char *buffer, size_t size);
 
 CURFEW_END_DECLS
 

@@ -20,6 +20,7 @@ core_sources = files(
   'pool.cpp',
   'scope.cpp',
   'scope_events.cpp',
+  'stack_list.cpp',
   'thread.cpp',
   'token.cpp',
   'token_fd.cpp',
@@ -28,4 +29,4 @@ core_sources = files(
   'wait.cpp',
   'worker.cpp',
 )
-lib_sources += core_sources
+lib_sources += core_sources + files('overdue.cpp')

@@ -1,12 +1,18 @@
 #include "core/scope_events.h"
 
 #include "core/ending.h"
+#include "core/overdue.h"
+
+#include <curfew/scope.h>
 
 namespace curfew::core {
 namespace {
 
 // The enclosing scope, or for a thread's first, the parent that it was given.
 int64_t parent_of(const Node &scope) {
+  if (scope.owner.load() == nullptr) {
+    return curfew_current(); // a token has none, so it goes with the work that releases it
+  }
   const int64_t enclosing = scope.below->handle.value();
   return enclosing != 0 ? enclosing : scope.given_parent;
 }
@@ -14,6 +20,7 @@ int64_t parent_of(const Node &scope) {
 } // namespace
 
 void emit_start(const Node &scope) {
+  watch_for_overdue();
   telemetry::start({.kind = CURFEW_EVENT_SCOPE,
                     .name = scope.name,
                     .id = scope.handle.value(),
@@ -23,11 +30,19 @@ void emit_start(const Node &scope) {
 
 FinishEvent::FinishEvent(const Node &scope, State sealed)
     : own_(report_on(scope, sealed)), cause_(sealed.stopped() ? describe(scope, sealed) : own_),
-      parent_(parent_of(scope)) {}
+      parent_(parent_of(scope)), deadline_(sealed.stopped() ? scope.stop_time() : scope.due()) {}
 
-void FinishEvent::emit() const {
+void FinishEvent::emit() const { emit_as(CURFEW_EVENT_SCOPE); }
+
+void FinishEvent::emit_for_token() const {
+  if (cause_.token == own_.token) {
+    emit_as(CURFEW_EVENT_TOKEN);
+  }
+}
+
+void FinishEvent::emit_as(int kind) const {
   const bool inherited = cause_.token != own_.token;
-  telemetry::finish({.kind = CURFEW_EVENT_SCOPE,
+  telemetry::finish({.kind = kind,
                      .name = own_.name,
                      .id = own_.token,
                      .parent = parent_,
@@ -41,7 +56,8 @@ void FinishEvent::emit() const {
                      .elapsed = own_.used,
                      .overrun = own_.overrun,
                      .call = cause_.call,
-                     .detail = inherited ? cause_.name : nullptr});
+                     .detail = inherited ? cause_.name : nullptr,
+                     .deadline = deadline_});
 }
 
 } // namespace curfew::core

@@ -1,4 +1,4 @@
-// What tracers and sinks are told about scopes.
+// What tracers and sinks are told about scopes and tokens.
 #pragma once
 
 #include "core/node.h"
@@ -14,11 +14,16 @@ class FinishEvent {
 public:
   FinishEvent(const Node &scope, State sealed);
   void emit() const;
+  // For a token that has timed out. Nothing is sent unless the deadline was its own.
+  void emit_for_token() const;
 
 private:
+  void emit_as(int kind) const;
+
   curfew_report own_;
   curfew_report cause_;
   int64_t parent_;
+  Deadline deadline_;
 };
 
 } // namespace curfew::core

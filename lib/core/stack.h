@@ -3,6 +3,7 @@
 
 #include "core/node.h"
 #include "core/parker.h"
+#include "core/stack_list.h"
 
 namespace curfew::core {
 
@@ -25,7 +26,8 @@ struct Stack {
   Atomic<Interrupter *> interrupter; // while its innermost scope is watched by one
   uint64_t identity; // even, and never that of an earlier thread or fiber with this address
   FiberStack *fiber; // itself, unless it is a thread's own
-  Node base;         // stands for "no scope": its handle is 0 and its deadline is never
+  StackListing listing;
+  Node base; // stands for "no scope": its handle is 0 and its deadline is never
 
   void init(Parker &sleeper) {
     static constinit Atomic<uint64_t> last_identity{0};

@@ -4,6 +4,7 @@
 #include "core/scope.h"
 #include "kernel/exit_hook.h"
 #include "kernel/fork.h"
+#include "kernel/syscall.h"
 
 #include <pthread.h>
 
@@ -76,7 +77,11 @@ bool switch_stack(Stack &stack) {
     current.stack->top = current.top;
   }
   if (current.stack != nullptr && current.stack->fiber != nullptr) {
+    current.stack->listing.thread.store(0, kernel::relaxed); // no partner: it is only ever shown
     current.stack->fiber->running.store(false, kernel::release); // partner: the exchange above
+  }
+  if (stack.fiber != nullptr) {
+    stack.listing.thread.store(current.thread->stack.listing.thread.load(), kernel::relaxed);
   }
   current.stack = &stack;
   current.top = stack.top;
@@ -111,6 +116,7 @@ kernel::Result<Thread *> attach_thread() {
   std::construct_at(&thread->ring);
   thread->interrupter.start_of_thread();
   thread->stack.init(thread->parker);
+  list_stack(thread->stack, kernel::sys_int(SYS_gettid));
   thread->in_use = true;
   int error = honour_backend_choice(*thread);
   if (error == 0) {

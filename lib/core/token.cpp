@@ -2,6 +2,7 @@
 
 #include "core/ending.h"
 #include "core/graph.h"
+#include "core/scope_events.h"
 #include "core/verdict.h"
 #include "kernel/sized.h"
 
@@ -33,7 +34,7 @@ int64_t new_token(Deadline now, Deadline deadline, const curfew_token_opts &opti
   return handle.value();
 }
 
-int release_token(Handle handle, curfew_report *report) {
+int release_token(Handle handle, curfew_report *report, bool unreported) {
   Node *node = find_node(handle);
   if (node == nullptr || !node->load().is_open(handle)) {
     return bad_handle(handle);
@@ -51,8 +52,15 @@ int release_token(Handle handle, curfew_report *report) {
   if (report != nullptr) {
     kernel::write_report(report, describe(*node, sealed));
   }
+  std::optional<FinishEvent> event;
+  if (sealed.reason() == CURFEW_REASON_TIMEOUT && telemetry::active() && !unreported) {
+    event.emplace(*node, sealed);
+  }
   if (finish_ending(*node, sealed)) {
     nodes.recycle(handle);
+  }
+  if (event) {
+    event->emit_for_token();
   }
   return to_errno(sealed.reason());
 }

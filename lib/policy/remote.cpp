@@ -1,6 +1,7 @@
 #include "policy/remote.h"
 
 #include "core/check.h"
+#include "core/token.h"
 #include "core/wait.h"
 #include "kernel/fork.h"
 #include "policy/limit.h"
@@ -43,6 +44,7 @@ void conclude(Job &job, Outcome outcome) {
 
 void execute(core::Job &base) {
   Job &job = static_cast<Job &>(base);
+  const telemetry::InTrace trace(job.trace);
   Frames frames;
   Context context = job.context;
   context.frames = &frames;
@@ -50,7 +52,7 @@ void execute(core::Job &base) {
 }
 
 void discard(Job *job) {
-  curfew_token_release(job->token, nullptr);
+  core::release_token(core::Handle::from(job->token), nullptr, true);
   kernel::Destroy{}(job);
 }
 
@@ -131,6 +133,7 @@ Outcome Remote::start(ConcurrencyCap::Place place, const Policy *policy, const C
   job->interrupts_calls = core::current.top->interrupt.ends_calls();
   job->work = context.shared->share();
   job->context = context;
+  job->trace = telemetry::trace_inside(context.event != 0 ? context.event : job->callers_scope);
   job->policy = policy;
   job->place = std::move(place);
   job->start = time::now();

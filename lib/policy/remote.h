@@ -3,6 +3,7 @@
 
 #include "policy/policy.h"
 #include "policy/remote_cap.h"
+#include "telemetry/trace.h"
 
 // The job. It is the caller's until it is abandoned; from then on the caller's outcome and the
 // worker each hold it, and the last to let go passes the result on.
@@ -15,6 +16,7 @@ struct curfew_abandoned : curfew::core::Job {
       abandoned_place; // in its stead, if it has started without one
   curfew_token callers_scope = 0;
   curfew_token token = 0;
+  curfew::telemetry::TraceParent trace;
   curfew_duration idle = 0;
   bool interrupts_calls = false;
   curfew::time::Deadline start{};

@@ -1,5 +1,6 @@
 #include "policy/span.h"
 
+#include "core/check.h"
 #include "time/clock.h"
 
 namespace curfew::policy {
@@ -38,6 +39,7 @@ void Span::finish(const Summary &outcome) const {
   event.call = outcome.blocked_call;
   const bool gave_up = outcome.why[0] == '\0' && outcome.retry_end != CURFEW_RETRY_NONE;
   event.detail = gave_up ? retry_end_name(outcome.retry_end) : outcome.why;
+  event.deadline = outcome.has(CURFEW_RESULT_INHERITED) ? core::current_deadline() : time::kNever;
   telemetry::finish(event);
 }
 

@@ -162,6 +162,8 @@ int curfew_strand::step(int code, curfew_result *result) {
   }
   const policy::Escape fence(policy::Escape::Kind::kFence);
   core::Stack &callers = *core::current.stack;
+  const curfew::telemetry::InTrace trace(job_ != nullptr ? job_->trace
+                                                         : curfew::telemetry::thread_trace);
   code_ = code;
   for (;; state_.store(State::kStepping)) {
     curfew::sync::switch_to(fiber_);

@@ -2,6 +2,7 @@
 
 #include "process/keeper/protocol.h"
 #include "process/procfs.h"
+#include "telemetry/environment.h"
 #include "time/clock.h"
 #include "time/duration_text.h"
 
@@ -16,6 +17,7 @@ namespace {
 
 constexpr std::string_view kPrefix = "CURFEW_DEADLINE=";
 constexpr std::string_view kRunPrefix = "CURFEW_DEADLINE_RUN=";
+constexpr std::string_view kTracePrefix = "TRACEPARENT=";
 constexpr const char *kNoEntries[] = {nullptr};
 
 constexpr size_t kLongestNumber = 20;
@@ -149,8 +151,15 @@ kernel::Result<Inherited> inherit() {
 Environment::Environment(const char *const *base)
     : entries_(base != nullptr ? base : kNoEntries), base_(span_of(entries_)) {}
 
-int Environment::pass_on(time::Deadline deadline, time::Duration lag) {
+int Environment::pass_on(time::Deadline deadline, const telemetry::TraceParent &trace,
+                         time::Duration lag) {
   auto outer = parse(value_in(base_, kPrefix), value_in(base_, kRunPrefix));
+  const std::string_view given = value_in(base_, kTracePrefix);
+  if (trace && (given.empty() || telemetry::parse_traceparent(given).value_or(
+                                     telemetry::TraceParent{}) == telemetry::trace_of_process())) {
+    append(append(trace_, kTracePrefix), telemetry::format_traceparent(trace).data());
+    return replace(std::min(deadline, outer->deadline), lag, {trace_});
+  }
   if (deadline == time::kNever && !outer->run_has_ended) {
     return 0;
   }

@@ -10,6 +10,7 @@
 
 #include "kernel/memory.h"
 #include "kernel/result.h"
+#include "telemetry/traceparent.h"
 #include "time/deadline.h"
 
 #include <optional>
@@ -38,8 +39,9 @@ public:
   Environment &operator=(const Environment &) = delete;
 
   // Call at most one of these. They return 0 or -ENOMEM. The first makes the deadline no later than
-  // `deadline`. The second sets it whatever it was, and sets `more` NAME=value strings too.
-  int pass_on(time::Deadline deadline, time::Duration lag = 0);
+  // `deadline`, and sets TRACEPARENT if there is a trace and the caller hasn't chosen another. The
+  // second sets the deadline whatever it was, and sets `more` NAME=value strings too.
+  int pass_on(time::Deadline deadline, const telemetry::TraceParent &trace, time::Duration lag = 0);
   int replace(time::Deadline deadline, time::Duration lag,
               std::initializer_list<const char *> more = {});
 
@@ -51,6 +53,7 @@ private:
   std::span<const char *const> base_;
   char variable_[80]{};
   char run_[112]{};
+  char trace_[72]{};
   bool needs_signature_ = false;
   std::optional<kernel::SmallArray<const char *, 128>> copy_;
 };

@@ -5,6 +5,7 @@
 #include "process/environment.h"
 #include "process/image.h"
 #include "process/keeper/keeper.h"
+#include "telemetry/registry.h"
 
 #include <climits>
 #include <csignal>
@@ -40,6 +41,7 @@ void drop_handlers() {
   const int code = launch.function(launch.argument, launch.reply_fd);
   std::fflush(stdout);
   std::fflush(stderr);
+  telemetry::flush_logs();
   _exit(code >= 0 && code <= kHighestExitCode ? code : kHighestExitCode);
 }
 

@@ -82,7 +82,8 @@ void Span::end(int verdict, const curfew_process_result &result, int limit) cons
                      .overrun = (began_ + result.elapsed).since(deadline_),
                      .value = result.pid,
                      .call = result.failed_call,
-                     .detail = detail});
+                     .detail = detail,
+                     .deadline = limit == CURFEW_LIMIT_IDLE ? time::kNever : deadline_});
 }
 
 } // namespace curfew::process

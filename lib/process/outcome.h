@@ -2,6 +2,7 @@
 #pragma once
 
 #include "process/launch.h"
+#include "telemetry/trace.h"
 
 namespace curfew::process {
 
@@ -14,6 +15,9 @@ public:
   // `name` is copied; `program` is null for a function.
   void begin(const char *name, const char *program, time::Deadline now, time::Deadline deadline);
   void end(int verdict, const curfew_process_result &result, int limit) const;
+
+  // For the child's spans; none if there is no trace.
+  telemetry::TraceParent trace() const { return telemetry::trace_to_send(id_); }
 
   time::Deadline began() const { return began_; }
   time::Deadline deadline() const { return deadline_; }

@@ -56,7 +56,7 @@ int Process::start_tree(const curfew_process_opts &options, time::Deadline deadl
                         Launch &launch) {
   Environment environment(options.env != nullptr ? options.env : environ);
   const bool exact = (options.flags & CURFEW_PROCESS_EXACT_ENV) != 0;
-  int error = exact ? 0 : environment.pass_on(deadline);
+  int error = exact ? 0 : environment.pass_on(deadline, span_.trace());
   error = error == 0 && pollable_fd_ >= 0 ? streams_.own_input() : error;
   launch.env = environment.entries();
   launch.plan.signs_deadline = environment.needs_signature();

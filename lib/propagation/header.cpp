@@ -3,6 +3,7 @@
 #include "kernel/atomic.h"
 #include "propagation/counts.h"
 #include "telemetry/emit.h"
+#include "telemetry/origins.h"
 #include "time/clock.h"
 
 #include <curfew/scope.h>
@@ -48,6 +49,7 @@ const char *read_value(curfew_header kind, std::string_view value, Reading &read
                         .detail = reading.problem});
     return;
   }
+  telemetry::note_origin(reading.deadline, reading.origin);
   if (std::abs(reading.skew) <= skew_tolerance.load()) {
     return;
   }

@@ -10,6 +10,7 @@ namespace curfew::propagation {
 namespace {
 
 constexpr const char *kRepeated = "a key appears twice";
+constexpr const char *kJoined = "it has a comma, as repeated headers do once joined: send one";
 constexpr const char *kBoth = "it has both ms and wall: send one";
 constexpr const char *kNeither = "it has neither ms nor wall: send ms=250";
 constexpr const char *kBadMs = "ms is neither a decimal number nor inf";
@@ -163,6 +164,9 @@ constexpr auto is_in_origins = [](unsigned char c) { return kInOrigins[c]; };
   const int64_t depth = read_integer(pairs.depth).value_or(0);
   if (depth < 0) {
     return kNegativeDepth;
+  }
+  if (value.find(',') != std::string_view::npos && pairs.ms.find(',') == std::string_view::npos) {
+    return kJoined; // in `ms` it may as well be a decimal comma
   }
   const char *problem = present(pairs.ms) ? read_ms(pairs.ms, reading) : read_wall(pairs, reading);
   if (problem == nullptr) {

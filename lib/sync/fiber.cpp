@@ -89,6 +89,7 @@ kernel::Result<Fiber *> new_fiber(const curfew_fiber_opts &options) {
     return kernel::Error{-ENOMEM};
   }
   fiber->init(*fiber);
+  core::list_stack(*fiber, 0);
   fiber->reset();
   fiber->set_resumer(post_resume);
   fiber->fiber = fiber;

@@ -1,7 +1,10 @@
 #include "kernel/sized.h"
 #include "telemetry/emit.h"
+#include "telemetry/environment.h"
 #include "telemetry/fields.h"
 #include "telemetry/registry.h"
+
+#include <curfew/scope.h>
 
 using namespace curfew::telemetry;
 namespace kernel = curfew::kernel;
@@ -25,7 +28,8 @@ Event to_event(const curfew_event &record) {
           .overrun = record.overrun,
           .value = record.value,
           .call = record.call,
-          .detail = record.detail};
+          .detail = record.detail,
+          .origin = record.origin};
 }
 
 // The sink for a call that fills in `out`.
@@ -113,6 +117,16 @@ int curfew_sink_remove(curfew_sink sink, curfew_duration limit) { return remove_
 int curfew_set_traceparent(const char *value, size_t len) {
   const std::optional<TraceParent> parent =
       value == nullptr || len == 0 ? TraceParent{} : parse_traceparent({value, len});
-  set_thread_trace(parent.value_or(TraceParent{}));
+  thread_trace = parent.value_or(TraceParent{});
   return parent ? 0 : -EBADMSG;
+}
+
+int curfew_traceparent(char *buffer, size_t size) {
+  if (buffer == nullptr || size < CURFEW_TRACEPARENT_MAX) {
+    return buffer == nullptr ? -EINVAL : -ERANGE;
+  }
+  const TraceParent own = trace_to_send(curfew_current());
+  const TraceParent parent = own ? own : trace_of_process();
+  std::ranges::copy(parent ? format_traceparent(parent) : TraceParentText{}, buffer);
+  return static_cast<int>(std::strlen(buffer));
 }

@@ -1,5 +1,7 @@
 #include "telemetry/consumer.h"
 
+#include "telemetry/address.h"
+
 #include <cerrno>
 
 namespace curfew::telemetry {
@@ -84,6 +86,9 @@ NewConsumer make_log(const char *path, int fd, int format, const curfew_sink_opt
   if (format < CURFEW_FORMAT_LOGFMT || format > CURFEW_FORMAT_OTLP) {
     return Error{-EINVAL};
   }
+  if (format == CURFEW_FORMAT_OTLP && path != nullptr && is_address(path)) {
+    return Error{-EPROTONOSUPPORT};
+  }
   NewConsumer made = make_consumer(options, CURFEW_SINK_STARTS);
   if (!made) {
     return made;
@@ -97,7 +102,7 @@ NewConsumer make_log(const char *path, int fd, int format, const curfew_sink_opt
     return Error{file.error()};
   }
   Consumer &consumer = **made;
-  consumer.takes_starts |= format == CURFEW_FORMAT_OTLP;
+  consumer.takes_starts &= format != CURFEW_FORMAT_OTLP; // a span has both ends
   consumer.log = kernel::make_box<Log>(format, std::move(*file), std::move(*spans));
   if (!consumer.log) {
     return Error{-ENOMEM};

@@ -2,6 +2,7 @@
 
 #include "kernel/fork.h"
 #include "telemetry/environment.h"
+#include "telemetry/origins.h"
 #include "telemetry/registry.h"
 
 namespace curfew::telemetry {
@@ -21,10 +22,14 @@ constinit kernel::Atomic<int64_t> last_id{0};
 void emit(const Event &event, int phase) {
   // Relaxed, with no partner: the kernel writes it.
   const bool traced = __atomic_load_n(&curfew_watchers.count.tracers, __ATOMIC_RELAXED) != 0;
-  if (!traced && !any_sink_wants(sort_of(phase, event.outcome))) {
+  const Sort sort = sort_of(phase, event.outcome, flags_of(event, phase));
+  if (!traced && !any_sink_wants(sort) && !spans_are_read()) {
     return;
   }
-  Entry entry{to_record(event, phase), {}};
+  Entry entry{to_record(event, phase)};
+  if (is_timeout(event.outcome) || (entry.event.flags & CURFEW_EVENT_OVERDUE) != 0) {
+    name_origin(event.deadline, entry.event);
+  }
   fire_probes(entry.event);
   offer_to_sinks(entry);
 }

@@ -1,5 +1,6 @@
 #include "telemetry/environment.h"
 
+#include "telemetry/address.h"
 #include "telemetry/registry.h"
 
 #include <strings.h>
@@ -83,13 +84,25 @@ const char *traceparent_from_environment() {
 
 } // namespace
 
+TraceParent trace_of_process() {
+  const char *text = secure_getenv("TRACEPARENT");
+  return parse_traceparent(text != nullptr ? text : "").value_or(TraceParent{});
+}
+
 void add_log_from_environment() {
   const char *text = secure_getenv("CURFEW_LOG");
   if (text == nullptr || text[0] == '\0') {
     return;
   }
   Request request;
-  if (!read_request(text, request)) {
+  const bool readable = read_request(text, request);
+  if (request.path != nullptr && is_address(request.path)) {
+    complain("CURFEW_LOG", text,
+             "that is a network address, and logs go to files: use otlp:FILE, and have an "
+             "OpenTelemetry Collector read it (otlpjsonfile); or put ./ before a file's name");
+    return;
+  }
+  if (!readable) {
     complain("CURFEW_LOG", text, "use logfmt, json or otlp, as in json,problems:/tmp/curfew.log");
     return;
   }
@@ -100,6 +113,9 @@ void add_log_from_environment() {
   options.flags = request.flags;
   if (request.format == CURFEW_FORMAT_OTLP) {
     options.traceparent = traceparent_from_environment();
+    if (const char *problem = resource_problem()) {
+      complain(kResourceVariable, secure_getenv(kResourceVariable), problem);
+    }
   }
   const curfew_sink sink = add_sink(make_log(request.path, request.fd, request.format, options));
   if (sink < 0) {

@@ -29,6 +29,9 @@ struct Event {
   int64_t value = 0;
   const char *call = nullptr;
   const char *detail = nullptr;
+  const char *origin = nullptr;
+  time::Deadline deadline = time::kNever; // that it obeyed, by which `origin` can be looked up
+  int thread = 0;                         // if it is about another than the calling one
 };
 
 // The outcome that a verdict, or any other negative-errno result, stands for.
@@ -46,6 +49,14 @@ constexpr bool is_timeout(int outcome) {
   return outcome >= CURFEW_OUTCOME_TIMEOUT && outcome <= CURFEW_OUTCOME_HARD_TIMEOUT;
 }
 
+// Work that has finished, late, without ever being stopped counts as overdue whoever reports it.
+constexpr uint32_t flags_of(const Event &event, int phase) {
+  const bool unstopped =
+      event.outcome == CURFEW_OUTCOME_OK || event.outcome == CURFEW_OUTCOME_ERROR;
+  const bool late = phase == CURFEW_PHASE_FINISH && unstopped && event.overrun > 0;
+  return event.flags | (late ? uint32_t{CURFEW_EVENT_OVERDUE} : 0);
+}
+
 // Every byte that isn't set is zero, so the tracer can use the strings as keys.
 inline curfew_event to_record(const Event &event, int phase) {
   curfew_event record{};
@@ -57,17 +68,19 @@ inline curfew_event to_record(const Event &event, int phase) {
   record.limit = event.limit;
   record.error = event.error;
   record.attempt = event.attempt;
-  record.flags = event.flags;
+  record.flags = flags_of(event, phase);
   record.id = event.id;
   record.parent = event.parent;
   record.budget = event.budget;
   record.elapsed = event.elapsed;
   record.overrun = event.overrun;
   record.value = event.value;
+  record.thread = event.thread;
   copy_text(record.name, event.name);
   copy_text(record.strategy, event.strategy);
   copy_text(record.call, event.call);
   copy_text(record.detail, event.detail);
+  copy_text(record.origin, event.origin);
   return record;
 }
 

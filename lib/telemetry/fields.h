@@ -12,11 +12,22 @@ template <size_t N> constexpr const char *name_among(const char *const (&names)[
 }
 
 inline const char *kind_name(int kind) {
-  static constexpr const char *kNames[] = {"unknown",           "scope",      "call",
-                                           "composer",          "hedge",      "retry",
-                                           "process",           "injected",   "abandoned",
-                                           "observer_failed",   "clock_skew", "header_rejected",
-                                           "header_unreadable", "lost"};
+  static constexpr const char *kNames[] = {"unknown",
+                                           "scope",
+                                           "call",
+                                           "composer",
+                                           "hedge",
+                                           "retry",
+                                           "process",
+                                           "injected",
+                                           "abandoned",
+                                           "observer_failed",
+                                           "clock_skew",
+                                           "header_rejected",
+                                           "header_unreadable",
+                                           "lost",
+                                           "still_running",
+                                           "token"};
   return kind >= CURFEW_EVENT_USER ? "user" : name_among(kNames, kind);
 }
 
@@ -90,6 +101,9 @@ template <class Writer> void write_fields(const curfew_event &event, Writer &wri
   if ((event.flags & CURFEW_EVENT_INHERITED) != 0) {
     writer.flag("inherited");
   }
+  if ((event.flags & CURFEW_EVENT_OVERDUE) != 0) {
+    writer.flag("overdue");
+  }
   number("error", event.error);
   number("attempt", event.attempt);
   if (event.budget != time::kForever) {
@@ -103,6 +117,7 @@ template <class Writer> void write_fields(const curfew_event &event, Writer &wri
   }
   text("call", text_of(event.call));
   text("detail", text_of(event.detail));
+  text("origin", text_of(event.origin));
   if (event.value != 0) {
     write_value(event, writer);
   }

@@ -11,18 +11,18 @@ Output::Losses Log::write(std::span<const Entry> entries) {
   const int pid = getpid();
   Line line;
   for (const Entry &entry : entries) {
+    if (spans_) {
+      spans_->write(entry, pid, output_);
+      continue;
+    }
     line.clear();
-    if (format_ == CURFEW_FORMAT_OTLP) {
-      spans_->write(entry, pid, line);
-    } else if (format_ == CURFEW_FORMAT_JSON) {
+    if (format_ == CURFEW_FORMAT_JSON) {
       write_open_json(entry.event, pid, line);
       line << "}";
     } else {
       write_logfmt(entry.event, pid, line);
     }
-    if (!line.view().empty()) {
-      output_.add((line << "\n").view());
-    }
+    output_.add({(line << "\n").view()});
   }
   return output_.flush();
 }
@@ -32,8 +32,11 @@ void Log::own_up(uint64_t lost_in_all) {
     return;
   }
   const auto count = static_cast<int64_t>(lost_in_all - lost_and_told_);
-  Entry entry{to_record({.kind = CURFEW_EVENT_LOST, .value = count}, CURFEW_PHASE_INSTANT), {}};
+  Entry entry{to_record({.kind = CURFEW_EVENT_LOST, .value = count}, CURFEW_PHASE_INSTANT)};
   entry.event.time = time::read_clock(CLOCK_REALTIME);
+  if (spans_) {
+    place_in_trace(entry);
+  }
   if (write({&entry, 1}).lines == 0) {
     lost_and_told_ = lost_in_all;
   }
@@ -42,9 +45,6 @@ void Log::own_up(uint64_t lost_in_all) {
 void Log::after_fork() {
   output_.discard();
   lost_and_told_ = 0;
-  if (spans_) {
-    spans_->start_afresh();
-  }
 }
 
 } // namespace curfew::telemetry

@@ -13,9 +13,12 @@ lib_sources += instant_text_sources + event_text_sources + files(
   'emit.cpp',
   'environment.cpp',
   'log.cpp',
+  'origins.cpp',
   'output.cpp',
   'registry.cpp',
+  'resource.cpp',
   'sink.cpp',
   'spans.cpp',
+  'trace.cpp',
   'traceparent.cpp',
 )

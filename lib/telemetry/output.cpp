@@ -49,14 +49,20 @@ bool Output::is_still_ours() const {
   return error == 0 ? now.st_dev == file_.st_dev && now.st_ino == file_.st_ino : error != -EBADF;
 }
 
-void Output::add(std::string_view line) {
+void Output::add(std::initializer_list<std::string_view> line) {
+  size_t length = 0;
+  for (const std::string_view part : line) {
+    length += part.size();
+  }
   // A pipe keeps a write in one piece only up to PIPE_BUF.
   const size_t most = S_ISREG(file_.st_mode) ? pending_.size() : PIPE_BUF;
-  if (size_ + line.size() > most) {
+  if (size_ + length > most) {
     write_pending();
   }
-  std::ranges::copy(line, pending_.data() + size_);
-  size_ += line.size();
+  for (const std::string_view part : line) {
+    std::ranges::copy(part, pending_.data() + size_);
+    size_ += part.size();
+  }
 }
 
 Output::Losses Output::flush() {

@@ -30,8 +30,8 @@ public:
     int error = 0;
   };
 
-  // `line` is at most PIPE_BUF bytes, and ends in its only newline.
-  void add(std::string_view line);
+  // The parts come to less than 64 KiB, and end in their only newline.
+  void add(std::initializer_list<std::string_view> line);
   // Returns the losses since the last flush.
   Losses flush();
 

@@ -23,8 +23,16 @@ union CurfewWatchers {
   uint32_t any;
 };
 
+// The kernel finds the semaphore by its offset in the file, in the first writable mapping that has
+// that offset. lld and mold map a page twice where two segments meet, so it starts a page.
+#ifdef __x86_64__
+inline constexpr size_t kCurfewLargestPage = 4096;
+#else
+inline constexpr size_t kCurfewLargestPage = 65536;
+#endif
+
 extern "C" {
-[[gnu::section(".probes"), gnu::visibility("hidden"),
+[[gnu::section(".probes"), gnu::visibility("hidden"), gnu::aligned(kCurfewLargestPage),
   gnu::used]] inline CurfewWatchers curfew_watchers{};
 }
 

@@ -20,7 +20,6 @@ constinit std::array<kernel::Atomic<uint32_t>, kSorts> takers{};
 constinit kernel::Lock takers_lock; // held to change them; taken before a sink's lock
 
 constinit thread_local int thread_id = 0;
-constinit thread_local TraceParent thread_trace;
 
 // Called after every opening and closing, so the last call sees them all.
 void publish_takers() {
@@ -62,9 +61,13 @@ void after_fork_in_child() {
   pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
 }
 
-// With a priority, so that in a static program it follows the program's own destructors. A signal
-// handler that calls exit may have interrupted this thread while it held a sink's lock.
-[[gnu::destructor(kernel::kForkLeaves)]] void flush_logs_at_exit() {
+// With a priority, so that in a static program it follows the program's own destructors.
+[[gnu::destructor(kernel::kForkLeaves)]] void flush_logs_at_exit() { flush_logs(); }
+
+} // namespace
+
+// A signal handler that calls exit may have interrupted this thread while it held a sink's lock.
+void flush_logs() {
   if (!any_sink_wants(kProblem) || in_sinks) {
     return;
   }
@@ -74,8 +77,6 @@ void after_fork_in_child() {
   }
 }
 
-} // namespace
-
 curfew_sink add_sink(NewConsumer consumer) {
   if (!consumer) {
     return consumer.error();
@@ -84,6 +85,9 @@ curfew_sink add_sink(NewConsumer consumer) {
   for (Sink &sink : sinks) {
     if (sink.try_open(handle, *consumer)) {
       publish_takers();
+      if (const auto tell = on_new_sink.load()) {
+        tell();
+      }
       return handle;
     }
   }
@@ -131,25 +135,25 @@ int remove_sink(curfew_sink handle, time::Duration limit) {
 bool any_sink_wants(Sort sort) { return takers[sort].load() != 0; }
 
 void offer_to_sinks(Entry &entry) {
-  uint32_t places = takers[sort_of(entry.event.phase, entry.event.outcome)].load();
-  if (places == 0 || in_sinks) {
+  if (in_sinks) {
     return;
   }
   const int callers_errno = errno;
   in_sinks = true;
-  if (thread_id == 0) {
-    thread_id = kernel::sys_int(SYS_gettid);
+  if (spans_are_read()) {
+    place_in_trace(entry);
   }
-  entry.event.time = time::read_clock(CLOCK_REALTIME);
-  entry.event.thread = thread_id;
-  entry.context = thread_trace;
+  uint32_t places = takers[entry.sort()].load();
+  if (places != 0) {
+    thread_id = thread_id != 0 ? thread_id : kernel::sys_int(SYS_gettid);
+    entry.event.time = time::read_clock(CLOCK_REALTIME);
+    entry.event.thread = entry.event.thread != 0 ? entry.event.thread : thread_id;
+  }
   for (; places != 0; places &= places - 1) {
     sinks[static_cast<size_t>(std::countr_zero(places))].offer(entry);
   }
   in_sinks = false;
   errno = callers_errno;
 }
-
-void set_thread_trace(TraceParent parent) { thread_trace = parent; }
 
 } // namespace curfew::telemetry

@@ -15,11 +15,16 @@ kernel::Result<Sink *> find_sink(curfew_sink handle);
 int flush_sink(curfew_sink handle, time::Duration limit);
 int remove_sink(curfew_sink handle, time::Duration limit);
 
+// Waits a short while for the logs, as the process is about to end.
+void flush_logs();
+
 bool any_sink_wants(Sort sort);
+inline bool any_sink() { return any_sink_wants(kProblem) || any_sink_wants(kStart); }
 
-// Stamps the entry with the time, the thread and its trace, and offers it to every sink.
+// Set by the layer above, and called after each sink is added.
+inline constinit kernel::Atomic<void (*)()> on_new_sink{nullptr};
+
+// Stamps the entry with the time, the thread and its place in a trace, and offers it to every sink.
 void offer_to_sinks(Entry &entry);
-
-void set_thread_trace(TraceParent parent);
 
 } // namespace curfew::telemetry

@@ -46,7 +46,7 @@ bool Sink::wants(Sort sort) {
 
 void Sink::offer(const Entry &entry) {
   const kernel::Guard guard(lock_);
-  if (handle() == 0 || !consumer_->wants(sort_of(entry.event.phase, entry.event.outcome))) {
+  if (handle() == 0 || !consumer_->wants(entry.sort())) {
     return;
   }
   const size_t capacity = consumer_->capacity;

@@ -99,12 +99,25 @@ class Tree(CommandTest):
         self.assertEqual(re.findall(r"sending signal (\w+)", process.err), ["TERM", "KILL"])
 
     def test_the_tree_dies_where_pidfds_are_refused(self):
-        words = [*self.refusing("pidfd"), *RUN, "-k", "50ms", "1m", *sh(DEAF_DAEMON + "sleep 60")]
+        words = [
+            *self.refusing("pidfd"),
+            *RUN,
+            "-k",
+            "50ms",
+            "1m",
+            *sh(DEAF_DAEMON + "sleep 60"),
+        ]
         self.assertFalse(self.time_out(words)[1])
 
     def test_the_tree_dies_where_no_program_may_run_from_memory(self):
         for options in ([], ["--report", "r.json"]):
-            words = [*self.refusing("keeper"), *RUN, *options, "1m", *sh(DAEMON + "sleep 60")]
+            words = [
+                *self.refusing("keeper"),
+                *RUN,
+                *options,
+                "1m",
+                *sh(DAEMON + "sleep 60"),
+            ]
             self.assertFalse(self.time_out(words)[1])
 
     def test_time_runs_out_where_timers_are_refused(self):
@@ -240,7 +253,8 @@ class Nesting(CommandTest):
     def test_an_unreadable_deadline_is_reported_and_lifts_nothing(self):
         env = {"CURFEW_DEADLINE": "soon"}
         self.assertIn(
-            "ignoring CURFEW_DEADLINE='soon'", self.call([*RUN, "9", "true"], env=env).err
+            "ignoring CURFEW_DEADLINE='soon'",
+            self.call([*RUN, "9", "true"], env=env).err,
         )
         self.assertLessEqual(self.left_ms([*RUN, "1m"], env), 60000)
 
@@ -252,6 +266,27 @@ class Nesting(CommandTest):
         process = self.call([*RUN, "1m", *sh("kill -USR1 $$")], env={"CURFEW_LOG": "logfmt"})
         self.assertEqual(process.returncode, -signal.SIGUSR1)
         self.assertRegex(process.err, f"event=process name=sh .*signal={signal.SIGUSR1:d} ")
+
+    def test_so_does_that_of_curfew_timeout(self):
+        deaf = sh("trap '' TERM; kill -ALRM $PPID; exec sleep 60")
+        for words, expected in (
+            (
+                ["0.05", "sleep", "60"],
+                "name=sleep .*outcome=timeout .*budget=50ms .*signal=15 ",
+            ),
+            (["-k", "0.05", "60", *deaf], "name=sh .*outcome=timeout .*signal=9 "),
+            (["60", *sh("kill -USR1 $$")], "name=sh .*outcome=error "),
+            (["0", "true"], "name=true strategy=exec outcome=ok elapsed="),
+        ):
+            process = self.call([os.environ["CURFEW_TIMEOUT"], *words], env={"CURFEW_LOG": "1"})
+            self.assertRegex(process.err, rf"\Atime=\S+ event=process {expected}.*\n\Z")
+
+    def test_the_command_is_given_the_traceparent_of_its_span(self):
+        for runner in RUN, [os.environ["CURFEW_TIMEOUT"]]:
+            words = [*runner, "60", "printenv", "TRACEPARENT"]
+            process = self.call(words, env={"CURFEW_LOG": "otlp"})
+            _, trace, span, _ = process.out.split("-")
+            self.assertIn(f'"traceId":"{trace}","spanId":"{span}"', process.err)
 
 
 unittest.main()

@@ -1,6 +1,7 @@
 // What the library would get from the kernel.
 #include "world.h"
 
+#include "core/overdue.h"
 #include "kernel/futex.h"
 #include "scheduler.h"
 #include "telemetry/emit.h"
@@ -66,3 +67,5 @@ void futex_wake(FutexWord &word, int count) {
 namespace curfew::telemetry {
 void emit(const Event & /*event*/, int /*phase*/) { model::fail("an event was sent"); }
 } // namespace curfew::telemetry
+
+void curfew::core::watch_for_overdue() { model::fail("a watch was started"); }

@@ -2,6 +2,7 @@
 #include "support/peers.h"
 
 #include <curfew/curl.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -77,11 +78,63 @@ TEST(a_reused_list_keeps_no_earlier_budget) {
   curl_slist_free_all(headers);
 }
 
+TEST(a_shorter_limit_of_the_handles_own_is_kept) {
+  const struct listener listener = open_listener("127.0.0.1", 0);
+  CURL *handle = handle_for(&listener);
+  const curfew_token scope = curfew_enter(AMPLE, NULL);
+  const int64_t start = clock_ns();
+  assert_int_equal(curfew_curl_apply_within(handle, CURFEW_MS(50), NULL, CURFEW_HEADER_NONE, NULL),
+                   0);
+  assert_int_equal(curl_easy_perform(handle), CURLE_OPERATION_TIMEDOUT);
+  assert_took(start, CURFEW_MS(50));
+  assert_int_equal(curfew_leave(scope, NULL), 0);
+  curl_easy_cleanup(handle);
+  close_listener(&listener);
+}
+
+/* Headers and then a body come slowly, for longer than the idle limit, and then nothing does. */
+static void *trickle(void *listener) {
+  const char *pieces[] = {"HTTP/1.1 200 OK\r\n", "A: b\r\n", "Content-Length: 9\r\n\r\n", "x", "y"};
+  const int connection = accept(((struct listener *)listener)->fd, NULL, NULL);
+  for (size_t i = 0; i < COUNT_OF(pieces); ++i) {
+    plain_sleep(CURFEW_MS(400));
+    send(connection, pieces[i], strlen(pieces[i]), MSG_NOSIGNAL);
+  }
+  for (char request[512]; read(connection, request, sizeof request) > 0;) {
+  }
+  close(connection);
+  return NULL;
+}
+
+TEST(the_idle_limit_ends_a_transfer_once_it_has_stopped_moving) {
+  struct listener listener = open_listener("127.0.0.1", 0);
+  CURL *handle = handle_for(&listener);
+  FILE *body = tmpfile();
+  curl_easy_setopt(handle, CURLOPT_WRITEDATA, body);
+  const int64_t start = clock_ns();
+  pthread_t server;
+  assert_int_equal(pthread_create(&server, NULL, trickle, &listener), 0);
+  const curfew_token scope = curfew_enter(AMPLE, SCOPE_OPTS(.idle = CURFEW_MS(1100)));
+  assert_int_equal(curfew_curl_apply(handle, NULL, CURFEW_HEADER_NONE, NULL), 0);
+  assert_int_equal(curl_easy_perform(handle), CURLE_ABORTED_BY_CALLBACK);
+  assert_took(start, CURFEW_MS(3100));
+  curfew_report report = EMPTY_REPORT;
+  assert_int_equal(curfew_leave(scope, &report), -ETIMEDOUT);
+  assert_int_equal(report.limit, CURFEW_LIMIT_IDLE);
+  assert_int_equal(ftell(body), 2);
+  curl_easy_cleanup(handle);
+  pthread_join(server, NULL);
+  fclose(body);
+  close_listener(&listener);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(a_transfer_carries_the_header_and_ends_at_the_deadline),
       cmocka_unit_test(a_stopped_scope_is_an_error_and_still_limits_the_transfer),
       cmocka_unit_test(a_reused_list_keeps_no_earlier_budget),
+      cmocka_unit_test(a_shorter_limit_of_the_handles_own_is_kept),
+      cmocka_unit_test(the_idle_limit_ends_a_transfer_once_it_has_stopped_moving),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -284,8 +284,21 @@ TEST(timex_reads_the_same_with_a_leading_space) {
   }
 }
 
+TEST(repeated_headers_that_a_proxy_has_joined_are_unreadable) {
+  const char *joined[] = {"ms=9000;depth=9, ms=2", "ms=9000;origin=gw,ms=2",
+                          "ms=9000;other=1, ms=2"};
+  for (size_t i = 0; i < COUNT_OF(joined); ++i) {
+    assert_unreadable(CURFEW_HEADER_TIMEX, joined[i], "comma");
+  }
+  assert_unreadable(CURFEW_HEADER_TIMEX, "ms=1, ms=2", "");
+  assert_unreadable(CURFEW_HEADER_GRPC, "1S, 2S", "");
+  assert_unreadable(CURFEW_HEADER_ENVOY, "1, 2", "");
+  assert_unreadable(CURFEW_HEADER_CONNECT, "1,2", "");
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
+      cmocka_unit_test(repeated_headers_that_a_proxy_has_joined_are_unreadable),
       cmocka_unit_test(timex_reads_decimals_as_ruby_does),
       cmocka_unit_test(timex_takes_keys_in_any_order_and_each_only_once),
       cmocka_unit_test(timex_forgives_a_bad_origin_or_depth_unless_the_depth_is_negative),

@@ -1,4 +1,4 @@
-foreach name : ['sinks', 'log']
+foreach name : ['sinks', 'log', 'overdue']
   test('telemetry ' + name,
     executable('test-telemetry-' + name, name + '.c', dependencies: test_support_dep),
     suite: 'telemetry', timeout: 180)

@@ -4,6 +4,9 @@
 #include <curfew/propagation.h>
 #include <curfew/telemetry.h>
 
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -45,6 +48,74 @@ static void report_share(const char *name, long percent) {
   curfew_event_emit(&event);
 }
 
+static void carry_out(char *step);
+
+static atomic_bool spawned_task_done;
+
+static int as_task(void *step) {
+  char copy[512];
+  snprintf(copy, sizeof copy, "%s", (char *)step);
+  carry_out(copy);
+  fflush(stdout);
+  spawned_task_done = true;
+  return 0;
+}
+
+static int as_attempt(void *step, __attribute__((unused)) curfew_attempt *attempt) {
+  return as_task(step);
+}
+
+/* `how` is a strategy, "hedged", "parallel", "spawn", or "exec" for a new copy of this program. */
+static void elsewhere(const char *how, char *step) {
+  curfew_policy *policy = NULL;
+  fflush(stdout);
+  if (strcmp(how, "parallel") == 0) {
+    (void)curfew_parallel((curfew_task[]){{as_task, step}}, 1, NULL, NULL, NULL);
+  } else if (strcmp(how, "spawn") == 0) {
+    spawned_task_done = false;
+    curfew_spawn(NULL, as_task, step, NULL);
+    while (!spawned_task_done) {
+      usleep(1000);
+    }
+    usleep(100000); /* for its scope to be left */
+  } else if (strcmp(how, "exec") == 0) {
+    (void)curfew_process_run((const char *[]){program_invocation_name, step, NULL}, NULL, NULL);
+  } else {
+    if (strcmp(how, "hedged") == 0) {
+      curfew_policy_hedged(CURFEW_OPTS(curfew_hedge_opts, .flags = CURFEW_POLICY_IDEMPOTENT,
+                                       .delay = CURFEW_SEC(60)),
+                           &policy);
+    } else {
+      curfew_policy_timeout(CURFEW_SEC(60), CURFEW_OPTS(curfew_timeout_opts, .strategy = how),
+                            &policy);
+    }
+    (void)curfew_call(policy, CURFEW_FOREVER, as_attempt, step,
+                      CURFEW_OPTS(curfew_call_opts, .arg_size = strlen(step) + 1), NULL);
+    curfew_policy_free(policy);
+  }
+}
+
+static void *follow_input(__attribute__((unused)) void *unused) {
+  for (char line[512]; fgets(line, sizeof line, stdin) != NULL;) {
+    line[strcspn(line, "\n")] = '\0';
+    carry_out(line);
+    puts("done");
+    fflush(stdout);
+  }
+  return NULL;
+}
+
+static void *take_over_input(void *unused) {
+  puts("done");
+  fflush(stdout);
+  return follow_input(unused);
+}
+
+static void *start_again(__attribute__((unused)) void *unused) {
+  execl(program_invocation_name, program_invocation_name, "handover", NULL);
+  abort();
+}
+
 /* Every step is "VERB NUMBER TEXT". */
 static void repeat(const char *verb, long index, const char *text) {
   if (strcmp(verb, "finish") == 0) {
@@ -55,6 +126,14 @@ static void repeat(const char *verb, long index, const char *text) {
     run_out_of_time(text, CURFEW_MS(300));
   } else if (strcmp(verb, "expired") == 0) {
     run_out_of_time(text, 0);
+  } else if (strcmp(verb, "late") == 0) {
+    const curfew_token scope = enter(CURFEW_MS(50), text);
+    usleep(51000);
+    curfew_leave(scope, NULL);
+  } else if (strcmp(verb, "traceparent") == 0) {
+    char value[CURFEW_TRACEPARENT_MAX];
+    curfew_traceparent(value, sizeof value);
+    fprintf(stderr, "%s\n", value);
   } else if (strcmp(verb, "cancel") == 0) {
     const curfew_token scope = enter(CURFEW_FOREVER, text);
     curfew_cancel(scope, CURFEW_REASON_EXPLICIT);
@@ -88,6 +167,14 @@ static void carry_out(char *step) {
     curfew_sleep(CURFEW_MS(number));
   } else if (strcmp(verb, "active") == 0) {
     printf("%d ", curfew_telemetry_active());
+  } else if (verb[0] == '@') { /* "@HOW 1 STEP" */
+    elsewhere(verb + 1, step);
+  } else if (strcmp(verb, "handover") == 0) { /* the first thread ends, and another reads on */
+    pthread_create(&(pthread_t){0}, NULL, take_over_input, NULL);
+    pthread_exit(NULL);
+  } else if (strcmp(verb, "restart") == 0) { /* another thread calls exec */
+    pthread_create(&(pthread_t){0}, NULL, start_again, NULL);
+    pause();
   } else if (strcmp(verb, "exit") == 0) {
     exit((int)number);
   } else if (strcmp(verb, "fork") == 0) { /* the child goes on, and then the parent */
@@ -106,11 +193,8 @@ int main(int argc, char **argv) {
   for (int next = 1; next < argc; ++next) {
     carry_out(argv[next]);
   }
-  for (char line[512]; argc == 1 && fgets(line, sizeof line, stdin) != NULL;) {
-    line[strcspn(line, "\n")] = '\0';
-    carry_out(line);
-    puts("done");
-    fflush(stdout);
+  if (argc == 1) {
+    follow_input(NULL);
   }
   return 0;
 }

@@ -2,6 +2,7 @@
 
 import base64
 import os
+import tempfile
 import time
 import unittest
 
@@ -57,7 +58,9 @@ class Otlp(unittest.TestCase):
         self.assertEqual((middle.parent_span_id, root.parent_span_id), (root.span_id, b""))
         self.assertIs(attributes(second)["curfew.inherited"], True)
 
-    def test_a_threads_traceparent_comes_before_an_older_scope_and_the_environments(self):
+    def test_a_threads_traceparent_comes_before_an_older_scope_and_the_environments(
+        self,
+    ):
         first, _, request, after, loop = spans(
             "enter 1 loop",
             f"trace 1 00-{OTHER_TRACE}-{PARENT}-01",
@@ -75,9 +78,99 @@ class Otlp(unittest.TestCase):
         )
         self.assertEqual((after.trace_id, after.parent_span_id), (loop.trace_id, loop.span_id))
 
+    def ways_to_hand_over(self):
+        ways = ["cooperative", "walk_away", "hedged", "parallel", "spawn", "exec"]
+        return ways if os.environ.get("SANITIZED") else [*ways, "subprocess"]
+
+    def test_work_on_other_threads_and_in_child_processes_stays_in_the_trace(self):
+        for how in self.ways_to_hand_over():
+            for first, trace in (
+                ("sleep 0", None),
+                (f"trace 1 00-{TRACE}-{PARENT}-01", TRACE),
+            ):
+                with self.subTest(how=how, trace=trace):
+                    found = spans(first, "enter 1 request", f"@{how} 1 expire 1 far", "leave")
+                    (request,) = [span for span in found if span.name == "request"]
+                    (span,) = [span for span in found if span.name == "far"]
+                    traces = {span.trace_id.hex() for span in found}
+                    self.assertEqual(traces, {trace or request.trace_id.hex()})
+                    by_id = {span.span_id: span for span in found}
+                    while span is not request:
+                        span = by_id[span.parent_span_id]
+
+    def test_a_filtered_log_is_still_one_trace(self):
+        steps = (
+            "enter 1 request",
+            "expire 2 a",
+            "@parallel 1 expire 1 b",
+            "leave",
+            "expire 1 next",
+        )
+        lines = json_lines(run("otlp,problems:stdout", *steps, TRACEPARENT="").stdout)
+        *inside, following = [parse(line).scope_spans[0].spans[0].trace_id for line in lines]
+        self.assertEqual((len(inside), len(set(inside))), (3, 1))
+        self.assertNotIn(following, inside)
+
+    def test_the_traceparent_to_send_on_names_the_innermost_span(self):
+        for given in "", f"00-{TRACE}-{PARENT}-00":
+            result = run("otlp:stdout", "enter 1 a", "traceparent", "leave", TRACEPARENT=given)
+            span = json_lines(result.stdout)[0]["resourceSpans"][0]["scopeSpans"][0]["spans"][0]
+            expected = f"00-{span['traceId']}-{span['spanId']}-{given[-2:] or '01'}\n"
+            self.assertEqual(result.stderr.decode(), expected)
+
+    def test_with_no_sink_a_traceparent_is_passed_through(self):
+        given = f"00-{TRACE}-{PARENT}-01"
+        self.assertEqual(run("", "traceparent", TRACEPARENT="").stderr, b"\n")
+        for how in self.ways_to_hand_over():
+            result = run("", f"trace 1 {given}", "enter 1 a", f"@{how} 1 traceparent")
+            self.assertEqual(result.stderr.decode(), given + "\n", how)
+
+    def test_resource_attributes_come_from_the_environment(self):
+        many = {f"key{number}": "v" * 100 for number in range(50)}
+        variable = " a = 1 ,service.name=checkout,,b=x%2C%22y=,a=2," + ",".join(
+            f"{key}={value}" for key, value in many.items()
+        )
+        for service in "", "chosen":
+            (found,) = resources(
+                "finish 1", OTEL_RESOURCE_ATTRIBUTES=variable, OTEL_SERVICE_NAME=service
+            )
+            got = attributes(found.resource)
+            self.assertEqual(len(got), len(found.resource.attributes))
+            del got["process.pid"]
+            wanted = {
+                "a": "2",
+                "b": 'x,"y=',
+                "service.name": service or "checkout",
+                **many,
+            }
+            self.assertEqual(got, wanted)
+
+    def test_bad_resource_attributes_are_named_and_left_out(self):
+        too_many = ",".join(f"key{number}=v" for number in range(1000))
+        for bad in "a=1,b", "=1", "a=%4", "a=%zz", "a=" + "v" * 513, too_many:
+            result = run("otlp:stdout", "finish 1", OTEL_RESOURCE_ATTRIBUTES=bad)
+            self.assertIn(b"ignoring OTEL_RESOURCE_ATTRIBUTES", result.stderr)
+            got = attributes(parse(json_lines(result.stdout)[0]).resource)
+            self.assertEqual(got.keys(), {"process.pid", "service.name"})
+
+    def test_an_address_is_not_taken_for_a_file(self):
+        with tempfile.TemporaryDirectory() as folder:
+            for place in (
+                "127.0.0.1:4317",
+                "http://localhost",
+                "[::1]:4317",
+                "localhost:4318/v1",
+            ):
+                result = run("otlp:" + place, "finish 1", cwd=folder)
+                self.assertIn(b"network address", result.stderr)
+            self.assertIn(b"network address", run("127.0.0.1:4317", cwd=folder).stderr)
+            run("otlp:./host:1", "finish 1", cwd=folder)
+            self.assertEqual(os.listdir(folder), ["host:1"])
+
     def test_names_stay_text(self):
         found = resources(
-            *[b"share 5 " + name for name in AWKWARD_NAMES], OTEL_SERVICE_NAME="\1" * 300
+            *[b"share 5 " + name for name in AWKWARD_NAMES],
+            OTEL_SERVICE_NAME="\1" * 300,
         )
         names = [each.scope_spans[0].spans[0].name for each in found]
         self.assertEqual(names, [*AWKWARD_NAMES.values()])

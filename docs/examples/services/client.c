@@ -12,11 +12,10 @@ static size_t add_to_body(char *data, size_t size, size_t count, void *body) {
 }
 
 static unsigned perform(CURL *handle, struct request *request) {
-  char line[256];
   struct curl_slist *headers = NULL;
-  const char *trace =
-      MHD_lookup_connection_value(request->connection, MHD_HEADER_KIND, "traceparent");
-  if (trace != NULL && trace[strspn(trace, "0123456789abcdef-")] == '\0') {
+  char trace[CURFEW_TRACEPARENT_MAX];
+  if (curfew_traceparent(trace, sizeof trace) > 0) {
+    char line[sizeof "traceparent: " + sizeof trace];
     snprintf(line, sizeof line, "traceparent: %s", trace);
     headers = curl_slist_append(headers, line);
   }

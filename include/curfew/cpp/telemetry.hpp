@@ -132,6 +132,13 @@ inline bool set_traceparent(std::string_view value) noexcept {
   return curfew_set_traceparent(value.data(), value.size()) == 0;
 }
 
+// The traceparent to send on with a request; empty if there is no trace.
+inline std::string traceparent() {
+  char value[CURFEW_TRACEPARENT_MAX] = "";
+  detail::require(curfew_traceparent(value, sizeof value), "traceparent");
+  return value;
+}
+
 } // namespace v1
 } // namespace curfew
 

@@ -38,6 +38,7 @@ Group::Ending Group::stop_of_group() const {
 int Group::add(Task task) {
   Ending refusal = stop_of_group();
   if (refusal.code == 0) {
+    task.trace = telemetry::trace_inside(curfew_current());
     refusal.code = enqueue(task);
   } else {
     const kernel::Guard guard(lock_);
@@ -131,6 +132,7 @@ Group::Ending Group::perform(const Task &task) const {
   if (const Ending refusal = stop_of_group(); refusal.code != 0) {
     return refusal;
   }
+  const telemetry::InTrace trace(task.trace);
   curfew_scope_opts options{};
   options.size = sizeof options;
   options.name = name_;

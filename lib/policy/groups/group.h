@@ -5,6 +5,7 @@
 #pragma once
 
 #include "core/pool.h"
+#include "telemetry/trace.h"
 
 #include <curfew/group.h>
 
@@ -28,6 +29,7 @@ public:
     int *result = nullptr;
     void (*release)(void *) = nullptr;
     int64_t place = 0;
+    telemetry::TraceParent trace{};
     kernel::ListHook<Task> hook{};
   };
 

@@ -35,7 +35,7 @@ Verdict Attempt::supervise() {
   const Terminal terminal;
   // Ctrl-Z can come as soon as the command shows a sign of life, which may be before we run again.
   inbox_.set_timer(bound_.deadline);
-  job_.start(span_.began(), bound_.deadline);
+  job_.start(span_.began(), bound_.deadline, span_.trace());
   if (job_.state().failure.error == 0) {
     limit_ = Supervisor(options_, inbox_, job_).run(bound_);
   }

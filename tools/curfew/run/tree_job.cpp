@@ -1,7 +1,7 @@
 #include "tree_job.h"
 
-#include "inspect/dump.h"
 #include "hook.h"
+#include "inspect/dump.h"
 #include "output/messages.h"
 #include "process/keeper/stop.h"
 #include "time/duration_text.h"
@@ -60,10 +60,11 @@ process::Launch TreeJob::common_launch() const {
   return launch;
 }
 
-void TreeJob::start(time::Deadline began, time::Deadline deadline) {
+void TreeJob::start(time::Deadline began, time::Deadline deadline,
+                    const telemetry::TraceParent &trace) {
   began_ = began;
   process::Environment &environment = environment_.emplace(environ);
-  int error = environment.pass_on(deadline, lag_of(options_));
+  int error = environment.pass_on(deadline, trace, lag_of(options_));
   process::Launch launch = common_launch();
   launch.argv = options_.command;
   launch.env = environment.entries();

@@ -1,12 +1,12 @@
 // The Job of `curfew run`: a command under a keeper, whose signals reach its whole tree.
 #pragma once
 
-#include "inspect/process_list.h"
+#include "group_signals.h"
 #include "idle.h"
+#include "inspect/process_list.h"
 #include "own_group.h"
 #include "process/environment.h"
 #include "supervisor.h"
-#include "group_signals.h"
 
 namespace curfew::command {
 
@@ -17,7 +17,7 @@ public:
         reach_(options.foreground ? process::Reach::kCommand : process::Reach::kTree) {}
 
   // A failure shows in state(). `deadline` is for the command's environment.
-  void start(time::Deadline began, time::Deadline deadline);
+  void start(time::Deadline began, time::Deadline deadline, const telemetry::TraceParent &trace);
 
   // For the Supervisor.
   bool update();

@@ -2,6 +2,7 @@
 
 #include "output/messages.h"
 #include "output/signal_names.h"
+#include "telemetry/registry.h"
 
 #include <cerrno>
 #include <cstring>
@@ -49,6 +50,7 @@ int carry_out(Verdict verdict) {
   flush_messages();
   // A core of ours would overwrite the command's.
   if (verdict.signal != 0 && prctl(PR_SET_DUMPABLE, 0) == 0) {
+    telemetry::flush_logs();
     sigset_t set;
     sigemptyset(&set);
     sigaddset(&set, verdict.signal);

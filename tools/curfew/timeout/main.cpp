@@ -1,8 +1,10 @@
 // curfew-timeout. As under GNU timeout, the command is this process's own child, and signals go to
 // it and to a process group that this process leads.
 #include "output/messages.h"
+#include "process/outcome.h"
 #include "run/supervisor.h"
 #include "run/verdict.h"
+#include "telemetry/registry.h"
 
 #include <cerrno>
 #include <cstring>
@@ -27,6 +29,11 @@ public:
     }
     std::signal(SIGTTIN, SIG_IGN);
     std::signal(SIGTTOU, SIG_IGN);
+    const time::Deadline now = time::now();
+    span_.begin(nullptr, options_.command[0], now, now + options_.duration);
+    if (const telemetry::TraceParent trace = span_.trace()) {
+      setenv("TRACEPARENT", telemetry::format_traceparent(trace).data(), 1);
+    }
     const pid_t self = getpid();
     // Not vfork: the limit also covers an exec that hangs.
     child_ = fork();
@@ -43,6 +50,11 @@ public:
   }
 
   void stop(int signal) {
+    if (signal == SIGKILL && !options_.foreground) { // which ends this process too
+      status_ = SIGKILL;
+      tell_telemetry();
+      telemetry::flush_logs();
+    }
     announce(options_, signal);
     send(signal);
     if (!options_.foreground && signal != SIGKILL && signal != SIGCONT) {
@@ -51,6 +63,7 @@ public:
   }
 
   bool pass_on(Arrival arrival) {
+    interrupted_ = true;
     stop(arrival.signal);
     return true;
   }
@@ -66,11 +79,12 @@ public:
   static int wants_suspension() { return 0; }
   static bool over_cpu_limit() { return false; }
   static Bound reconsider(Bound bound) { return bound; }
-  static void time_up(Limit /*limit*/, time::Duration /*lag*/) {}
+  void time_up(Limit /*limit*/, time::Duration /*lag*/) { timed_out_ = true; }
   static bool may_suspend(int /*signal*/) { return true; }
   static void resumed() {}
 
-  Verdict verdict(bool timed_out) const {
+  Verdict verdict(bool timed_out) {
+    tell_telemetry();
     if (wait_error_ != 0) {
       say("error waiting for command: %s", std::strerror(wait_error_));
       return {.status = kExitFailure};
@@ -79,6 +93,24 @@ public:
   }
 
 private:
+  void tell_telemetry() {
+    if (std::exchange(told_, true)) {
+      return;
+    }
+    process::Notice ending{};
+    ending.pid = child_;
+    ending.ended = wait_error_ == 0;
+    ending.wait_status = status_;
+    ending.signalled = timed_out_ || interrupted_ ? 1 : 0;
+    ending.killed = ending.signalled != 0 && status_ == SIGKILL ? 1 : 0;
+    curfew_process_result result = process::describe(ending);
+    result.elapsed = time::now().since(span_.began());
+    result.reason = timed_out_ ? CURFEW_REASON_TIMEOUT
+                               : (interrupted_ ? CURFEW_REASON_EXPLICIT : CURFEW_REASON_NONE);
+    span_.end(timed_out_ ? -ETIMEDOUT : (interrupted_ ? -ECANCELED : -wait_error_), result,
+              timed_out_ ? CURFEW_LIMIT_TOTAL : CURFEW_LIMIT_NONE);
+  }
+
   [[noreturn]] void become_command(pid_t parent) const {
     prctl(PR_SET_PDEATHSIG, options_.signal);
     // From inside a new pid namespace, the parent always shows as 0.
@@ -111,6 +143,10 @@ private:
   pid_t child_ = 0;
   int status_ = 0;
   int wait_error_ = 0;
+  process::Span span_;
+  bool timed_out_ = false;
+  bool interrupted_ = false;
+  bool told_ = false;
 };
 
 Verdict run_timeout(int argc, char **argv) {

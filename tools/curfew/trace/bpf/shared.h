@@ -17,7 +17,7 @@ struct record_head {
   __s64 elapsed;
 };
 
-enum { RECORD_SIZE = 360, RECORD_NAME_OFFSET = 104, RECORD_INHERITED = 1 };
+enum { RECORD_SIZE = 432, RECORD_NAME_OFFSET = 104, RECORD_INHERITED = 1 };
 enum { OUTCOME_OK = 1, OUTCOME_ERROR, OUTCOME_CANCELLED, OUTCOME_FIRST_TIMEOUT };
 
 #ifdef __cplusplus

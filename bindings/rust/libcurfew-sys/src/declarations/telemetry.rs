@@ -3,6 +3,7 @@
 pub const CURFEW_LABEL_MAX: libc::c_int = 32;
 pub const CURFEW_DETAIL_MAX: libc::c_int = 128;
 pub const CURFEW_SINKS_MAX: libc::c_int = 32;
+pub const CURFEW_TRACEPARENT_MAX: libc::c_int = 56;
 pub const CURFEW_EVENT_SCOPE: libc::c_int = 1;
 pub const CURFEW_EVENT_CALL: libc::c_int = 2;
 pub const CURFEW_EVENT_COMPOSER: libc::c_int = 3;
@@ -16,6 +17,8 @@ pub const CURFEW_EVENT_CLOCK_SKEW: libc::c_int = 10;
 pub const CURFEW_EVENT_HEADER_REJECTED: libc::c_int = 11;
 pub const CURFEW_EVENT_HEADER_UNREADABLE: libc::c_int = 12;
 pub const CURFEW_EVENT_LOST: libc::c_int = 13;
+pub const CURFEW_EVENT_STILL_RUNNING: libc::c_int = 14;
+pub const CURFEW_EVENT_TOKEN: libc::c_int = 15;
 pub const CURFEW_EVENT_USER: libc::c_int = 256;
 pub const CURFEW_PHASE_INSTANT: libc::c_int = 0;
 pub const CURFEW_PHASE_START: libc::c_int = 1;
@@ -28,6 +31,7 @@ pub const CURFEW_OUTCOME_TIMEOUT: libc::c_int = 4;
 pub const CURFEW_OUTCOME_SOFT_TIMEOUT: libc::c_int = 5;
 pub const CURFEW_OUTCOME_HARD_TIMEOUT: libc::c_int = 6;
 pub const CURFEW_EVENT_INHERITED: libc::c_int = 1;
+pub const CURFEW_EVENT_OVERDUE: libc::c_int = 2;
 pub const CURFEW_SINK_STARTS: libc::c_int = 1;
 pub const CURFEW_SINK_PROBLEMS: libc::c_int = 2;
 pub const CURFEW_SINK_INLINE: libc::c_int = 4;
@@ -59,6 +63,7 @@ pub struct curfew_event {
     pub strategy: [libc::c_char; 32],
     pub call: [libc::c_char; 32],
     pub detail: [libc::c_char; 128],
+    pub origin: [libc::c_char; 72],
 }
 
 pub type curfew_sink = i64;
@@ -127,4 +132,5 @@ extern "C" {
         limit: crate::curfew_duration,
     ) -> libc::c_int;
     pub fn curfew_set_traceparent(value: *const libc::c_char, len: usize) -> libc::c_int;
+    pub fn curfew_traceparent(buffer: *mut libc::c_char, size: usize) -> libc::c_int;
 }

@@ -35,6 +35,10 @@ impl Kind {
     pub const HEADER_REJECTED: Kind = Kind(sys::CURFEW_EVENT_HEADER_REJECTED);
     /// A header made no sense.
     pub const HEADER_UNREADABLE: Kind = Kind(sys::CURFEW_EVENT_HEADER_UNREADABLE);
+    /// A scope is still open well past its deadline.
+    pub const STILL_RUNNING: Kind = Kind(sys::CURFEW_EVENT_STILL_RUNNING);
+    /// A token was released after its own deadline ran out.
+    pub const TOKEN: Kind = Kind(sys::CURFEW_EVENT_TOKEN);
     /// From here up, the meaning is yours.
     pub const USER: Kind = Kind(sys::CURFEW_EVENT_USER);
 
@@ -172,6 +176,16 @@ impl Event {
     /// More, as the kind says.
     pub fn detail(&self) -> Cow<'_, str> {
         text_in(&self.0.detail)
+    }
+
+    /// The service that set the deadline which ran out, if a header named it.
+    pub fn origin(&self) -> Cow<'_, str> {
+        text_in(&self.0.origin)
+    }
+
+    /// Whether the work ended past its deadline without being stopped, or hasn't ended yet.
+    pub fn is_overdue(&self) -> bool {
+        self.0.flags & sys::CURFEW_EVENT_OVERDUE as u32 != 0
     }
 }
 
