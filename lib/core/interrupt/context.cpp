@@ -103,7 +103,8 @@ bool is_call_instruction(uintptr_t address) {
 uintptr_t program_counter(const ucontext_t &context) { return context.uc_mcontext.pc; }
 
 // The number stays in x8, and the result takes the first argument's place. A thread that is only
-// about to make a call looks just like one that will make it again; failing it takes nothing.
+// about to make a call looks just like one that will make it again, so only a call that was seen
+// blocked counts. With nothing seen, as without /proc, failing the other kind takes nothing.
 InterruptedCall::InterruptedCall(ucontext_t &context, const SystemCall &seen) : context_(context) {
   const auto &saved = context.uc_mcontext;
   const bool before = is_call_instruction(saved.pc);
@@ -116,7 +117,7 @@ InterruptedCall::InterruptedCall(ucontext_t &context, const SystemCall &seen) : 
               seen.number == call_.number && seen.arguments[1] == call_.arguments[1];
   const uintptr_t previous = saved.pc - kInstructionSize;
   if (before) {
-    fate_ = Fate::kRestarting;
+    fate_ = was_seen_ || seen.resumes_at == 0 ? Fate::kRestarting : Fate::kNotInCall;
   } else if ((was_seen_ || in_page_of(saved.pc, previous)) && is_call_instruction(previous)) {
     fate_ = static_cast<long>(saved.regs[0]) == -EINTR ? Fate::kInterrupted : Fate::kFinished;
     call_.arguments[0] = was_seen_ ? seen.arguments[0] : 0;

@@ -110,6 +110,7 @@ void Interrupter::after_fork(bool own_thread) {
   timer_.store(-1);
   enrolled_ = false;
   progress_ = {};
+  seen_.set({});
   if (!own_thread || !is_watched() || style_.load() != Style::kErrors) {
     watched_.store(0);
     return;

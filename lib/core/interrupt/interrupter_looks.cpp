@@ -59,8 +59,12 @@ bool Interrupter::is_worth_signalling() {
   }
   const std::optional<SystemCall> call = call_of_thread(id_);
   progress_.can_see = call.has_value();
-  if (!call || stoppable_call(call->number) == nullptr) {
-    return !call;
+  if (!call) {
+    seen_.set({});
+    return true;
+  }
+  if (stoppable_call(call->number) == nullptr) {
+    return false;
   }
   seen_.set(*call);
   return !would_take_signal(*call, kernel::known_spare_signal(kernel::Calls::kRestart));
