@@ -20,6 +20,7 @@ else
 endif
 
 threads = dependency('threads')
+glibc = cc.get_define('__GLIBC__', prefix: '#include <features.h>') != ''
 sanitized = get_option('b_sanitize') != 'none'
 
 # `curfew NAME` runs the program curfew-NAME from here for the subcommands that aren't built in.

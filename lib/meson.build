@@ -10,6 +10,8 @@ lean_cpp_args = [
   '-U_GLIBCXX_ASSERTIONS',
   '-Wconversion',
 ]
+# With libc++, a large array of atomics takes clang more steps than it allows by default.
+lean_cpp_args += cxx.get_supported_arguments('-fconstexpr-steps=100000000')
 if get_option('optimization') not in ['2', '3']
   lean_cpp_args += ['-include', meson.current_source_dir() / 'kernel' / 'no_runtime.h']
 endif

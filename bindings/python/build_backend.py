@@ -22,7 +22,7 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 LIB = ROOT / "lib"
 MANUAL = ROOT / "docs/languages/python.md"
-WITHOUT_PROBES = ROOT / "bindings/rust/libcurfew-sys/without-probes"
+WITHOUT_PROBES = LIB / "telemetry/without_probes"
 LEFT_OUT = [LIB / "preload", LIB / "policy/autocheck", LIB / "kernel/ring.cpp"]
 VERSION = re.findall(r"^  version: '(.*)',", (ROOT / "meson.build").read_text("utf-8"), re.M)[0]
 RELEASE = f"libcurfew-{VERSION}"
@@ -148,7 +148,7 @@ def build_wheel(
 
 def build_sdist(sdist_directory: str, config_settings: Settings = None) -> str:
     paths = [ROOT / "pyproject.toml", ROOT / "meson.build", ROOT / "LICENSE", MANUAL]
-    for folder in (HERE, ROOT / "include", LIB, WITHOUT_PROBES):
+    for folder in (HERE, ROOT / "include", LIB):
         paths += files_in(folder)
     files = {str(path.relative_to(ROOT)): path.read_bytes() for path in paths}
     files["PKG-INFO"] = metadata()

@@ -4,20 +4,15 @@
 #include "io/connection.h"
 #include "io/socket_option.h"
 #include "io/waiter.h"
+#include "kernel/message.h"
 
 #include <sys/ioctl.h>
 
 namespace curfew::io {
 namespace {
 
-Buffers buffers_of(const msghdr &message) { return {message.msg_iov, message.msg_iovlen}; }
-
-msghdr message_of(Buffers buffers) {
-  msghdr message{};
-  message.msg_iov = const_cast<iovec *>(buffers.data());
-  message.msg_iovlen = buffers.size();
-  return message;
-}
+using kernel::buffers_of;
+using kernel::message_of;
 
 bool must_wait(ssize_t result) { return result == -EAGAIN || result == -EINTR; }
 
@@ -54,7 +49,7 @@ public:
 
 private:
   ssize_t attempt(msghdr &message) const {
-    return kernel::sys(SYS_recvmsg, fd_, &message, flags_ | MSG_DONTWAIT);
+    return kernel::receive_message(fd_, message, flags_ | MSG_DONTWAIT);
   }
 
   // The sockets that have no urgent data, or no error queue, ignore the flag.
@@ -121,7 +116,7 @@ private:
   int fd_;
   int flags_;
   msghdr &message_;
-  size_t control_room_;
+  decltype(msghdr::msg_controllen) control_room_;
   Waiter waiter_;
 };
 
@@ -161,7 +156,7 @@ public:
 
 private:
   ssize_t attempt(const msghdr &message) const {
-    return kernel::sys(SYS_sendmsg, fd_, &message, flags_ | MSG_DONTWAIT | MSG_NOSIGNAL);
+    return kernel::send_message(fd_, message, flags_ | MSG_DONTWAIT | MSG_NOSIGNAL);
   }
 
   bool is_stream() const { return socket_option(fd_, SO_TYPE) == SOCK_STREAM; }

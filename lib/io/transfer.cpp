@@ -1,13 +1,13 @@
 #include "io/transfer.h"
 
+#include "kernel/message.h"
+
 #include <climits>
 
 namespace curfew::io {
 
 ssize_t transfer(Direction direction, int fd, Buffers buffers) {
-  msghdr message{};
-  message.msg_iov = const_cast<iovec *>(buffers.data());
-  message.msg_iovlen = buffers.size();
+  msghdr message = kernel::message_of(buffers);
   const ssize_t result =
       size_of(buffers) == 0 ? -ENOTSOCK : transfer_socket(direction, fd, 0, message);
   return result != -ENOTSOCK ? result : transfer_file(direction, fd, buffers, Form::kVector);

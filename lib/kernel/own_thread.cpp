@@ -48,20 +48,12 @@ void *run_own_thread(void *boxed) {
   return nullptr;
 }
 
-// The processors are set from outside: a thread that began beside a busy caller might never run.
 int start_on_processors_of(pid_t first, OwnThread &thread) {
   cpu_set_t theirs{};
   cpu_set_t ours{};
-  pthread_attr_t attributes;
-  if (sched_getaffinity(first, sizeof theirs, &theirs) != 0 ||
-      sched_getaffinity(0, sizeof ours, &ours) != 0 || CPU_EQUAL(&theirs, &ours) ||
-      pthread_attr_init(&attributes) != 0) {
-    return start_thread(run_own_thread, &thread);
-  }
-  const bool started = pthread_attr_setaffinity_np(&attributes, sizeof theirs, &theirs) == 0 &&
-                       start_thread(run_own_thread, &thread, &attributes) == 0;
-  pthread_attr_destroy(&attributes);
-  return started ? 0 : start_thread(run_own_thread, &thread);
+  const bool differ = sched_getaffinity(first, sizeof theirs, &theirs) == 0 &&
+                      sched_getaffinity(0, sizeof ours, &ours) == 0 && !CPU_EQUAL(&theirs, &ours);
+  return start_thread(run_own_thread, &thread, differ ? &theirs : nullptr);
 }
 
 } // namespace

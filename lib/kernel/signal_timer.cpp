@@ -9,7 +9,11 @@ Result<SignalTimer> SignalTimer::open(int signal, Purpose purpose, pid_t thread)
   event.sigev_notify = SIGEV_THREAD_ID;
   event.sigev_signo = signal;
   event.sigev_value.sival_ptr = &purpose_of(purpose);
+#ifdef sigev_notify_thread_id
+  event.sigev_notify_thread_id = thread;
+#else
   event._sigev_un._tid = thread;
+#endif
   SignalTimer timer;
   if (const int error = sys_int(SYS_timer_create, CLOCK_MONOTONIC, &event, &timer.id_)) {
     timer.release();

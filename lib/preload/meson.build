@@ -1,5 +1,4 @@
-preload = get_option('preload').require(cc.get_define('__GLIBC__', prefix: '#include <features.h>') != '',
-  error_message: 'the shims need glibc').allowed()
+preload = get_option('preload').require(glibc, error_message: 'the shims need glibc').allowed()
 if not preload
   subdir_done()
 endif
@@ -23,6 +22,7 @@ preload_shim = shared_library('curfew-preload',
   include_directories: internal_include,
   cpp_args: hook_cpp_args,
   override_options: hook_options,
+  cpp_pch: 'pch/standard.h',
   dependencies: hook_deps,
   gnu_symbol_visibility: 'hidden',
   link_language: 'c',

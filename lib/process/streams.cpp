@@ -110,7 +110,8 @@ int Streams::open_poller(int also) {
   auto poller = kernel::adopt_internal(sys_int(SYS_epoll_create1, EPOLL_CLOEXEC));
   int error = poller.error();
   for (const pollfd &one : fds) {
-    epoll_event event{.events = one.events == POLLIN ? EPOLLIN : EPOLLOUT, .data = {}};
+    epoll_event event{.events = static_cast<uint32_t>(one.events == POLLIN ? EPOLLIN : EPOLLOUT),
+                      .data = {}};
     if (error == 0 && one.fd >= 0) {
       error = sys_int(SYS_epoll_ctl, poller->get(), EPOLL_CTL_ADD, one.fd, &event);
     }

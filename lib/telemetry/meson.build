@@ -1,5 +1,7 @@
 if not cxx.has_header('sys/sdt.h')
-  error('<sys/sdt.h> is missing: install systemtap-sdt-dev (Debian) or systemtap-sdt-devel (Fedora)')
+  warning('<sys/sdt.h> is missing, so `curfew trace` will see nothing of this build:',
+    'install systemtap-sdt-dev (Debian) or systemtap-sdt-devel (Fedora)')
+  internal_include += include_directories('without_probes')
 endif
 
 # These stand alone, for programs and shims that don't link the library. event_text_sources needs

@@ -47,6 +47,12 @@ class Gnu(CommandTest):
         self.send(process, number)
         return self.finish(process)
 
+    def test_a_file_with_no_interpreter_line_is_a_shell_script(self):
+        (self.folder / "script").write_text('exit "$1"')
+        (self.folder / "script").chmod(0o755)
+        self.assertEqual(self.status("20", "script", "7"), 7)
+        self.assertEqual(self.status("20", self.folder / "script", "8"), 8)
+
     def test_statuses(self):
         self.assertEqual(self.status("60", *sh("exit 7")), 7)
         self.assertEqual(self.status("60", *sh("kill -USR1 $$")), -signal.SIGUSR1)

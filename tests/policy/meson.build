@@ -11,7 +11,7 @@ legacy_dep = declare_dependency(
 policy_tests = ['adaptive', 'auto_check', 'breaker', 'bulkhead', 'call', 'closeable', 'hedged',
   'late_values', 'nursery', 'retry', 'signals', 'spawn', 'strand', 'subprocess', 'threads',
   'two_phase', 'walk_away']
-foreach name : policy_tests + (sanitized ? [] : ['allocation'])
+foreach name : policy_tests + (glibc and not sanitized ? ['allocation'] : [])
   program = executable('test-policy-' + name, name + '.c',
     dependencies: [policy_test_dep] + (name == 'auto_check' ? [legacy_dep] : []))
   test('policy ' + name, program, suite: 'policy', timeout: 180,

@@ -1,5 +1,5 @@
 propagation_tests = {'formats': [], 'admission': []}
-if not sanitized
+if glibc and not sanitized
   propagation_tests += {'allocation': []}
 endif
 libcurl = dependency('libcurl', required: get_option('tests'))

@@ -3,6 +3,7 @@ test_support = static_library('test-support',
   'duel.c', 'isolation.c', 'network.c', 'peers.c', 'refuse.c', 'resources.c', 'threads.c',
   include_directories: [test_include, public_include],
   dependencies: [cmocka, threads],
+  override_options: 'unity=off', # some programs don't link the library that duel.c needs
 )
 # For a test that links the static library instead.
 test_support_only_dep = declare_dependency(

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 static int first_line(const char *path, char *line, int size) {
@@ -39,6 +40,9 @@ int count_fds(void) { return count_entries("/proc/self/fd", NULL); }
 int count_threads_named(const char *prefix) { return count_entries("/proc/self/task", prefix); }
 
 int64_t resident_bytes(void) {
+  /* Where huge pages are always on, the kernel rounds memory up to them by itself as time passes.
+   */
+  prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
   char line[128];
   if (!first_line("/proc/self/statm", line, sizeof line)) {
     abort();

@@ -1,6 +1,8 @@
 /* What every test program includes: cmocka, the library, and assertions about time. */
 #pragma once
 
+#include "support/retry.h"
+
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdbool.h>

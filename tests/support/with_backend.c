@@ -14,13 +14,10 @@
 #include <sys/wait.h>
 
 static int refusal_named(const char *mode) {
-  const int errors[] = {EPERM, ENOSYS, ENOMEM};
-  for (size_t i = 0; i < sizeof errors / sizeof errors[0]; i++) {
-    if (strcmp(mode, strerrorname_np(errors[i])) == 0) {
-      return errors[i];
-    }
-  }
-  return 0;
+  return strcmp(mode, "EPERM") == 0    ? EPERM
+         : strcmp(mode, "ENOSYS") == 0 ? ENOSYS
+         : strcmp(mode, "ENOMEM") == 0 ? ENOMEM
+                                       : 0;
 }
 
 /* In a child, since closing a ring disturbs the thread that made it. */

@@ -15,6 +15,23 @@ struct stage stage;
 static int subject_flags;
 static atomic_int signal_counts[NSIG];
 
+#ifndef __GLIBC__
+/* Only what differences.c expects needs its name. */
+static const char *strerrorname_np(int error) {
+  static const char *const names[] = {[EBADF] = "EBADF",
+                                      [EDEADLK] = "EDEADLK",
+                                      [EINTR] = "EINTR",
+                                      [EINVAL] = "EINVAL",
+                                      [EMFILE] = "EMFILE"};
+  const bool named = (size_t)error < sizeof names / sizeof names[0] && names[error] != NULL;
+  return named ? names[error] : strerror(error);
+}
+
+static const char *sigabbrev_np(int signal) {
+  return signal == SIGXFSZ ? "XFSZ" : strsignal(signal);
+}
+#endif
+
 void note(const char *format, ...) {
   const size_t used = strlen(stage.notes);
   va_list arguments;

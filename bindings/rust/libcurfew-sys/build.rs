@@ -7,10 +7,6 @@ use std::{env, fs, process};
 /// What is under lib/ but isn't part of libcurfew itself.
 const SEPARATE_PARTS: [&str; 2] = ["preload", "policy/autocheck"];
 
-/// The standard headers that take most of the time to compile the library.
-const PRECOMPILED: [&str; 8] =
-    ["algorithm", "array", "atomic", "bit", "memory", "optional", "span", "string_view"];
-
 fn main() {
     println!("cargo:rerun-if-changed=build.rs");
     if variable("CARGO_CFG_TARGET_OS") != "linux" {
@@ -91,10 +87,8 @@ fn build_from_source(root: &Path) {
         .flag("-U_GLIBCXX_ASSERTIONS")
         // After the system's folders, so that a real <sys/sdt.h> wins.
         .flag("-idirafter")
-        .flag(Path::new(&variable("CARGO_MANIFEST_DIR")).join("without-probes"));
-    precompile_headers(&mut shared);
-    shared
-        .files(with_extension("cpp"))
+        .flag(lib.join("telemetry/without_probes"))
+        .file(join(with_extension("cpp")))
         .objects(c_objects)
         // Some files are reached only through their constructors.
         .link_lib_modifier("+whole-archive")
@@ -107,16 +101,15 @@ fn build_from_source(root: &Path) {
     }
 }
 
-/// It only saves time, so a compiler that can't do it does without.
-fn precompile_headers(build: &mut cc::Build) {
-    let header = Path::new(&variable("OUT_DIR")).join("standard.h");
-    let text = PRECOMPILED.map(|name| format!("#include <{name}>\n")).concat();
-    let mut command = build.get_compiler().to_command();
-    command.args(["-c", "-x", "c++-header"]).arg(&header);
-    command.arg("-o").arg(header.with_extension("h.gch"));
-    if fs::write(&header, text).is_ok() && command.status().is_ok_and(|status| status.success()) {
-        build.flag("-include").flag(&header);
+/// As one file, the standard headers are read once, which takes a fraction of the time.
+fn join<'a>(sources: impl Iterator<Item = &'a PathBuf>) -> PathBuf {
+    let joined = Path::new(&variable("OUT_DIR")).join("joined.cpp");
+    let lines: Vec<_> = sources.map(|path| format!("#include \"{}\"
+", path.display())).collect();
+    if let Err(error) = fs::write(&joined, lines.concat()) {
+        fail(&format!("can't write {}: {error}", joined.display()));
     }
+    joined
 }
 
 fn list_files(folder: &Path, left_out: &[PathBuf], found: &mut Vec<PathBuf>) {

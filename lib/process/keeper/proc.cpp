@@ -148,8 +148,8 @@ CURFEW_CARRIED int Numbers::next() {
   while (fill()) {
     const char *here = batch_ + offset_;
     if (source_ == kDirectory) {
-      offset_ += *reinterpret_cast<const uint16_t *>(here + offsetof(dirent64, d_reclen));
-      const char *name = here + offsetof(dirent64, d_name);
+      offset_ += *reinterpret_cast<const uint16_t *>(here + offsetof(dirent, d_reclen));
+      const char *name = here + offsetof(dirent, d_name);
       if (is_decimal(*name)) {
         return static_cast<int>(number_at(name));
       }

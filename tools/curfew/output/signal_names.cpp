@@ -8,10 +8,28 @@
 namespace curfew::command {
 namespace {
 
+// Where a signal has two names, the first is the one that is printed.
 constexpr struct {
   const char *name;
   int number;
-} kAliases[] = {{"EXIT", 0}, {"IOT", SIGIOT}, {"CLD", SIGCHLD}, {"IO", SIGIO}};
+} kNames[] = {{"HUP", SIGHUP},   {"INT", SIGINT},       {"QUIT", SIGQUIT}, {"ILL", SIGILL},
+              {"TRAP", SIGTRAP}, {"ABRT", SIGABRT},     {"BUS", SIGBUS},   {"FPE", SIGFPE},
+              {"KILL", SIGKILL}, {"USR1", SIGUSR1},     {"SEGV", SIGSEGV}, {"USR2", SIGUSR2},
+              {"PIPE", SIGPIPE}, {"ALRM", SIGALRM},     {"TERM", SIGTERM}, {"STKFLT", SIGSTKFLT},
+              {"CHLD", SIGCHLD}, {"CONT", SIGCONT},     {"STOP", SIGSTOP}, {"TSTP", SIGTSTP},
+              {"TTIN", SIGTTIN}, {"TTOU", SIGTTOU},     {"URG", SIGURG},   {"XCPU", SIGXCPU},
+              {"XFSZ", SIGXFSZ}, {"VTALRM", SIGVTALRM}, {"PROF", SIGPROF}, {"WINCH", SIGWINCH},
+              {"POLL", SIGPOLL}, {"PWR", SIGPWR},       {"SYS", SIGSYS},   {"IOT", SIGIOT},
+              {"CLD", SIGCHLD},  {"IO", SIGIO},         {"EXIT", 0}};
+
+const char *name_of(int number) {
+  for (const auto &known : kNames) {
+    if (known.number == number) {
+      return known.name;
+    }
+  }
+  return nullptr;
+}
 
 std::optional<int> parse_digits(const char *text) {
   int number = 0;
@@ -31,15 +49,9 @@ std::optional<int> parse_real_time(const char *rest, int base, char sign) {
 }
 
 std::optional<int> parse_name(const char *name) {
-  for (int number = 1; number < NSIG; ++number) {
-    const char *known = sigabbrev_np(number);
-    if (known != nullptr && strcasecmp(name, known) == 0) {
-      return number;
-    }
-  }
-  for (const auto &alias : kAliases) {
-    if (strcasecmp(name, alias.name) == 0) {
-      return alias.number;
+  for (const auto &known : kNames) {
+    if (strcasecmp(name, known.name) == 0) {
+      return known.number;
     }
   }
   constexpr size_t kLength = sizeof "RTMIN" - 1;
@@ -68,7 +80,7 @@ std::optional<int> parse_signal(const char *text) {
 SignalName::SignalName(int signal) {
   const bool low = signal <= (SIGRTMIN + SIGRTMAX) / 2;
   const int offset = signal - (low ? SIGRTMIN : SIGRTMAX);
-  if (const char *name = signal > 0 ? sigabbrev_np(signal) : nullptr) {
+  if (const char *name = signal > 0 ? name_of(signal) : nullptr) {
     std::snprintf(text_, sizeof text_, "%s", name);
   } else if (signal < SIGRTMIN) {
     std::snprintf(text_, sizeof text_, "%d", signal);

@@ -106,7 +106,8 @@ void Relay::serve(int source, int destination, int control) {
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, nullptr);
   int kept[] = {source, destination, control};
-  std::ranges::sort(kept);
+  // libc++ has the sort with the default order only in its run-time library.
+  std::ranges::sort(kept, [](int one, int other) { return one < other; });
   process::keeper::close_all_but(kept, std::size(kept));
 
   pollfd polled[] = {{.fd = source, .events = POLLIN, .revents = 0},

@@ -6,7 +6,9 @@
 #include "run/verdict.h"
 #include "telemetry/registry.h"
 
+#include <algorithm>
 #include <cerrno>
+#include <cstdlib>
 #include <cstring>
 #include <sys/prctl.h>
 #include <sys/wait.h>
@@ -14,6 +16,26 @@
 
 namespace curfew::command {
 namespace {
+
+// A file that the kernel doesn't know is a shell script, which musl's execvp leaves to its caller.
+void execute(char **command) {
+  execvp(command[0], command);
+  if (errno != ENOEXEC) {
+    return;
+  }
+  size_t count = 0;
+  while (command[count] != nullptr) {
+    ++count;
+  }
+  constexpr const char *kShell[] = {"/bin/sh", "-c", R"(exec "$0" "$@")"};
+  if (auto **words =
+          static_cast<const char **>(std::calloc(std::size(kShell) + count + 1, sizeof(char *)))) {
+    std::copy_n(command, count, std::ranges::copy(kShell, words).out);
+    execv(words[0], const_cast<char **>(words));
+    std::free(words);
+  }
+  errno = ENOEXEC;
+}
 
 class GroupJob {
 public:
@@ -123,7 +145,7 @@ private:
     sigdelset(&mask, SIGALRM);
     sigdelset(&mask, SIGCHLD);
     sigprocmask(SIG_SETMASK, &mask, nullptr);
-    execvp(options_.command[0], options_.command);
+    execute(options_.command);
     const int status = explain_exec_failure(options_, -errno);
     flush_messages();
     _exit(status);
