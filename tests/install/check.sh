@@ -13,7 +13,7 @@ needed() { readelf -d "$1" | sed -n 's/.*NEEDED.*\[\(.*\)\.so.*/\1/p' | sort | x
 
 step "meson dist, from a clone"
 copy_sources checkout
-git -C checkout init -q
+git -C checkout init -q --initial-branch main
 git -C checkout add -A
 git -C checkout -c user.name=test -c user.email=test@localhost commit -qm snapshot
 git clone -q "file://$work/checkout" clone
@@ -57,10 +57,21 @@ cmake --build cmake
 cmake/shared
 cmake/static
 
-step "a Meson subproject, shared and static, without liburing"
+step "CMake's FetchContent, in a project that is all C, static and shared"
+cmake -S "$here/fetch" -B fetch -DREPOSITORY="file://$work/checkout"
+cmake --build fetch
+[[ $(needed fetch/app) != *libcurfew* ]]
+fetch/app
+cmake -B fetch -S "$here/fetch" -DBUILD_SHARED_LIBS=ON
+cmake --build fetch
+[[ $(needed fetch/app) == *libcurfew* ]]
+fetch/app
+
+step "the manual's Meson wrap, shared and static, without liburing"
 mkdir -p user/subprojects
 cp "$here/app.c" "$here/meson/meson.build" user
-mv libcurfew user/subprojects
+sed -n '/^\[wrap-git\]/,/^dependency_names/p' "$source_root/docs/installing.md" |
+  sed "s|^url = .*|url = file://$work/checkout|" >user/subprojects/libcurfew.wrap
 meson setup subproject user --buildtype plain -Dlibcurfew:io_uring=disabled \
   --force-fallback-for libcurfew "${unity[@]}"
 ninja -C subproject app

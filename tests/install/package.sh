@@ -3,6 +3,8 @@
 # examples there.
 set -euo pipefail
 source_root=$1
+# shellcheck source=tools/dev/setup.sh
+source "$source_root/tools/dev/setup.sh"
 
 if [[ ${2-} != --inside ]]; then
   if ! command -v dpkg-buildpackage >/dev/null || ! unshare --mount true; then
@@ -12,7 +14,7 @@ if [[ ${2-} != --inside ]]; then
   work=$(mktemp -d)
   trap 'rm -rf "$work"' EXIT
   DEB_BUILD_OPTIONS='noopt noautodbgsym' DEB_CFLAGS_APPEND=-g0 DEB_CXXFLAGS_APPEND=-g0 \
-    MESON_OPTIONS='--unity on --unity-size 1000' "$source_root/tools/dev/package" "$work"
+    MESON_OPTIONS="${unity[*]}" "$source_root/tools/dev/package" "$work"
   unshare --mount "$0" "$source_root" --inside "$work"
   exit
 fi

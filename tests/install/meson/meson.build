@@ -1,2 +1,2 @@
 project('user', 'c')
-executable('app', 'app.c', dependencies: dependency('libcurfew', fallback: 'libcurfew'))
+executable('app', 'app.c', dependencies: dependency('libcurfew'))

@@ -1,0 +1,7 @@
+cmake_minimum_required(VERSION 3.18)
+project(user C)
+include(FetchContent)
+FetchContent_Declare(libcurfew GIT_REPOSITORY "${REPOSITORY}" GIT_TAG main SOURCE_SUBDIR bindings/cmake)
+FetchContent_MakeAvailable(libcurfew)
+add_executable(app ../app.c)
+target_link_libraries(app libcurfew::curfew)
