@@ -36,6 +36,15 @@ install_packages() {
   "${apt[@]}" install -y --no-install-recommends "${missing[@]}" >&2
 }
 
+# private_apt FOLDER ARCHITECTURE WORD...: apt-get for fetching only. It uses this machine's sources,
+# but keeps its lists and downloads in FOLDER, and believes that nothing is installed.
+private_apt() {
+  mkdir -p "$1"/{state/lists,cache/archives}/partial
+  touch "$1/state/status"
+  apt-get -qq -o "Dir::State=$1/state" -o "Dir::State::status=$1/state/status" -o "Dir::Cache=$1/cache" \
+    -o "APT::Architecture=$2" -o "APT::Architectures=$2" -o APT::Sandbox::User=root "${@:3}"
+}
+
 # quietly COMMAND...: shows the command's output only if it fails.
 quietly() {
   local output
@@ -45,22 +54,51 @@ quietly() {
   }
 }
 
+# write_if_changed FILE: writes standard input to it, but spares Meson a needless new date.
+write_if_changed() {
+  local text
+  text=$(cat)
+  [[ -f $1 && $(cat "$1") == "$text" ]] || printf '%s\n' "$text" >"$1"
+}
+
 # configure NAME OPTION...: sets up build/NAME, unless it is set up that way already.
 configure() {
   local dir=$root/build/$1 stamp
   shift
   stamp="$root $* $(cksum <"$root/meson_options.txt")"
   [[ -f $dir/build.ninja && $(cat "$dir/options" 2>/dev/null) == "$stamp" ]] && return
+  say "configuring ${dir#"$root"/}"
   rm -rf "$dir"
   quietly meson setup "$dir" "$root" "$@"
   printf '%s\n' "$stamp" >"$dir/options"
 }
 
+# compile NAME [TARGET...]: shows its progress on standard error, unless there is nothing to do.
+# Away from a terminal, that is about twenty lines.
+compile() {
+  local ninja=(ninja -C "$root/build/$1" "${@:2}")
+  [[ $("${ninja[@]}" -n) != *'no work to do'* ]] || return 0
+  say "compiling in build/$1"
+  if [[ -t 2 ]]; then
+    "${ninja[@]}" >&2
+  else
+    NINJA_STATUS='[%f/%t] ' "${ninja[@]}" | thin_progress >&2
+  fi
+}
+
+thin_progress() {
+  local line
+  while IFS= read -r line; do
+    if [[ ! $line =~ ^\[([0-9]+)/([0-9]+)\] ]] || ((BASH_REMATCH[1] % (BASH_REMATCH[2] / 20 + 1) == 0)); then
+      printf '%s\n' "$line"
+    fi
+  done
+}
+
 # build NAME OPTION...: configures and compiles build/NAME.
 build() {
   configure "$@"
-  [[ -f $root/build/$1/.ninja_log ]] || say "building in build/$1"
-  quietly ninja -C "$root/build/$1"
+  compile "$1"
 }
 
 # build_for_tests NAME: the plain build is what users get. The sanitized ones compile each target as
@@ -79,6 +117,15 @@ run_tests() {
     TSAN_OPTIONS=halt_on_error=1:die_after_fork=0:atexit_sleep_ms=0 \
     meson test -C "$root/build/$1" --no-rebuild --print-errorlogs \
     --num-processes "$(($(nproc) * 2))" "${@:2}"
+}
+
+# count_results LOG...: the closing line, from Meson's testlog.json files.
+count_results() {
+  local results counts=()
+  for results in OK 'FAIL|TIMEOUT|ERROR|INTERRUPT' SKIP; do
+    counts+=("$(cat "$@" | grep -cE "\"result\": \"($results)\"" || true)")
+  done
+  printf '%s passed, %s failed, %s skipped\n' "${counts[@]}"
 }
 
 # copy_sources FOLDER: copies the tree as it stands, without what has been built in it.

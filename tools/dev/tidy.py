@@ -1,8 +1,8 @@
 """Runs clang-tidy on source files: tools/dev/tidy.py BUILD_FOLDER FILE...
 
-Most of its checks spend their time on the standard headers. For those, the C++ files that one target
-takes from one folder are joined and linted as one; if that finds anything, they are linted again
-one by one, and only that result counts. The path analyser always takes one file at a time.
+Most of its time goes on the standard headers. So the C++ files that one target takes from one folder
+are joined and linted as one; if that finds anything, they are linted again one by one, and only that
+result counts.
 """
 
 import json
@@ -20,10 +20,9 @@ TIDY = [
     "--extra-arg=-Wno-unknown-warning-option",
     "--extra-arg=-fno-caret-diagnostics",
     # The analyser's budget for a function. It takes unvisited branches first, so the default of
-    # three times this goes mostly on further turns of the same loops.
-    *(f"--extra-arg={word}" for word in "-Xclang -analyzer-config -Xclang max-nodes=75000".split()),
+    # nine times this goes mostly on further turns of the same loops.
+    *(f"--extra-arg={word}" for word in "-Xclang -analyzer-config -Xclang max-nodes=25000".split()),
 ]
-WITHOUT_ANALYSER = "--checks=-clang-analyzer-*"
 
 
 class Command(TypedDict):
@@ -74,12 +73,7 @@ def is_clean_as_one(batch: list[Path], first: Command, folder: Path) -> bool:
     write_database(folder, [{**first, "file": str(joined), "command": shlex.join(words)}])
     joined.write_text("".join(file.read_text() for file in batch))
     (folder / ".clang-tidy").write_text(tidy(folder.parent, "--dump-config", batch[0]).stdout)
-    return tidy(folder, WITHOUT_ANALYSER, joined).returncode == 0
-
-
-def analyser_checks(database: Path, file: Path) -> list[str]:
-    enabled = tidy(database, "--list-checks", file).stdout.split()
-    return [name for name in enabled if name.startswith("clang-analyzer-")]
+    return tidy(folder, joined).returncode == 0
 
 
 def main() -> int:
@@ -89,13 +83,9 @@ def main() -> int:
     write_database(work, list(commands.values()))
 
     def lint(number: int, batch: list[Path]) -> bool:
-        options = []
         if len(batch) > 1 and is_clean_as_one(batch, commands[batch[0]], work / str(number)):
-            left = analyser_checks(work, batch[0])
-            if not left:
-                return True
-            options = ["--checks=-*," + ",".join(left)]
-        result = tidy(work, *options, *batch)
+            return True
+        result = tidy(work, *batch)
         print(result.stdout, end="", flush=True)
         return result.returncode == 0
 
