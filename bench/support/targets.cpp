@@ -83,7 +83,10 @@ double quantile(std::vector<double> samples, double share) {
 Figures run(int argc, char **argv) {
   std::string defaults[] = {"--benchmark_repetitions=5",
                             "--benchmark_enable_random_interleaving=true"};
-  std::vector<char *> arguments{argv[0], defaults[0].data(), defaults[1].data()};
+  std::vector<char *> arguments{argv[0], defaults[1].data()};
+  if (std::getenv("BENCHMARK_REPETITIONS") == nullptr) {
+    arguments.push_back(defaults[0].data());
+  }
   arguments.insert(arguments.end(), argv + 1, argv + argc);
   int count = static_cast<int>(arguments.size());
   benchmark::Initialize(&count, arguments.data());

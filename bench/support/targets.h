@@ -36,7 +36,8 @@ void at_least(const std::string &what, Figure value, double bound);
 double quantile(std::vector<double> samples, double share);
 
 // Runs the registered benchmarks five times each, interleaved at random so that drift in the
-// machine's speed hits both sides of a ratio. Google Benchmark's own flags override that.
+// machine's speed hits both sides of a ratio. Google Benchmark's own flags and variables
+// override that.
 Figures run(int argc, char **argv);
 
 } // namespace bench
