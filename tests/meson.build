@@ -30,6 +30,7 @@ subdir('stress')
 subdir('fuzz')
 subdir('abi')
 subdir('install')
+subdir('manual')
 
 foreach name, sources : suites
   program = executable('test-' + name, sources, dependencies: test_support_dep)

@@ -1,5 +1,7 @@
 #include "stranger.h"
 
+#include "../support/retry.h"
+
 #include <errno.h>
 #include <poll.h>
 #include <stdlib.h>

@@ -52,11 +52,11 @@ def main() -> int:
         for page in tracked("*.md")
         for problem in broken_links(page) + unknown_names(page, known)
     ]
-    readme = (ROOT / "README.md").read_text()
+    index = ROOT / "docs/README.md"
     problems += [
-        f"README.md: its table lacks {page.relative_to(ROOT)}"
+        f"docs/README.md: it lacks {page.relative_to(ROOT)}"
         for page in sorted((ROOT / "docs").rglob("*.md"))
-        if f"({page.relative_to(ROOT)})" not in readme
+        if page != index and f"({page.relative_to(index.parent)})" not in index.read_text()
     ]
     for problem in problems:
         print(problem, file=sys.stderr)
