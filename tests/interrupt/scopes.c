@@ -77,7 +77,11 @@ TEST(the_librarys_own_waits_keep_their_answers) {
   assert_times_out(BRIEF, curfew_read(quiet.reader, &(char){0}, 1));
   assert_times_out(BRIEF, curfew_read(terminal.reader, &(char){0}, 1));
   curfew_process_result result = {.size = sizeof result};
-  assert_times_out(BRIEF, curfew_process_run((const char *[]){"sleep", "60", NULL}, NULL, &result));
+  for (curfew_duration limit = BRIEF; result.status == 0 && limit < AMPLE; limit *= 4) {
+    /* On a slow machine, a brief limit may pass before the command has started. */
+    assert_times_out(limit,
+                     curfew_process_run((const char *[]){"sleep", "60", NULL}, NULL, &result));
+  }
   assert_int_equal(result.status, CURFEW_PROCESS_SIGNALLED);
   curfew_process_result_free(&result);
   close_stream(terminal);
