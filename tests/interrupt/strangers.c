@@ -58,7 +58,9 @@ TEST(a_socket_is_in_error) {
 
 static bool is_interrupted_yet_hears(int epoll, int event) {
   bool interrupted = true;
-  for (int i = 0; i < 100; i++) {
+  /* For long enough that the shim begins to pause between its answers. */
+  const int64_t start = clock_ns();
+  for (int i = 0; i < 100 || clock_ns() - start < CURFEW_MS(350); i++) {
     interrupted = interrupted && stranger_epoll_once(epoll) == -EINTR;
   }
   eventfd_t count = 0;

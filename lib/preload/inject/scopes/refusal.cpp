@@ -4,6 +4,8 @@
 #include "preload/hook/reentry.h"
 #include "time/clock.h"
 
+#include <linux/futex.h>
+
 #pragma weak curfew_mark_cut_short
 
 namespace curfew::preload {
@@ -60,7 +62,9 @@ Refusal::Refusal(const Scope &scope, int key) {
   if ((count.times > kBeforeSlowing || in_vain_) && retrying > kUnslowed) {
     const timespec pause =
         time::to_timespec((retrying > time::kSecond ? 10 : 1) * time::kMillisecond);
-    kernel::sys(SYS_clock_nanosleep, CLOCK_MONOTONIC, 0, &pause, nullptr);
+    // An interrupting scope would end a sleep, and report the work as cut short.
+    const uint32_t never_woken = 0;
+    kernel::sys(SYS_futex, &never_woken, FUTEX_WAIT_PRIVATE, 0, &pause, nullptr, 0);
   }
 }
 
