@@ -1,5 +1,5 @@
-if sanitized
-  subdir_done() # they don't follow swapcontext
+if sanitized or not glibc
+  subdir_done() # sanitizers don't follow swapcontext, and musl has none
 endif
 
 library_dir = meson.project_source_root() / 'lib'

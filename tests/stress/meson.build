@@ -1,7 +1,7 @@
 test('crowds', executable('test-crowds', 'crowds.c', dependencies: test_support_dep), timeout: 600)
 
-if sanitized
-  subdir_done() # they replace the same functions
+if sanitized or not cc.has_link_argument('-Wl,--wrap=free')
+  subdir_done() # sanitizers replace the same functions
 endif
 
 wrapped = ['syscall', 'mmap', 'malloc', 'calloc', 'realloc', 'aligned_alloc', 'strdup', 'free', 'fork',

@@ -248,7 +248,10 @@ static void data_goes_with_the_syn(void) {
   open_sockets(AF_INET);
   set_option(clients[0], IPPROTO_TCP, TCP_FASTOPEN_NO_COOKIE, stage.form % 2 != 0);
   begin_on(clients[0]);
-  const struct msghdr message = {&address, length, &(struct iovec){"hi", 2}, 1, NULL, 0, 0};
+  const struct msghdr message = {.msg_name = &address,
+                                 .msg_namelen = length,
+                                 .msg_iov = &(struct iovec){"hi", 2},
+                                 .msg_iovlen = 1};
   for (int tries = 0; tries < 3; tries++) {
     note_result("sendmsg", stage.calls->sendmsg(stage.subject, &message, MSG_FASTOPEN));
     REQUIRE(listen(server, 8) == 0);

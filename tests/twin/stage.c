@@ -97,7 +97,13 @@ ssize_t take_quietly(void *to, size_t size) {
   case WITH_FLAGS:
     return stage.calls->recv(stage.subject, to, size, stage.flags);
   default:
-    received = (struct msghdr){&sender, sizeof sender, parts, 3, control, sizeof control, -1};
+    received = (struct msghdr){.msg_name = &sender,
+                               .msg_namelen = sizeof sender,
+                               .msg_iov = parts,
+                               .msg_iovlen = 3,
+                               .msg_control = control,
+                               .msg_controllen = sizeof control,
+                               .msg_flags = -1};
     return stage.calls->recvmsg(stage.subject, &received, stage.flags);
   }
 }

@@ -1,4 +1,7 @@
-"""Runs a build's tests where there is no Meson: run_tests.py BUILD_FOLDER [PATTERN...]"""
+"""Runs the tests of a build for another system, without Meson: run_tests.py BUILD [PATTERN...]
+
+A pattern is a regular expression for their names. TEST_JOBS says how many run at once (1).
+"""
 
 import json
 import os
@@ -8,10 +11,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypedDict
 
-# These need a compiler, or other people's programs and libraries, which the machine hasn't got.
+# These need a compiler, or other people's programs and libraries, made for that system.
 NOT_HERE = re.compile(
     r"^(abi|C\+\+|example|go|install|lint|model|packages|python|recipe|rust|trace)\b"
     r"|carried|static$|installed|programs|table of|Redis|curl|lines|services|gRPC"
@@ -53,17 +57,16 @@ def run(test: Test, build: Path) -> str:
     return verdict
 
 
-def main() -> None:
-    build = Path(sys.argv[1])
+def main() -> int:
+    build = Path(sys.argv[1]).resolve()
     wanted = re.compile("|".join(sys.argv[2:]))
     tests: list[Test] = json.loads((build / "meson-info/intro-tests.json").read_text())
-    verdicts = [
-        run(test, build)
-        for test in tests
-        if wanted.search(test["name"]) and not NOT_HERE.search(test["name"])
-    ]
+    tests = [one for one in tests if wanted.search(one["name"]) and not NOT_HERE.search(one["name"])]
+    with ThreadPoolExecutor(int(os.environ.get("TEST_JOBS", 1))) as pool:
+        verdicts = list(pool.map(lambda test: run(test, build), tests))
     print(", ".join(f"{verdicts.count(one)} {one}" for one in ("passed", "failed", "skipped")))
+    return 0 if "passed" in verdicts and "failed" not in verdicts else 1
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
