@@ -2,6 +2,7 @@
 #include "service.h"
 
 #include <curfew/curl.h>
+#include <curfew/telemetry.h>
 
 #include <stdio.h>
 
