@@ -77,6 +77,33 @@ class Lint(unittest.TestCase):
         self.lint(0, "-p", "build", "--", "-UWANTED")
         self.lint(0, "--disable=scope-not-left,dropped-timeout")
 
+    def test_a_precompiled_header_is_read_from_its_source(self):
+        self.write("pch/all.h", "#include <curfew/scope.h>\n")
+        self.write("a.c", DROPS.partition("\n")[2])
+        self.write(
+            "meson.build", "project('p', 'c')\nstatic_library('a', 'a.c', c_pch: 'pch/all.h')\n"
+        )
+        self.write(
+            "CMakeLists.txt",
+            "cmake_minimum_required(VERSION 3.16)\nproject(p C)\nadd_library(a a.c)\n"
+            "target_precompile_headers(a PRIVATE pch/all.h)\n",
+        )
+        for compiler in "gcc", "clang":
+            flags = f"-w -I{HERE.parents[1] / 'include'}"
+            environment = {**os.environ, "CC": compiler, "CFLAGS": flags}
+            for setup in (
+                ["meson", "setup"],
+                ["cmake", "-GNinja", "-DCMAKE_EXPORT_COMPILE_COMMANDS=1", "-B"],
+            ):
+                folder = f"{setup[0]}-{compiler}"
+                for step in [*setup, folder], ["ninja", "-C", folder]:
+                    subprocess.run(
+                        step, cwd=self.folder, env=environment, check=True, capture_output=True
+                    )
+                    with self.subTest(step):
+                        found = FINDING.findall(self.lint(1, "-p", folder).stdout)
+                        self.assertEqual(found, [("a.c", "2", "dropped-timeout")])
+
     def test_windows_text_and_odd_names_are_read(self):
         text = DROPS + "void g(void) {\n  // curfew-lint: ignore\n  curfew_check();\n}\n"
         self.write("a\x1b[2J\u202e.c", "\ufeff" + text.replace("\n", "\r\n"))

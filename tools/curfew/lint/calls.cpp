@@ -1,6 +1,9 @@
 #include "calls.h"
 
+#include "values.h"
+
 #include <algorithm>
+#include <curfew/scope.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 
@@ -45,6 +48,7 @@ constexpr std::string_view kLocksInCpp =
 struct Blocking {
   std::string_view names;
   const char *cure;
+  bool interruptible = true; // CURFEW_SCOPE_INTERRUPT ends it
 };
 
 constexpr Blocking kBlocking[] = {
@@ -66,30 +70,48 @@ constexpr Blocking kBlocking[] = {
     {"system popen pclose", "curfew_process_run"},
     {"wait waitpid waitid wait3 wait4", "curfew_process_wait"},
     {"pthread_cond_wait pthread_cond_timedwait pthread_cond_clockwait cnd_wait cnd_timedwait",
-     "curfew_cond_wait"},
-    {"sem_wait sem_timedwait sem_clockwait", "curfew_semaphore_acquire"},
-    {"pthread_join thrd_join pthread_barrier_wait", "curfew_wait_group_wait"},
-    {"getnameinfo gethostbyaddr flock lockf fsync fdatasync msgrcv msgsnd semop",
-     "the walk-away strategy"},
+     "curfew_cond_wait", false},
+    {"sem_wait sem_timedwait sem_clockwait", "curfew_semaphore_acquire", false},
+    {"pthread_join thrd_join pthread_barrier_wait", "curfew_wait_group_wait", false},
+    {"getnameinfo gethostbyaddr flock lockf msgrcv msgsnd semop", "an interrupting scope"},
+    {"fsync fdatasync", "the walk-away strategy", false},
     {"std::this_thread::sleep_for std::this_thread::sleep_until", "curfew::sleep_for"},
     {"std::condition_variable::wait std::condition_variable::wait_for "
-     "std::condition_variable::wait_until",
-     "curfew::condition_variable"},
-    {"std::thread::join std::future::get std::shared_future::get std::__basic_future::wait",
-     "curfew::nursery"},
+     "std::condition_variable::wait_until std::condition_variable_any::wait "
+     "std::condition_variable_any::wait_for std::condition_variable_any::wait_until "
+     "std::atomic::wait std::__atomic_base::wait std::atomic_flag::wait",
+     "curfew::condition_variable", false},
+    {"std::latch::wait std::latch::arrive_and_wait std::barrier::wait "
+     "std::barrier::arrive_and_wait",
+     "curfew::wait_group", false},
+    {"std::counting_semaphore::acquire std::counting_semaphore::try_acquire_for "
+     "std::counting_semaphore::try_acquire_until",
+     "curfew::semaphore", false},
+    {"std::thread::join std::jthread::join std::future::get std::shared_future::get "
+     "std::future::wait std::shared_future::wait std::__basic_future::wait",
+     "curfew::nursery", false},
 };
+
+std::string options_type(const Node &node) {
+  CXType type = clang_getCanonicalType(clang_getCursorType(node.cursor));
+  type = type.kind == CXType_Pointer ? clang_getPointeeType(type) : type;
+  const std::string spelling =
+      take(clang_getTypeSpelling(type)); // C's struct has only a typedef's name
+  return spelling.ends_with("curfew_scope_opts") ? "curfew_scope_opts" : class_name(type);
+}
 
 // Whether the arguments tell the call not to wait.
 bool returns_at_once(const Node &call, std::string_view name) {
   const std::vector<const Node *> given = arguments(call);
   const auto has_flag = [&](size_t index, long long flag) {
-    return index < given.size() && given[index]->find([&](const Node &part) {
-      return (part.kind == CXCursor_IntegerLiteral || part.kind == CXCursor_DeclRefExpr) &&
-             (constant(part).value_or(0) & flag) != 0;
-    }) != nullptr;
+    return index < given.size() && sets_flag(*given[index], flag);
   };
   const auto is_zero = [&](size_t index) {
-    return index < given.size() && constant(*given[index]) == 0;
+    return index < given.size() && is_all_zero(*given[index]);
+  };
+  // A null pointer means no limit.
+  const auto points_to_zero = [&](size_t index) {
+    return is_zero(index) && operator_of(bare(*given[index])) == "&";
   };
   constexpr long long kLockNonblockingOrUnlock = 4 | 8;
   return (among("recv send recvfrom sendto recvmmsg sendmmsg curfew_recv curfew_send", name) &&
@@ -100,7 +122,28 @@ bool returns_at_once(const Node &call, std::string_view name) {
          (name == "waitid" && has_flag(3, WNOHANG)) || (name == "wait3" && has_flag(1, WNOHANG)) ||
          (name == "flock" && has_flag(1, kLockNonblockingOrUnlock)) ||
          (among("poll curfew_poll", name) && is_zero(2)) ||
-         (among("epoll_wait epoll_pwait", name) && is_zero(3));
+         (among("epoll_wait epoll_pwait", name) && is_zero(3)) ||
+         (among("select pselect", name) && points_to_zero(4)) ||
+         (name == "ppoll" && points_to_zero(2)) || (name == "epoll_pwait2" && points_to_zero(3));
+}
+
+// In C the options' `flags` say so, and in C++ their `interrupt`.
+bool asks_to_interrupt(const Node &options, int depth) {
+  const auto says_so = [&](const std::string &member, const Node &value) {
+    return (member == "flags" && sets_flag(value, CURFEW_SCOPE_INTERRUPT)) ||
+           (member == "interrupt" && !is_all_zero(value));
+  };
+  return options.find([&](const Node &node) {
+    if (node.kind == CXCursor_DeclRefExpr && depth < 3 &&
+        among("curfew_scope_opts curfew::scope_options", options_type(node))) {
+      return std::ranges::any_of(writes_to(node.target(), node), [&](const Write &write) {
+        return write.value != nullptr &&
+               (write.member.empty() ? asks_to_interrupt(*write.value, depth + 1)
+                                     : says_so(write.member, *write.value));
+      });
+    }
+    return !node.children.empty() && says_so(designated_member(node), *node.children.back());
+  }) != nullptr;
 }
 
 bool reads_the_deadline(const Node &node) {
@@ -187,6 +230,22 @@ const char *cure_for_blocking(const Node &node) {
     }
   }
   return nullptr;
+}
+
+bool can_be_interrupted(const Node &call) {
+  return std::ranges::any_of(kBlocking, [name = called_name(call)](const Blocking &group) {
+    return group.interruptible && among(group.names, name);
+  });
+}
+
+bool opens_interrupting_scope(const Node &opened) { return asks_to_interrupt(opened, 0); }
+
+bool returns_errno(const Node &node) {
+  const std::string name = called_name(node);
+  // curfew_call and the groups pass on the work's own code.
+  return enters_scope(node) || among("curfew_check curfew_token_check curfew_leave", name) ||
+         (among("curfew_", kWaitsInC, name) &&
+          !among("curfew_", "call parallel nursery_close suspend", name));
 }
 
 bool is_bounded_by_scope(const Node &call, const Function &within) {

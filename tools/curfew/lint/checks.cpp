@@ -2,6 +2,7 @@
 
 #include "calls.h"
 #include "flow.h"
+#include "results.h"
 
 namespace curfew::lint {
 namespace {
@@ -22,6 +23,7 @@ public:
     find_wrappers();
     const Reached in_scope = reach({Runs::kInScope});
     const Reached under_any_limit = reach({Runs::kInScope, Runs::kUnderPolicy});
+    uninterrupted_ = reach({Runs::kInScope}, true);
     const Reached in_timer = reach({Runs::kOnTimerThread});
     for (const Function &function : unit_.functions()) {
       for (const auto &[enter, leak] : flows_[&function].leaks) {
@@ -30,8 +32,16 @@ public:
                              "this scope is not left on every path",
                              {{leak.where, leak.how}}});
       }
+      for (const auto &[leave, inner] : flows_[&function].out_of_order) {
+        findings_.push_back(
+            {kLeftOutOfOrder,
+             leave,
+             "an inner scope is still open, so this fails with EBUSY and leaves nothing",
+             {{inner->start(), "the inner scope is entered here"}}});
+      }
       function.body->each([&](const Node &node) {
         if (node.kind == CXCursor_CallExpr) {
+          check_tests(function, node, under_any_limit);
           check_dropped(function, node);
           check_blocking(function, node, in_scope, in_timer);
         } else if (node.kind == CXCursor_CXXTryStmt) {
@@ -72,7 +82,8 @@ private:
     }
   }
 
-  Reached reach(const std::set<Runs> &ways) {
+  // With `uninterrupted`, the calls that are made only in interrupting scopes aren't followed.
+  Reached reach(const std::set<Runs> &ways, bool uninterrupted = false) {
     const bool timers = ways.contains(Runs::kOnTimerThread);
     Reached reached;
     std::vector<const Function *> fresh;
@@ -92,7 +103,9 @@ private:
                                                                  : "it runs in a scope from here"});
           }
         }
-        if (!timers && flows_[&function].scoped.contains(&node)) {
+        const Flow &flow = flows_[&function];
+        if (!timers &&
+            (uninterrupted ? flow.uninterrupted.contains(&node) : flow.scoped.contains(&node))) {
           add(unit_.callee(node), {node.start(), "it is reached from this call, inside a scope"});
         }
       });
@@ -101,7 +114,8 @@ private:
       const Function *function = fresh.back();
       fresh.pop_back();
       function->body->each([&](const Node &node) {
-        if (node.kind == CXCursor_CallExpr) {
+        if (node.kind == CXCursor_CallExpr &&
+            (!uninterrupted || flows_[function].bare.contains(&node))) {
           add(unit_.callee(node), reached[function]);
         }
       });
@@ -156,6 +170,37 @@ private:
     }
   }
 
+  void check_tests(const Function &function, const Node &call, const Reached &under_any_limit) {
+    if (!returns_errno(call)) {
+      return;
+    }
+    const std::string name = quoted(called_name(call));
+    for (const Node *test : libc_style_tests(function, call)) {
+      findings_.push_back({kWrongErrorTest, test,
+                           name + " fails with a negative errno, so this misses a timeout; test "
+                                  "for < 0, or for -ETIMEDOUT"});
+    }
+    const Node *loop = returns_timeout(call) ? endless_retry(call) : nullptr;
+    if (const std::optional<Note> scope =
+            loop != nullptr ? scope_around(function, call, under_any_limit) : std::nullopt) {
+      findings_.push_back(
+          {kEndlessRetry,
+           &call,
+           "once the scope has stopped, " + name +
+               " fails at once and this loop never ends; leave it on -ETIMEDOUT and -ECANCELED",
+           {*scope}});
+    }
+  }
+
+  // Whether every scope that a call is known to run in ends it. Inner scopes inherit that.
+  bool is_interrupted(const Function &function, const Node &call, const Reached &in_scope) {
+    const Flow &flow = flows_[&function];
+    const bool by_callers = in_scope.contains(&function) && !uninterrupted_.contains(&function);
+    const bool by_own = !flow.uninterrupted.contains(&call) &&
+                        !(flow.bare.contains(&call) && uninterrupted_.contains(&function));
+    return can_be_interrupted(call) && (by_callers || by_own);
+  }
+
   void check_blocking(const Function &function, const Node &call, const Reached &in_scope,
                       const Reached &in_timer) {
     const char *cure = unit_.callee(call) == nullptr ? cure_for_blocking(call) : nullptr;
@@ -173,7 +218,8 @@ private:
     }
     const std::optional<Note> scope =
         cure != nullptr ? scope_around(function, call, in_scope) : std::nullopt;
-    if (scope && !is_bounded_by_scope(call, function)) {
+    if (scope && !is_bounded_by_scope(call, function) &&
+        !is_interrupted(function, call, in_scope)) {
       findings_.push_back({kBlockingInScope,
                            &call,
                            name + " can block past the scope's deadline; use " + cure,
@@ -218,6 +264,7 @@ private:
   const Unit &unit_;
   std::map<const Function *, Flow> flows_;
   std::set<const Function *> wrappers_;
+  Reached uninterrupted_;
   std::vector<Finding> findings_;
 };
 

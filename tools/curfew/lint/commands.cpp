@@ -1,5 +1,7 @@
 #include "commands.h"
 
+#include "precompiled.h"
+
 #include <algorithm>
 #include <clang-c/CXCompilationDatabase.h>
 #include <memory>
@@ -86,6 +88,7 @@ std::vector<Command> read_database(const fs::path &folder) {
       clang_CompileCommands_dispose);
   std::vector<Command> commands;
   std::set<fs::path> seen;
+  Precompiled precompiled;
   for (unsigned i = 0; i < clang_CompileCommands_getSize(entries.get()); i++) {
     CXCompileCommand entry = clang_CompileCommands_getCommand(entries.get(), i);
     const fs::path directory = folder / take(clang_CompileCommand_getDirectory(entry));
@@ -95,9 +98,13 @@ std::vector<Command> read_database(const fs::path &folder) {
     for (unsigned word = 0; word < words.size(); word++) {
       words[word] = take(clang_CompileCommand_getArg(entry, word));
     }
-    if (is_source(file) && seen.insert(file).second) {
+    if (!note_precompiled({file, directory, words}, precompiled) && is_source(file) &&
+        seen.insert(file).second) {
       commands.push_back({file, directory, for_reading(words)});
     }
+  }
+  for (Command &command : commands) {
+    use_headers_themselves(command, precompiled);
   }
   return commands;
 }

@@ -15,10 +15,13 @@ enum Check {
   kSwallowedExpiry,
   kBlockingInScope,
   kBlockingInTimer,
+  kEndlessRetry,
+  kWrongErrorTest,
+  kLeftOutOfOrder,
 };
-inline constexpr std::array<std::string_view, 5> kCheckNames = {
-    "dropped-timeout", "scope-not-left", "swallowed-expiry", "blocking-in-scope",
-    "blocking-in-timer"};
+inline constexpr std::array<std::string_view, 8> kCheckNames = {
+    "dropped-timeout",   "scope-not-left", "swallowed-expiry", "blocking-in-scope",
+    "blocking-in-timer", "endless-retry",  "wrong-error-test", "left-out-of-order"};
 
 // Reads names with commas between them. Throws std::runtime_error for one that is unknown.
 std::set<Check> parse_checks(std::string_view list);

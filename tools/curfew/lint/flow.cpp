@@ -2,75 +2,22 @@
 
 #include "calls.h"
 #include "handles.h"
+#include "paths.h"
 
 #include <algorithm>
-#include <set>
 #include <utility>
 
 namespace curfew::lint {
 namespace {
-
-struct Open {
-  const Node *opened; // the call that entered it, or its guard variable
-  bool owed;          // this function has yet to leave it
-  auto operator<=>(const Open &) const = default;
-};
-using Path = std::vector<Open>; // outermost first
-using Paths = std::set<Path>;   // empty where nothing can reach
-
-constexpr size_t kMostPaths = 256;
-
-void join(Paths &into, const Paths &more) {
-  for (const Path &path : more) {
-    if (into.size() < kMostPaths) {
-      into.insert(path);
-    }
-  }
-}
-
-template <class Change> Paths changed(const Paths &paths, const Change &change) {
-  Paths result;
-  for (Path path : paths) {
-    change(path);
-    result.insert(path);
-  }
-  return result;
-}
-
-CXCursor handle_of(const Open &open) {
-  return open.opened->kind == CXCursor_VarDecl ? open.opened->cursor : stored_in(*open.opened);
-}
-
-bool is_within(const Node *node, const Node *ancestor) {
-  while (node != nullptr && node != ancestor) {
-    node = node->parent;
-  }
-  return node != nullptr;
-}
-
-// A scope that was entered under `if (x)` is open only where x holds, so that a later `if (x)` can
-// leave it.
-std::optional<bool> truth_at_entry(const Node &condition, const Node &opened) {
-  const std::string_view text = text_of(condition);
-  for (const Node *node = &opened; node->parent != nullptr && !text.empty(); node = node->parent) {
-    const Node &parent = *node->parent;
-    if (parent.kind == CXCursor_IfStmt) {
-      const size_t index = condition_of_if(parent);
-      const Node *test = parent.children[index];
-      if (!is_within(&condition, test) && test != node && text_of(bare(*test)) == text &&
-          test->find([](const Node &part) { return part.kind == CXCursor_CallExpr; }) == nullptr) {
-        return parent.children[index + 1] == node;
-      }
-    }
-  }
-  return std::nullopt;
-}
 
 class Walker {
 public:
   Walker(const Unit &unit, const Function &function) : unit_(unit), function_(function) {}
 
   Flow run() {
+    if (function_.body->find([&](const Node &node) { return enters(node); }) != nullptr) {
+      flags_ = flags_of(function_);
+    }
     // A jump backwards reaches its label only in the next pass.
     for (auto before = labels_;; before = labels_) {
       finish(walk(*function_.body, {Path()}), function_.body->end(), "the function ends here");
@@ -81,10 +28,6 @@ public:
   }
 
 private:
-  struct Branches {
-    Paths yes;
-    Paths no;
-  };
   // A loop or a switch.
   struct Target {
     const Node *statement;
@@ -107,29 +50,23 @@ private:
     }
   }
 
-  // Runs the guards of the blocks that `destination` is outside of.
-  static Paths arrive(const Paths &paths, const Node *destination) {
-    return changed(paths, [&](Path &path) {
-      path.erase(std::ranges::find_if(path,
-                                      [&](const Open &open) {
-                                        const Node *guard = open.opened;
-                                        return guard->kind == CXCursor_VarDecl &&
-                                               !is_within(destination, guard->parent->parent);
-                                      }),
-                 path.end());
-    });
-  }
-
   void mark(const Node &node, const Paths &paths) {
     for (const Path &path : paths) {
       if (!path.empty()) {
         flow_.scoped.emplace(&node, path.back().opened);
+      }
+      if (std::ranges::none_of(
+              path, [&](const Open &open) { return interrupting_.contains(open.opened); })) {
+        (path.empty() ? flow_.bare : flow_.uninterrupted).insert(&node);
       }
     }
   }
 
   Paths open(const Node &node, const Paths &paths, bool owed) {
     const Open added{&node, owed};
+    if (opens_interrupting_scope(node)) {
+      interrupting_.insert(&node);
+    }
     return changed(paths, [&](Path &path) {
       std::erase_if(path, [&](const Open &old) {
         const bool lost = old.opened == &node || same(handle_of(old), handle_of(added));
@@ -166,7 +103,7 @@ private:
     if (never_returns(node)) {
       return {};
     }
-    if (paths == Paths{Path()}) {
+    if (std::ranges::all_of(paths, &Path::empty)) {
       return paths;
     }
     for (const CXCursor handle : left_by(unit_, node)) {
@@ -174,6 +111,10 @@ private:
         const auto found = std::ranges::find_if(
             path, [&](const Open &open) { return same(handle_of(open), handle); });
         if (found != path.end()) {
+          if (called_name(node) == "curfew_leave" && found + 1 != path.end() &&
+              (path.back().owed || path.back().opened->kind == CXCursor_VarDecl)) {
+            flow_.out_of_order.emplace(&node, path.back().opened);
+          }
           path.erase(found, called_name(node) == "curfew_scope_cleanup" ? path.end() : found + 1);
         } else if (!path.empty() && (clang_Cursor_isNull(handle) != 0 || !path.back().owed) &&
                    path.back().opened->kind != CXCursor_VarDecl) {
@@ -182,24 +123,6 @@ private:
       });
     }
     return paths;
-  }
-
-  static void split(const Node &condition, const Path &path, Branches &branches) {
-    for (const Open &open : path) {
-      if (const std::optional<bool> truth = truth_when_open(condition, handle_of(open))) {
-        Path failed_to_enter = path;
-        std::erase(failed_to_enter, open);
-        (*truth ? branches.yes : branches.no).insert(path);
-        (*truth ? branches.no : branches.yes).insert(failed_to_enter);
-        return;
-      }
-      if (const std::optional<bool> truth = truth_at_entry(condition, *open.opened)) {
-        (*truth ? branches.yes : branches.no).insert(path);
-        return;
-      }
-    }
-    branches.yes.insert(path);
-    branches.no.insert(path);
   }
 
   Branches test(const Node &condition, Paths paths) {
@@ -370,7 +293,7 @@ private:
       jump(node, in_turn(node, std::move(paths)));
       return {};
     case CXCursor_VarDecl:
-      paths = in_turn(node, std::move(paths));
+      paths = assign(node, flags_, in_turn(node, std::move(paths)));
       return is_scope_guard(node) ? open(node, paths, false) : paths;
     case CXCursor_DeclRefExpr:
       return changed(paths, [&](Path &path) {
@@ -384,6 +307,9 @@ private:
         join(branches.yes, branches.no);
         return branches.yes;
       }
+      if (!flags_.empty() && operator_of(node) == "=") {
+        return assign(node, flags_, in_turn(node, std::move(paths)));
+      }
       return in_turn(node, std::move(paths));
     }
   }
@@ -391,6 +317,8 @@ private:
   const Unit &unit_;
   const Function &function_;
   Flow flow_;
+  std::vector<const Node *> flags_;
+  std::set<const Node *> interrupting_; // of the nodes that have opened a scope
   std::vector<Target> targets_;
   std::vector<Paths> handlers_; // what reaches the handlers of each enclosing try
   std::map<std::string, Paths> labels_;

@@ -33,7 +33,8 @@ endif
 
 curfew_lint = executable('curfew-lint',
   'calls.cpp', 'checks.cpp', 'commands.cpp', 'findings.cpp', 'flow.cpp', 'handles.cpp', 'main.cpp',
-  'options.cpp', 'silence.cpp', 'syntax.cpp', 'unit.cpp', '../../../lib/telemetry/line.cpp',
+  'options.cpp', 'paths.cpp', 'precompiled.cpp', 'results.cpp', 'silence.cpp', 'syntax.cpp',
+  'unit.cpp', 'values.cpp', '../../../lib/telemetry/line.cpp',
   include_directories: internal_include,
   # GCC 12 sees an overlap that isn't there in "literal" + std::string.
   cpp_args: clang_args + (cxx.get_id() == 'gcc' ? ['-Wno-restrict'] : []) + [

@@ -25,6 +25,9 @@ Checks:
   swallowed-expiry     catch (...) inside a scope doesn't pass the expiry on
   blocking-in-scope    a plain blocking call inside a scope ignores its deadline
   blocking-in-timer    a timer callback or observer blocks
+  endless-retry        a loop tries again for ever once its scope has stopped
+  wrong-error-test     a result is compared with -1 or a positive errno
+  left-out-of-order    a scope is left while an inner one is open
 
 To silence a finding, put a comment on its line or above: curfew-lint: ignore(CHECK)
 Exit status: 0 if nothing is found, 1 for findings, 125 if something couldn't be checked.

@@ -208,7 +208,9 @@ std::vector<const Node *> arguments(const Node &call) {
 // libclang tells an operator's kind only from version 17, so it is read from the source.
 std::string operator_of(const Node &expression) {
   std::vector<Token> tokens;
-  if (expression.kind == CXCursor_BinaryOperator && expression.children.size() == 2) {
+  if ((expression.kind == CXCursor_BinaryOperator ||
+       expression.kind == CXCursor_CompoundAssignOperator) &&
+      expression.children.size() == 2) {
     tokens =
         tokens_between(expression, expression.children[0]->end(), expression.children[1]->start());
     // Between two arguments of a macro there is a comma, whatever the operator is.
@@ -237,25 +239,29 @@ std::string_view text_of(const Node &node) {
              : std::string_view();
 }
 
-std::optional<long long> constant(const Node &expression) {
-  const Node &node = bare(expression);
-  if (node.kind == CXCursor_CXXNullPtrLiteralExpr || node.kind == CXCursor_GNUNullExpr) {
-    return 0;
-  }
+std::optional<long long> evaluate(CXCursor cursor) {
   std::optional<long long> value;
-  // Only literals and enumerators: libclang can crash on an expression that depends on a template.
-  const bool varies = node.find([](const Node &part) {
-    return part.kind == CXCursor_CallExpr || part.kind == CXCursor_MemberRefExpr ||
-           part.kind == CXCursor_UnaryExpr || part.kind == CXCursor_SizeOfPackExpr ||
-           (part.kind == CXCursor_DeclRefExpr && part.target().kind != CXCursor_EnumConstantDecl);
-  }) != nullptr;
-  if (CXEvalResult result = varies ? nullptr : clang_Cursor_Evaluate(node.cursor)) {
+  if (CXEvalResult result = clang_Cursor_Evaluate(cursor)) {
     if (clang_EvalResult_getKind(result) == CXEval_Int) {
       value = clang_EvalResult_getAsLongLong(result);
     }
     clang_EvalResult_dispose(result);
   }
   return value;
+}
+
+std::optional<long long> constant(const Node &expression) {
+  const Node &node = bare(expression);
+  if (node.kind == CXCursor_CXXNullPtrLiteralExpr || node.kind == CXCursor_GNUNullExpr) {
+    return 0;
+  }
+  // Only literals and enumerators: libclang can crash on an expression that depends on a template.
+  const bool varies = node.find([](const Node &part) {
+    return part.kind == CXCursor_CallExpr || part.kind == CXCursor_MemberRefExpr ||
+           part.kind == CXCursor_UnaryExpr || part.kind == CXCursor_SizeOfPackExpr ||
+           (part.kind == CXCursor_DeclRefExpr && part.target().kind != CXCursor_EnumConstantDecl);
+  }) != nullptr;
+  return varies ? std::nullopt : evaluate(node.cursor);
 }
 
 CXCursor variable_of(const Node &expression) {
@@ -284,6 +290,22 @@ CXCursor stored_in(const Node &expression) {
   return user != nullptr && user->children.back() == via && operator_of(*user) == "="
              ? variable_of(*user)
              : clang_getNullCursor();
+}
+
+std::string designated_member(const Node &node) {
+  std::string name;
+  if (node.kind == CXCursor_UnexposedExpr) {
+    clang_visitChildren(
+        node.cursor,
+        [](CXCursor child, CXCursor, CXClientData found) {
+          if (child.kind == CXCursor_MemberRef) {
+            *static_cast<std::string *>(found) = take(clang_getCursorSpelling(child));
+          }
+          return CXChildVisit_Break;
+        },
+        &name);
+  }
+  return name;
 }
 
 ForParts parts_of_for(const Node &loop) {

@@ -43,6 +43,12 @@ struct Node {
       }
     }
   }
+  template <class Visit> void each_with_lambdas(const Visit &visit) const {
+    visit(*this);
+    for (const Node *child : children) {
+      child->each_with_lambdas(visit);
+    }
+  }
   template <class Test> const Node *find(const Test &test) const {
     const Node *found = nullptr;
     each([&](const Node &node) { found = found == nullptr && test(node) ? &node : found; });
@@ -100,11 +106,16 @@ std::vector<const Node *> arguments(const Node &call);
 // A unary or binary operator's spelling; empty if a macro hides it.
 std::string operator_of(const Node &expression);
 std::string_view text_of(const Node &node);
+// For an expression or a variable that doesn't depend on a template.
+std::optional<long long> evaluate(CXCursor cursor);
 std::optional<long long> constant(const Node &expression);
 // The variable or field that an expression is, or else a null cursor.
 CXCursor variable_of(const Node &expression);
 // The variable or field that an expression's value is put in, or else a null cursor.
 CXCursor stored_in(const Node &expression);
+
+// For ".member = value" in an initialiser, the member's name; otherwise empty.
+std::string designated_member(const Node &node);
 
 // Which children of a `for` statement are there. Any may be null.
 struct ForParts {
