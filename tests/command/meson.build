@@ -20,3 +20,18 @@ foreach name : ['dispatch', 'doctor', 'hook', 'idle', 'init', 'inspect', 'limits
     depends: [curfew_command, timeout_command, refusing],
     timeout: 120)
 endforeach
+
+stuck_programs = {
+  'STUCK': executable('stuck', 'stuck.c', dependencies: [libcurfew_shared_dep, threads]),
+  'STATIC_STUCK': executable('static-stuck', 'stuck.c', dependencies: libcurfew_static_dep,
+    link_args: '-Wl,--gc-sections', link_language: 'c'),
+  'CURFEW_SCOPES': curfew_scopes,
+}
+scopes_test_env = command_test_env + {'SANITIZED': sanitized ? '1' : ''}
+scopes_test_needs = [curfew_command]
+foreach variable, program : stuck_programs
+  scopes_test_env += {variable: program.full_path()}
+  scopes_test_needs += program
+endforeach
+test('command-scopes', find_program('python3'), args: [files('scopes_test.py'), '-v'],
+  env: scopes_test_env, depends: scopes_test_needs, timeout: 180)

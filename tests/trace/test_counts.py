@@ -7,7 +7,7 @@ import signal
 import socket
 import unittest
 
-from tracing import SUBJECT, Report, TraceTest, main_where_the_kernel_allows
+from tracing import SUBJECT, Report, TraceTest, eventually, main_where_the_kernel_allows
 
 
 class Counts(TraceTest):
@@ -63,6 +63,44 @@ class Counts(TraceTest):
     def test_a_static_program_has_the_probes_too(self):
         report = Report(self.trace("--json", os.environ["STATIC_SUBJECT"], "expire 4 static"))
         self.assertEqual(report.counts, {"static": (4, 4)})
+
+    def test_so_has_one_that_another_linker_made(self):
+        for variable in {"LLD_SUBJECT", "MOLD_SUBJECT"} & os.environ.keys():
+            report = Report(self.trace("--json", os.environ[variable], "expire 4 static"))
+            self.assertEqual(report.counts, {"static": (4, 4)}, variable)
+
+    def test_counting_goes_on_when_the_first_thread_ends_or_another_calls_exec(self):
+        subject, bystander = self.start_subject(), self.start_subject()
+        self.tell(subject, "handover")
+        tracer = self.attach("--json", "-p", subject.pid)
+        for step in "handover", "restart":
+            self.tell(subject, "expire 2 late", step)
+            self.assertIn(b"may be missing", tracer.stderr.readline())
+            eventually(lambda: self.tell(subject, "sleep 100", "active") == b"1")
+        self.tell(subject, "expire 2 late")
+        self.assertEqual(self.tell(bystander, "active"), b"0")
+        self.finish(subject)
+        self.assertEqual(Report(self.finish(tracer)).counts, {"late": (6, 6)})
+
+    def test_no_events_come_with_a_reason(self):
+        for command, advice in (
+            (["true"], rb"wasn't seen to use libcurfew.*inject --observe.*\n.*add --follow"),
+            (["sh", "-c", '"$0" "expire 1"; true', SUBJECT], rb"add --follow"),
+            (["-qj", SUBJECT, "sleep 1"], rb"when it ends; 'curfew scopes PID'"),
+        ):
+            self.assertRegex(self.start(os.environ["TRACER"], *command).communicate()[1], advice)
+        self.assertEqual(
+            self.start(os.environ["TRACER"], SUBJECT, "finish 1").communicate()[1], b""
+        )
+
+    @unittest.skipUnless("CURFEW" in os.environ, "the command isn't built")
+    def test_doctor_and_the_tracer_agree_on_the_rights_that_it_takes(self):
+        for before, state in ([], b"ok"), (["setpriv", "--bounding-set=-sys_admin"], None):
+            doctor = self.start(*before, os.environ["CURFEW"], "doctor").communicate()[0]
+            tracer = self.start(*before, os.environ["TRACER"], SUBJECT, "finish 1")
+            tracer.communicate()
+            state = state or (b"ok" if tracer.returncode == 0 else b"no")
+            self.assertRegex(doctor, rb"\neBPF +" + state)
 
     @unittest.skipUnless("INJECT" in os.environ, "the shim isn't built, or is sanitized")
     def test_an_injected_timeout_of_an_unmodified_program_is_seen(self):

@@ -33,12 +33,39 @@ class Output(TraceTest):
         self.assertEqual(
             lines[2:],
             [
-                "NAME                  CALLS TIMEOUTS    OUTER  CANCELS   ERRORS  0  USED 100%+  P99",
-                "late                      2        2        0        0        0  |          |#  over",
-                "tight (call tight)        2        0        0        0        0  |#       # |   90% NEAR",
-                "roomy                   500        0        0        0        0  |#         |   10%",
+                "NAME                  CALLS TIMEOUTS    OUTER  CANCELS   ERRORS  OVERDUE  0  USED 100%+  P99",
+                "late                      2        2        0        0        0        0  |          |#  over",
+                "tight (call tight)        2        0        0        0        0        0  |#       # |   90% NEAR",
+                "roomy                   500        0        0        0        0        0  |#         |   10%",
             ],
         )
+
+    def test_work_that_ends_overdue_is_shown_and_counted(self):
+        path = self.folder / "curfew.prom"
+        lines = self.trace("--prometheus", path, SUBJECT, "late 2 slow", "finish 1 slow").decode()
+        self.assertEqual(lines.count("name=slow outcome=ok overdue=true "), 2)
+        self.assertRegex(lines, r"\nslow +3 +0 +0 +0 +0 +2  \|")
+        self.assertEqual(samples_in(path)["curfew_overdue_total", "slow", None], 2)
+        row = Report(self.trace("--json", SUBJECT, "late 1 slow")).rows["slow"]
+        self.assertEqual((row["kind"], row["calls"], row["overdue"]), ("scope", 1, 1))
+
+    def test_two_prometheus_files_share_no_series(self):
+        series = []
+        for name in "cart.prom", "auth.prom":
+            self.trace("--prometheus", self.folder / name, SUBJECT, "finish 1 same")
+            lines = (self.folder / name).read_text().splitlines()
+            series += [line.rpartition(" ")[0] for line in lines if line[0] != "#"]
+        self.assertEqual(len(set(series)), len(series))
+        self.assertIn('service="cart"', series[0])
+
+    def test_a_start_that_fails_keeps_the_prometheus_file(self):
+        path = self.folder / "kept.prom"
+        path.write_text("before\n")
+        self.assert_refused(["--prometheus", path, "-p", "2147483647"], "no process")
+        self.assert_refused(["--prometheus", path, "--lib", __file__], "no libcurfew probes")
+        self.assert_refused(["--prometheus", path, self.folder / "none"], "can't run", status=127)
+        self.assertEqual(path.read_text(), "before\n")
+        self.assert_refused(["--prometheus", "localhost:9090", SUBJECT], "network address")
 
     def test_names_stay_text(self):
         step = b"expire 1 " + HOSTILE

@@ -53,6 +53,14 @@ class Pins(TraceTest):
         eventually(lambda: not map_exists(number))
         self.assert_refused(["--unpin"], "nothing is pinned", status=0)
 
+    def test_overdue_work_has_a_row_of_its_own_in_the_same_layout(self):
+        self.trace("--pin", SUBJECT, "late 2 slow", "finish 1 slow")
+        entries = bpftool("map", "dump", "pinned", PINS / "curfew_outcomes")
+        calls = {entry["key"]["kind"]: entry["value"]["calls"] for entry in entries}
+        self.assertEqual(calls, {"scope": 3, "overdue_scope": 2})
+        shape = bpftool("--json", "map", "show", "pinned", PINS / "curfew_outcomes")
+        self.assertEqual((shape["bytes_key"], shape["bytes_value"]), (100, 136))
+
     def test_a_commands_counts_outlast_it(self):
         self.assertIn(b"late", self.trace("--pin", SUBJECT, "expire 9 late"))
         (entry,) = bpftool("map", "dump", "pinned", PINS / "curfew_outcomes")

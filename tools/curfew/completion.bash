@@ -35,6 +35,7 @@ _curfew_offer_value() {
     _curfew_offer -W "$(compgen -A signal | sed -n '/(/d; s/^SIG//p')"
     ;;
   DURATION | D) _curfew_offer -W '1s 10s 30s 1m 10m 1h' ;;
+  PID) _curfew_offer -W "$(compgen -G '/proc/[0-9]*' | cut -d/ -f3)" ;;
   SCRIPT) _curfew_offer -c ;;
   FILE | PATH | DIR) _curfew_offer_files ;;
   esac
@@ -86,6 +87,8 @@ _curfew() {
       _curfew_offer_arguments 2 1
     elif [[ $subcommand == lint && $current != -* ]]; then
       _curfew_offer_files
+    elif [[ $subcommand == scopes && $current != -* && ! $(_curfew_value_of "${COMP_WORDS[COMP_CWORD - 1]}") ]]; then
+      _curfew_offer_value PID
     elif [[ $subcommand != doctor || $current == -* ]]; then
       _curfew_offer_arguments 2 0
     fi

@@ -12,6 +12,7 @@ namespace curfew::command {
 namespace {
 
 constexpr External kExternals[] = {
+    {"scopes", "list what a running program is stuck in", "install libcurfew again"},
     {"inject", "give network timeouts to a program that has none",
      "configure libcurfew with -Dpreload=enabled"},
     {"trace", "watch the timeouts of a running program", "configure libcurfew with -Dbpf=enabled"},

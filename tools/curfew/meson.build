@@ -1,6 +1,7 @@
 # A folder for each subcommand. They share output/, inspect/ (looking at other processes) and
 # launch/ (starting a program under a shim).
 command_include = [internal_include, include_directories('.')]
+unwinder_sources = files('inspect/mapped_files.cpp', 'inspect/unwinder.cpp')
 
 # These subcommands are programs of their own, since each needs more than libc or has a shim.
 subdir('launch')
@@ -29,6 +30,16 @@ command_parts = static_library('command-parts',
   gnu_symbol_visibility: 'hidden',
 )
 
+inspection = static_library('inspection',
+  'inspect/blocked_call.cpp', 'inspect/dump.cpp', 'inspect/layouts.cpp', 'inspect/open_file.cpp',
+  'inspect/open_scopes.cpp', 'inspect/process_list.cpp', 'inspect/scope_text.cpp',
+  'inspect/threads.cpp',
+  include_directories: command_include,
+  cpp_args: command_args,
+  gnu_symbol_visibility: 'hidden',
+)
+subdir('scopes')
+
 # Loading liburing would slow every start, and only `curfew doctor` calls it.
 static_liburing = []
 if liburing.found()
@@ -39,7 +50,7 @@ command_settings = {
   'include_directories': command_include,
   'cpp_args': command_args,
   'gnu_symbol_visibility': 'hidden',
-  'link_with': [command_parts, libcurfew.get_static_lib()],
+  'link_with': [inspection, command_parts, libcurfew.get_static_lib()],
   'dependencies': static_liburing,
   'link_args': ['-Wl,-O1', '-Wl,--gc-sections'],
   'link_language': 'c',
@@ -49,8 +60,6 @@ command_settings = {
 curfew_command = executable('curfew',
   'main.cpp', 'external.cpp',
   'doctor/doctor.cpp',
-  'inspect/blocked_call.cpp', 'inspect/dump.cpp', 'inspect/open_file.cpp',
-  'inspect/process_list.cpp', 'inspect/threads.cpp',
   'run/attempt.cpp', 'run/bound.cpp', 'run/group_signals.cpp', 'run/hook.cpp', 'run/idle.cpp',
   'run/own_group.cpp', 'run/relay.cpp', 'run/report.cpp', 'run/retries.cpp', 'run/run.cpp',
   'run/terminal.cpp', 'run/tree_job.cpp',

@@ -1,18 +1,21 @@
 #include "doctor.h"
 
 #include "external.h"
-#include "run/help.h"
 #include "kernel/pidfd.h"
 #include "output/messages.h"
 #include "process/image.h"
 #include "process/pipe.h"
 #include "process/procfs.h"
+#include "run/help.h"
+#include "trace/needs.h"
 
 #include <algorithm>
 #include <csignal>
 #include <cstring>
 #include <curfew/backend.h>
+#include <fcntl.h>
 #include <linux/bpf.h>
+#include <linux/perf_event.h>
 #include <sys/prctl.h>
 #include <sys/utsname.h>
 #include <sys/wait.h>
@@ -161,23 +164,49 @@ int load_empty_bpf_program() {
       .error();
 }
 
+// Makes a uprobe in this process alone, on the first byte of its own file, which never runs.
+int open_idle_uprobe() {
+  perf_event_attr request{};
+  request.size = sizeof request;
+  process::for_each_piece(process::open_at(AT_FDCWD, trace::kUprobeType).get(), '\n',
+                          [&](std::string_view line) {
+                            request.type = static_cast<uint32_t>(process::take_number(line));
+                          });
+  request.config1 = reinterpret_cast<uintptr_t>("/proc/self/exe");
+  request.disabled = 1;
+  return kernel::adopt_internal(
+             kernel::sys_int(SYS_perf_event_open, &request, 0, -1, -1, PERF_FLAG_FD_CLOEXEC))
+      .error();
+}
+
 Finding check_ebpf() {
-  constexpr const char *kInstead = "CURFEW_LOG and the other sinks, which need no privilege";
+  constexpr const char *kInstead =
+      "CURFEW_LOG, the other sinks and 'curfew scopes', which need no privilege";
+  const auto is_refusal = [](int error) {
+    return error == -EPERM || error == -EACCES || error == -ENOSYS;
+  };
   if (const int error = load_empty_bpf_program()) {
     return {.state = "no",
             .detail = "loading a program",
             .error = error,
             .instead = kInstead,
             .change = error == -EPERM || error == -EACCES
-                          ? "run as root or with CAP_BPF and CAP_PERFMON, and allow bpf and "
-                            "perf_event_open in the seccomp profile"
+                          ? trace::kRightsNeeded
                           : "use a kernel built with CONFIG_BPF_SYSCALL and CONFIG_BPF_EVENTS"};
   }
-  if (access("/sys/bus/event_source/devices/uprobe/type", R_OK) != 0) {
+  if (const char *lack = trace::what_the_kernel_lacks()) {
     return {.state = "no",
-            .detail = "programs load, but there are no uprobes to attach them to",
+            .detail = lack,
             .instead = kInstead,
-            .change = "mount /sys, and use a kernel built with CONFIG_UPROBE_EVENTS"};
+            .change = "mount /sys, or use another kernel"};
+  }
+  // Any other error is about that byte, and comes after the kernel has given leave.
+  if (const int error = open_idle_uprobe(); is_refusal(error)) {
+    return {.state = "no",
+            .detail = "programs load, but attaching a probe",
+            .error = error,
+            .instead = kInstead,
+            .change = trace::kRightsNeeded};
   }
   const auto is_tracer = [](const External &one) { return std::strcmp(one.name, "trace") == 0; };
   if (!is_present(*std::ranges::find_if(externals(), is_tracer))) {

@@ -1,6 +1,7 @@
 #include "dump.h"
 
 #include "output/text.h"
+#include "scope_text.h"
 #include "threads.h"
 #include "time/clock.h"
 
@@ -64,6 +65,7 @@ void put_dump(FILE *out, const ProcessList &processes) {
     put_command_line(out, resident);
     if (time::now() < hurry_from) {
       put_threads(out, resident, width, hurry_from);
+      put_scopes(out, resident.pid, width, hurry_from);
     } else {
       std::fprintf(out, "%*s%s\n", width, "", state_name(resident.stat.state));
     }

@@ -1,11 +1,11 @@
-// The registers that the kernel saves at a probe.
+// The registers that the kernel saves at a probe, or for a debugger.
 #pragma once
 
 #include <cstddef>
 #include <string_view>
 #include <sys/user.h>
 
-namespace curfew::trace {
+namespace curfew::command {
 
 struct Register {
   std::string_view name; // as the assembler spells it
@@ -39,4 +39,4 @@ inline constexpr size_t kRegistersSize = sizeof(user_regs_struct);
 #endif
 #undef REGISTER
 
-} // namespace curfew::trace
+} // namespace curfew::command

@@ -1,8 +1,8 @@
 #include "threads.h"
 
 #include "blocked_call.h"
-#include "process/keeper/pids.h"
 #include "output/text.h"
+#include "process/keeper/pids.h"
 #include "time/ascii.h"
 #include "time/clock.h"
 
@@ -164,6 +164,19 @@ const char *state_name(char state) {
   }
 }
 
+ThreadState::ThreadState(pid_t pid, pid_t thread) {
+  const kernel::UniqueFd task = process::open_at(
+      AT_FDCWD, process::ProcPath("/proc/", pid, "/task/", std::max(thread, 0)).c_str());
+  if (!process::keeper::read_stat(task.get(), stat)) {
+    stat = {};
+    stat.state = 'X';
+  }
+  std::fputs(state_name(stat.state), doing.file());
+  if (stat.state != 'R' && stat.state != 'Z' && stat.state != 'X') {
+    put_blocked_call(doing.file(), pid, task.get());
+  }
+}
+
 void put_threads(FILE *out, const Resident &resident, int indent, time::Deadline hurry_from) {
   using process::keeper::Numbers;
   const kernel::UniqueFd threads =
@@ -173,17 +186,10 @@ void put_threads(FILE *out, const Resident &resident, int indent, time::Deadline
   unsigned left_out = 0;
   Numbers ids(threads.get(), Numbers::kDirectory);
   for (int id = ids.next(); id >= 0; id = ids.next()) {
-    const kernel::UniqueFd task = process::open_at(threads.get(), process::ProcPath(id).c_str());
-    Stat stat{};
     if (count > 0 && time::now() >= hurry_from) {
       ++left_out;
-    } else if (process::keeper::read_stat(task.get(), stat)) {
-      Text wait;
-      std::fputs(state_name(stat.state), wait.file());
-      if (stat.state != 'R' && stat.state != 'Z') {
-        put_blocked_call(wait.file(), resident.pid, task.get());
-      }
-      ++(survey.add(id, stat.name, wait.view()) ? count : left_out);
+    } else if (ThreadState thread(resident.pid, id); thread.stat.state != 'X') {
+      ++(survey.add(id, thread.stat.name, thread.doing.view()) ? count : left_out);
     }
   }
   survey.put(out, indent, count + left_out == 1);

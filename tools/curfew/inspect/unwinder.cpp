@@ -1,7 +1,7 @@
-#include "stacks.h"
+#include "unwinder.h"
 
-#include "candidates.h"
-#include "elf_file.h"
+#include "live_thread.h"
+#include "mapped_files.h"
 #include "registers.h"
 
 #include <cstring>
@@ -9,8 +9,9 @@
 #include <elfutils/libdwfl.h>
 #include <filesystem>
 #include <sstream>
+#include <utility>
 
-namespace curfew::trace {
+namespace curfew::command {
 namespace {
 
 constexpr size_t kMostFrames = 64;
@@ -18,18 +19,20 @@ constexpr size_t kMostProcesses = 32;
 
 struct Unwinding {
   int pid = 0;
-  const message_with_stack *sample = nullptr;
+  const StackCopy *sample = nullptr;
   std::vector<Dwarf_Addr> addresses;
 
   Dwarf_Word saved_register(size_t offset) const {
-    return sample->registers[offset / sizeof(__u64)];
+    Dwarf_Word value = 0;
+    std::memcpy(&value, static_cast<const char *>(sample->registers) + offset, sizeof value);
+    return value;
   }
 };
 
 int find_elf(Dwfl_Module * /*module*/, void **unwinding, const char *name, Dwarf_Addr /*base*/,
              char **path, Elf ** /*elf*/) {
   const int pid = static_cast<Unwinding *>(*unwinding)->pid;
-  const int fd = open_regular_file("/proc/" + std::to_string(pid) + "/root" + name);
+  const int fd = open_regular_file("/proc/" + std::to_string(live_thread_of(pid)) + "/root" + name);
   const int found = fd >= 0 ? fd : open_regular_file(name);
   *path = found >= 0 ? strdup(name) : nullptr;
   return found;
@@ -41,12 +44,12 @@ pid_t only_thread(Dwfl * /*dwfl*/, void *unwinding, void **thread) {
 }
 
 bool read_stack(Dwfl * /*dwfl*/, Dwarf_Addr address, Dwarf_Word *word, void *unwinding) {
-  const message_with_stack &sample = *static_cast<Unwinding *>(unwinding)->sample;
-  const uint64_t offset = address - sample.stack_start;
-  if (offset >= sample.stack_size || sample.stack_size - offset < sizeof *word) {
+  const StackCopy &sample = *static_cast<Unwinding *>(unwinding)->sample;
+  const uint64_t offset = address - sample.start;
+  if (offset >= sample.bytes.size() || sample.bytes.size() - offset < sizeof *word) {
     return false;
   }
-  std::memcpy(word, reinterpret_cast<const char *>(sample.stack) + offset, sizeof *word);
+  std::memcpy(word, sample.bytes.data() + offset, sizeof *word);
   return true;
 }
 
@@ -106,7 +109,7 @@ std::string describe(Dwfl *dwfl, Dwarf_Addr address) {
 
 } // namespace
 
-struct Stacks::Process {
+struct Unwinder::Process {
   std::string mappings;
   Unwinding unwinding;
   std::unique_ptr<Dwfl, void (*)(Dwfl *)> dwfl{nullptr, dwfl_end};
@@ -114,7 +117,7 @@ struct Stacks::Process {
   void load();
 };
 
-void Stacks::Process::load() {
+void Unwinder::Process::load() {
   static constexpr Dwfl_Callbacks kFiles{find_elf, dwfl_standard_find_debuginfo, nullptr, nullptr};
   static constexpr Dwfl_Thread_Callbacks kThread{only_thread,   nullptr, read_stack,
                                                  set_registers, nullptr, nullptr};
@@ -134,7 +137,7 @@ void Stacks::Process::load() {
   dwfl_attach_state(dwfl.get(), nullptr, unwinding.pid, &kThread, &unwinding);
 }
 
-void Stacks::remember(int pid) {
+void Unwinder::remember(int pid) {
   std::string mappings;
   for (const std::string &line : file_mappings(pid)) {
     mappings += line + '\n';
@@ -153,8 +156,8 @@ void Stacks::remember(int pid) {
   }
 }
 
-std::vector<std::string> Stacks::frames_of(const message_with_stack &sample) {
-  const auto pid = static_cast<int>(sample.message.pid);
+std::vector<std::string> Unwinder::frames_of(const StackCopy &sample) {
+  const int pid = sample.pid;
   remember(pid);
   const auto found = processes_.find(pid);
   if (found == processes_.end()) {
@@ -171,13 +174,9 @@ std::vector<std::string> Stacks::frames_of(const message_with_stack &sample) {
   }
   std::vector<std::string> frames;
   for (const Dwarf_Addr address : process.unwinding.addresses) {
-    std::string frame = describe(process.dwfl.get(), address);
-    // The making of the event is of no interest.
-    if (!frames.empty() || !(frame.starts_with("curfew::") || frame.starts_with("? (libcurfew"))) {
-      frames.push_back(std::move(frame));
-    }
+    frames.push_back(describe(process.dwfl.get(), address));
   }
   return frames;
 }
 
-} // namespace curfew::trace
+} // namespace curfew::command

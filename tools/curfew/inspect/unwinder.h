@@ -1,26 +1,32 @@
-// Unwinding the copy of a stack that came with an event, by the files' own unwind tables.
+// Unwinding a copy of another process's stack, by the files' own unwind tables.
 #pragma once
-
-#include "bpf/shared.h"
 
 #include <map>
 #include <memory>
+#include <span>
 #include <string>
 #include <vector>
 
-namespace curfew::trace {
+namespace curfew::command {
 
-class Stacks {
+struct StackCopy {
+  int pid;
+  const void *registers; // a user_regs_struct, as far as kRegistersSize
+  uint64_t start;
+  std::span<const char> bytes;
+};
+
+class Unwinder {
 public:
-  // Notes what the process has loaded, in case it has ended by the time its events are read.
+  // Notes what the process has loaded, in case it has ended by the time its stacks are unwound.
   void remember(int pid);
 
   // Innermost first, each as "function (file:line)" as far as that is known.
-  std::vector<std::string> frames_of(const message_with_stack &sample);
+  std::vector<std::string> frames_of(const StackCopy &sample);
 
 private:
   struct Process;
   std::map<int, std::shared_ptr<Process>> processes_;
 };
 
-} // namespace curfew::trace
+} // namespace curfew::command

@@ -1,6 +1,8 @@
 #include "candidates.h"
 
 #include "elf_file.h"
+#include "inspect/live_thread.h"
+#include "inspect/mapped_files.h"
 
 #include <fcntl.h>
 #include <filesystem>
@@ -77,8 +79,9 @@ Paths own_libraries() {
   std::error_code error;
   const fs::path here = fs::read_symlink("/proc/self/exe", error).parent_path();
   const bool in_build_tree = fs::exists(here / "../../../meson-info", error);
-  const auto folders = in_build_tree ? std::vector{here / "../../../lib", here / "../../../lib/preload"}
-                                     : std::vector{here / CURFEW_LIBDIR_FROM_SUBCOMMANDS};
+  const auto folders = in_build_tree
+                           ? std::vector{here / "../../../lib", here / "../../../lib/preload"}
+                           : std::vector{here / CURFEW_LIBDIR_FROM_SUBCOMMANDS};
   Paths found;
   for (const fs::path &folder : folders) {
     for (const fs::path &file : entries_of(folder)) {
@@ -109,20 +112,10 @@ Paths files_of_command(const std::string &name) {
   return found;
 }
 
-std::vector<std::string> file_mappings(int pid) {
-  std::vector<std::string> lines;
-  std::ifstream maps(in_proc(pid, "maps"));
-  for (std::string line; std::getline(maps, line);) {
-    if (line.find(" /") != line.npos) {
-      lines.push_back(line);
-    }
-  }
-  return lines;
-}
-
 std::vector<MappedFile> code_of_process(int pid) {
+  const int thread = command::live_thread_of(pid);
   std::vector<MappedFile> files;
-  for (const std::string &line : file_mappings(pid)) {
+  for (const std::string &line : command::file_mappings(pid)) {
     unsigned long start = 0;
     unsigned long end = 0;
     char access[5] = "";
@@ -133,7 +126,7 @@ std::vector<MappedFile> code_of_process(int pid) {
     std::ostringstream range;
     range << "map_files/" << std::hex << start << '-' << end;
     files.push_back(
-        {name, in_proc(pid, name.ends_with(" (deleted)") ? range.str() : "root" + name)});
+        {name, in_proc(thread, name.ends_with(" (deleted)") ? range.str() : "root" + name)});
   }
   return files;
 }

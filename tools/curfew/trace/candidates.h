@@ -14,9 +14,6 @@ Paths own_libraries();
 // A command's executable, and the libraries that it will start with.
 Paths files_of_command(const std::string &name);
 
-// The lines of /proc/PID/maps that are about files. Empty once the process has ended.
-std::vector<std::string> file_mappings(int pid);
-
 struct MappedFile {
   std::string name; // as the process knows it
   std::string path; // by which we can open it, though it is in a container or deleted

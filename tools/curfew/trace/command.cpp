@@ -2,8 +2,8 @@
 
 #include "failure.h"
 
-#include <fcntl.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -11,8 +11,8 @@ namespace curfew::trace {
 
 Command::Command(char **arguments, const sigset_t &signal_mask) {
   int ends[2];
-  if (pipe2(ends, O_CLOEXEC) != 0) {
-    throw Failure("can't make a pipe", errno);
+  if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0) {
+    throw Failure("can't make a socket pair", errno);
   }
   const kernel::UniqueFd waiting(ends[0]);
   gate_.reset(ends[1]);
@@ -34,6 +34,7 @@ Command::Command(char **arguments, const sigset_t &signal_mask) {
   execvp(arguments[0], arguments);
   const int error = errno;
   say(Failure("can't run " + shown(arguments[0]), error).what());
+  send(waiting.get(), "", 1, MSG_NOSIGNAL);
   _exit(error == ENOENT ? kExitNotFound : kExitCannotRun);
 }
 
@@ -41,7 +42,12 @@ void Command::release() {
   if (write(gate_.get(), "", 1) != 1) {
     throw Failure("can't start the command", errno);
   }
-  gate_.reset();
+}
+
+// A successful exec closes the other end; a failed one writes to it first.
+bool Command::has_started() const {
+  char sign = 0;
+  return recv(gate_.get(), &sign, 1, MSG_PEEK | MSG_DONTWAIT) == 0;
 }
 
 std::optional<int> Command::reap() {

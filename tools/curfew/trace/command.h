@@ -15,6 +15,8 @@ public:
 
   int pid() const { return pid_; }
   void release();
+  // False until its exec has succeeded, and so for good if that fails.
+  bool has_started() const;
 
   // Once it has ended: its wait status. It reaps adopted orphans too.
   std::optional<int> reap();

@@ -1,13 +1,14 @@
 #include "elf_file.h"
 
-#include "registers.h"
+#include "inspect/mapped_files.h"
+#include "inspect/registers.h"
 #include "time/deadline.h"
 
 #include <algorithm>
 #include <cerrno>
 #include <cstring>
-#include <fcntl.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 namespace curfew::trace {
 namespace {
@@ -17,24 +18,9 @@ using namespace std::string_view_literals;
 constexpr uint32_t kProbeNote = 3;
 constexpr std::string_view kProbeNoteOwner = "stapsdt\0"sv;
 
-std::string path_through(int fd) { return "/proc/self/fd/" + std::to_string(fd); }
-
 } // namespace
 
-int open_regular_file(const std::string &path) {
-  const kernel::UniqueFd place(open(path.c_str(), O_PATH | O_CLOEXEC));
-  struct stat status {};
-  if (!place || fstat(place.get(), &status) != 0) {
-    return -1;
-  }
-  if (!S_ISREG(status.st_mode)) {
-    errno = ENOEXEC;
-    return -1;
-  }
-  return open(path_through(place.get()).c_str(), O_RDONLY | O_CLOEXEC);
-}
-
-ElfFile::ElfFile(const std::string &path) : fd_(open_regular_file(path)) {
+ElfFile::ElfFile(const std::string &path) : fd_(command::open_regular_file(path)) {
   struct stat status {};
   if (!fd_ || fstat(fd_.get(), &status) != 0) {
     error_ = errno;
@@ -46,7 +32,7 @@ ElfFile::ElfFile(const std::string &path) : fd_(open_regular_file(path)) {
   elf_.reset(elf_begin(fd_.get(), ELF_C_READ, nullptr));
 }
 
-std::string ElfFile::stable_path() const { return path_through(fd_.get()); }
+std::string ElfFile::stable_path() const { return command::path_through(fd_.get()); }
 
 std::vector<GElf_Phdr> ElfFile::segments(uint32_t type) const {
   std::vector<GElf_Phdr> found;
@@ -69,6 +55,15 @@ uint64_t ElfFile::offset_of(uint64_t address) const {
   return 0;
 }
 
+// Whether an earlier writable segment has the same page, so that the kernel would write there.
+bool ElfFile::is_mapped_twice(uint64_t offset) const {
+  const auto page = static_cast<uint64_t>(getpagesize());
+  return std::ranges::any_of(segments(PT_LOAD), [&](const GElf_Phdr &segment) {
+    const uint64_t end = segment.p_offset + segment.p_filesz;
+    return (segment.p_flags & PF_W) != 0 && end <= offset && (end - 1) / page == offset / page;
+  });
+}
+
 // A note is three addresses, then the provider, the probe and its arguments, each with a NUL.
 void ElfFile::add_site(std::string_view note, std::vector<Site> &sites) const {
   constexpr std::string_view kOurs = "curfew\0event\0"
@@ -83,12 +78,12 @@ void ElfFile::add_site(std::string_view note, std::vector<Site> &sites) const {
   }
   std::memcpy(&addresses, note.data(), sizeof addresses);
   note.remove_prefix(sizeof addresses + kOurs.size());
-  const auto *first =
-      std::ranges::find(kRegisters, note.substr(0, note.find(' ')), &Register::name);
+  const auto *first = std::ranges::find(command::kRegisters, note.substr(0, note.find(' ')),
+                                        &command::Register::name);
   const uint64_t probe = offset_of(addresses.probe);
   const uint64_t semaphore = offset_of(addresses.semaphore);
-  if (first != std::end(kRegisters) && probe != 0 && semaphore != 0) {
-    sites.push_back({probe, semaphore, first->offset});
+  if (first != std::end(command::kRegisters) && probe != 0 && semaphore != 0) {
+    sites.push_back({probe, semaphore, first->offset, is_mapped_twice(semaphore)});
   }
 }
 

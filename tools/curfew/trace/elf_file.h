@@ -16,6 +16,7 @@ struct Site {
   uint64_t probe; // offsets in the file
   uint64_t semaphore;
   size_t record_register; // its offset among the saved registers
+  bool doubtful;          // the kernel may raise another copy of the semaphore than is read
 };
 
 class ElfFile {
@@ -37,6 +38,7 @@ public:
 private:
   std::vector<GElf_Phdr> segments(uint32_t type) const;
   uint64_t offset_of(uint64_t address) const;
+  bool is_mapped_twice(uint64_t offset) const;
   void add_site(std::string_view note, std::vector<Site> &sites) const;
 
   kernel::UniqueFd fd_;
@@ -45,8 +47,5 @@ private:
   int64_t changed_at_ = 0;
   int error_ = 0;
 };
-
-// A process can map a device too, and merely opening one can have an effect. Returns -1 for those.
-int open_regular_file(const std::string &path);
 
 } // namespace curfew::trace

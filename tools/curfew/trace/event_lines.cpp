@@ -15,7 +15,10 @@ curfew_event record_in(const message &event) {
   const int64_t age =
       time::read_clock(CLOCK_MONOTONIC) - static_cast<int64_t>(event.monotonic_time);
   record.time = time::read_clock(CLOCK_REALTIME) - age;
-  record.thread = event.thread;
+  // The library names a thread only in an event that is about another than the calling one.
+  record.thread = record.thread != 0 ? record.thread : event.thread;
+  record.flags = telemetry::flags_of(
+      {.outcome = record.outcome, .flags = record.flags, .overrun = record.overrun}, record.phase);
   return record;
 }
 

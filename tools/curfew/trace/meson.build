@@ -37,11 +37,11 @@ bpf_source = custom_target('trace_bpf.c',
 )
 
 curfew_trace = executable('curfew-trace',
-  'candidates.cpp', 'command.cpp', 'elf_file.cpp', 'event_lines.cpp', 'main.cpp', 'options.cpp',
-  'pins.cpp', 'prometheus.cpp', 'run.cpp', 'screen.cpp', 'stacks.cpp', 'table.cpp', 'tracer.cpp',
-  '../../../lib/kernel/fd.cpp', bpf_source,
+  'anchor.cpp', 'candidates.cpp', 'command.cpp', 'elf_file.cpp', 'event_lines.cpp', 'main.cpp', 'options.cpp',
+  'pins.cpp', 'prometheus.cpp', 'run.cpp', 'screen.cpp', 'silence.cpp', 'table.cpp', 'tracer.cpp',
+  '../../../lib/kernel/fd.cpp', bpf_source, unwinder_sources,
   event_text_sources, instant_text_sources, duration_text_sources,
-  include_directories: internal_include,
+  include_directories: command_include,
   # At -O3, GCC 12 sees an overlap that isn't there in "literal" + std::string.
   cpp_args: (cxx.get_id() == 'gcc' ? ['-Wno-restrict'] : []) + [
     '-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version()),

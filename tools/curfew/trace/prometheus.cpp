@@ -2,8 +2,10 @@
 
 #include "failure.h"
 #include "kernel/fd.h"
+#include "telemetry/address.h"
 
 #include <fcntl.h>
+#include <filesystem>
 #include <map>
 #include <sstream>
 #include <sys/stat.h>
@@ -29,7 +31,7 @@ std::string label_value(std::string_view text) {
 }
 
 // Names that differ only in what was replaced make one series.
-using Series = std::multimap<std::string, const curfew_counts *>;
+using Series = std::multimap<std::string, const Row *>;
 
 template <class Pick> uint64_t sum(const Series &series, const std::string &labels, Pick pick) {
   uint64_t total = 0;
@@ -66,9 +68,16 @@ void write_counters(std::ostream &out, const Series &series) {
     introduce(out, counter.name, "counter", counter.help);
     for_each_labels(series, [&](const std::string &labels) {
       out << counter.name << '{' << labels << "} "
-          << sum(series, labels, [&](const curfew_counts &n) { return n.*counter.member; }) << '\n';
+          << sum(series, labels, [&](const Row &row) { return row.counts.*counter.member; })
+          << '\n';
     });
   }
+  introduce(out, "curfew_overdue_total", "counter",
+            "Work that ended past its deadline without being stopped.");
+  for_each_labels(series, [&](const std::string &labels) {
+    out << "curfew_overdue_total{" << labels << "} "
+        << sum(series, labels, [](const Row &row) { return row.overdue; }) << '\n';
+  });
 }
 
 void write_histogram(std::ostream &out, const Series &series) {
@@ -79,30 +88,32 @@ void write_histogram(std::ostream &out, const Series &series) {
   for_each_labels(series, [&](const std::string &labels) {
     uint64_t so_far = 0;
     for (int bucket = 0; bucket <= TENTHS; ++bucket) {
-      so_far += sum(series, labels, [&](const curfew_counts &n) { return n.budget_used[bucket]; });
+      so_far += sum(series, labels, [&](const Row &row) { return row.counts.budget_used[bucket]; });
       out << kName << "_bucket{" << labels << ",le=\"" << kBounds[bucket] << "\"} " << so_far
           << '\n';
     }
     out << kName << "_sum{" << labels << "} "
-        << sum(series, labels, [](const curfew_counts &n) { return n.budget_used_sum_ppm; })
+        << sum(series, labels, [](const Row &row) { return row.counts.budget_used_sum_ppm; })
         << "e-6\n";
     out << kName << "_count{" << labels << "} " << so_far << '\n';
   });
 }
 
-std::string text_of(const Tally &tally) {
+std::string text_of(const Tally &tally, const std::string &service) {
   Series series;
   for (const Row &row : tally.rows) {
     series.emplace("kind=" + label_value(row.kind) + ",name=" + label_value(row.name) +
-                       ",strategy=" + label_value(row.strategy),
-                   &row.counts);
+                       ",strategy=" + label_value(row.strategy) + "," + service,
+                   &row);
   }
   std::ostringstream out;
   write_counters(out, series);
   write_histogram(out, series);
   introduce(out, "curfew_trace_lost_total", "counter", "Events that the tracer missed.");
-  out << "curfew_trace_lost_total{from=\"events\"} " << tally.losses.not_shown << '\n'
-      << "curfew_trace_lost_total{from=\"counts\"} " << tally.losses.not_counted << '\n';
+  out << "curfew_trace_lost_total{from=\"events\"," << service << "} " << tally.losses.not_shown
+      << '\n'
+      << "curfew_trace_lost_total{from=\"counts\"," << service << "} " << tally.losses.not_counted
+      << '\n';
   return out.str();
 }
 
@@ -113,13 +124,41 @@ bool write_all(int fd, std::string_view text) {
   return text.empty();
 }
 
+// A device or a link, such as /dev/stdout, must be written through and not replaced.
+bool is_written_in_place(const std::string &path) {
+  struct stat existing {};
+  return lstat(path.c_str(), &existing) == 0 && !S_ISREG(existing.st_mode);
+}
+
+// A collector refuses a series that is in two of its files. Their names are sure to differ.
+std::string service_label(const std::filesystem::path &path) {
+  return "service=" +
+         label_value((path.extension() == ".prom" ? path.stem() : path.filename()).native());
+}
+
 } // namespace
 
+void check_prometheus(const std::string &path) {
+  if (telemetry::is_address(path)) {
+    throw Failure(shown(path) +
+                  " is a network address, and --prometheus takes a file: name one in "
+                  "the folder of node_exporter's textfile collector, or put ./ before it");
+  }
+  if (std::filesystem::is_directory(path)) {
+    throw Failure("can't write " + shown(path), EISDIR);
+  }
+  const std::string place = is_written_in_place(path)
+                                ? path
+                                : std::filesystem::absolute(path).parent_path().native() + "/";
+  if (faccessat(AT_FDCWD, place.c_str(), W_OK, AT_EACCESS) != 0 &&
+      (place != path || errno != ENOENT)) {
+    throw Failure("can't write " + shown(path), errno);
+  }
+}
+
 void write_prometheus(const std::string &path, const Tally &tally) {
-  const std::string text = text_of(tally);
-  // A device or a link, such as /dev/stdout, must be written through and not replaced.
-  struct stat existing {};
-  const bool in_place = lstat(path.c_str(), &existing) == 0 && !S_ISREG(existing.st_mode);
+  const std::string text = text_of(tally, service_label(path));
+  const bool in_place = is_written_in_place(path);
   std::string draft = path + ".XXXXXX";
   const kernel::UniqueFd file(
       in_place ? open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644)

@@ -5,6 +5,9 @@
 
 namespace curfew::trace {
 
+// Throws Failure unless the file could be written. It changes nothing.
+void check_prometheus(const std::string &path);
+
 // Replaces the file in one step, so that a collector never reads half of it. Throws Failure.
 void write_prometheus(const std::string &path, const Tally &tally);
 

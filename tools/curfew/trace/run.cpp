@@ -1,13 +1,15 @@
 #include "run.h"
 
+#include "anchor.h"
 #include "candidates.h"
 #include "command.h"
 #include "event_lines.h"
 #include "failure.h"
+#include "inspect/unwinder.h"
 #include "pins.h"
 #include "prometheus.h"
 #include "screen.h"
-#include "stacks.h"
+#include "silence.h"
 #include "time/clock.h"
 #include "tracer.h"
 
@@ -23,6 +25,7 @@ namespace {
 // A program loads most of its libraries at once, so it is looked at often at first.
 constexpr time::Duration kFirstLook = time::kMillisecond;
 constexpr time::Duration kSlowestLook = 250 * time::kMillisecond;
+constexpr time::Duration kTimeToEnd = 20 * time::kMillisecond;
 
 class Run {
 public:
@@ -32,20 +35,24 @@ public:
 private:
   int ancestor() const;
   int target() const { return command_ ? command_->pid() : options_.pid; }
-  bool attach(const ElfFile &file, const std::string &name);
+  bool attach(ElfFile file, const std::string &name);
   void attach_if_possible(const MappedFile &file);
   void open_target();
   void attach_at_first();
   void look_at_processes();
+  bool keep_anchored();
+  Lines frames_of(const message_with_stack &sample);
+  Lines reasons_if_silent(const Tally &tally) const;
   void catch_signals();
   void handle_signal();
   void show(const message &event, const message_with_stack *sample);
   void refresh();
+  void refresh_prometheus();
   void watch();
   int report();
 
   const Options &options_;
-  Stacks stacks_;
+  command::Unwinder stacks_;
   Tracer tracer_;
   Screen screen_;
   kernel::UniqueFd signals_;
@@ -53,6 +60,9 @@ private:
   kernel::UniqueFd process_;
   std::optional<Command> command_;
   std::optional<int> status_; // a wait status, set when it is time to stop
+  std::optional<Anchor> anchor_;
+  time::Deadline tell_of_move_ = time::kNever;
+  bool found_library_ = false;
   bool begun_ = false;
   bool prometheus_failing_ = false;
 };
@@ -72,8 +82,8 @@ int Run::ancestor() const {
 
 // A probe that is tied to a process doesn't follow it through fork, so descendants need one that
 // fires everywhere, and the BPF program picks them out.
-bool Run::attach(const ElfFile &file, const std::string &name) {
-  const bool attached = tracer_.attach(file, target() == 0 || options_.follow ? -1 : target());
+bool Run::attach(ElfFile file, const std::string &name) {
+  const bool attached = tracer_.attach(std::move(file), anchor_ ? anchor_->thread() : -1);
   if (attached && (options_.verbose || begun_)) {
     say("watching " + shown(name) + (begun_ ? " too, from now on" : ""));
   }
@@ -83,7 +93,10 @@ bool Run::attach(const ElfFile &file, const std::string &name) {
 // Once the run has begun, one file that can't be probed mustn't cost the counts of the others.
 void Run::attach_if_possible(const MappedFile &file) {
   try {
-    attach(ElfFile(file.path), file.name);
+    ElfFile elf(file.path);
+    const auto identity = elf.identity();
+    attach(std::move(elf), file.name);
+    found_library_ = found_library_ || tracer_.probes(identity);
   } catch (const Failure &failure) {
     if (!begun_) {
       throw;
@@ -102,33 +115,38 @@ void Run::open_target() {
     }
     process_.reset(static_cast<int>(syscall(SYS_pidfd_open, options_.pid, 0)));
   }
+  if (target() != 0 && !options_.follow) {
+    anchor_.emplace(target());
+  }
 }
 
 void Run::attach_at_first() {
   for (const std::string &path : options_.libraries) {
-    const ElfFile file(path);
+    ElfFile file(path);
     if (file.error() != 0) {
       throw Failure("can't read " + shown(path), file.error());
     }
     if (file.sites().empty()) {
       throw Failure(shown(path) + " has no libcurfew probes");
     }
-    attach(file, path);
+    attach(std::move(file), path);
+    found_library_ = true;
   }
   if (options_.libraries.empty() && (options_.pid == 0 || options_.follow)) {
-    for (const Paths &paths :
-         {own_libraries(), command_ ? files_of_command(options_.command[0]) : Paths()}) {
-      for (const std::string &path : paths) {
-        attach(ElfFile(path), path);
-      }
+    for (const std::string &path : own_libraries()) {
+      attach(ElfFile(path), path);
+    }
+    for (const std::string &path : command_ ? files_of_command(options_.command[0]) : Paths()) {
+      attach_if_possible({path, path});
     }
   }
   look_at_processes();
-  if (!tracer_.is_attached() && !command_) {
+  if (!tracer_.has_probes() && !command_) {
     throw Failure((options_.pid != 0
                        ? "process " + std::to_string(options_.pid) + " has no libcurfew probes"
                        : std::string("libcurfew.so isn't installed beside the tracer")) +
-                  ": --lib names a file that has them");
+                  ": --lib names a file that has them" +
+                  (options_.pid != 0 ? std::string("; ") + kForOtherPrograms : ""));
   }
 }
 
@@ -147,6 +165,24 @@ void Run::look_at_processes() {
       }
     }
   }
+}
+
+// Returns whether the probes have had to move. At the end of a process its threads go one by one,
+// which is no cause for a note; so that waits to see whether the process lives on.
+bool Run::keep_anchored() {
+  if (time::now() >= tell_of_move_) {
+    say("its first thread has ended, or another has called exec; events of that moment may be "
+        "missing");
+    tell_of_move_ = time::kNever;
+  }
+  if (!anchor_ || !anchor_->has_ended()) {
+    return false;
+  }
+  anchor_.emplace(target());
+  if (!anchor_->has_ended() && tracer_.move_to(anchor_->thread())) {
+    tell_of_move_ = std::min(tell_of_move_, time::after(kTimeToEnd));
+  }
+  return true;
 }
 
 // SIGPIPE is among them so that a closed output is an error like any other.
@@ -187,17 +223,42 @@ void Run::handle_signal() {
   }
 }
 
+Lines Run::frames_of(const message_with_stack &sample) {
+  Lines frames = stacks_.frames_of({static_cast<int>(sample.message.pid),
+                                    sample.registers,
+                                    sample.stack_start,
+                                    {sample.stack[0], sample.stack_size}});
+  // The making of the event is of no interest.
+  frames.erase(frames.begin(), std::ranges::find_if(frames, [](const std::string &frame) {
+                 return !frame.starts_with("curfew::") && !frame.starts_with("? (libcurfew");
+               }));
+  return frames;
+}
+
+Lines Run::reasons_if_silent(const Tally &tally) const {
+  return tally.rows.empty() ? reasons_for({found_library_, tracer_.has_doubtful_probe()}, options_)
+                            : Lines();
+}
+
 void Run::show(const message &event, const message_with_stack *sample) {
-  const Lines frames = sample != nullptr ? stacks_.frames_of(*sample) : Lines();
+  const Lines frames = sample != nullptr ? frames_of(*sample) : Lines();
   screen_.print(options_.json ? Lines{json_of_event(event, sample != nullptr ? &frames : nullptr)}
                               : text_of_event(event, frames));
 }
 
 void Run::refresh() {
   if (!options_.json && screen_.can_show_panel()) {
-    screen_.show_panel(table_of(tracer_.tally()));
+    const Tally tally = tracer_.tally();
+    Lines panel = table_of(tally);
+    std::ranges::copy(reasons_if_silent(tally), std::back_inserter(panel));
+    screen_.show_panel(panel);
   }
-  if (options_.prometheus.empty()) {
+  refresh_prometheus();
+}
+
+// A run that never started leaves the last one's file as it was.
+void Run::refresh_prometheus() {
+  if (options_.prometheus.empty() || (command_ && !command_->has_started())) {
     return;
   }
   try {
@@ -216,10 +277,12 @@ void Run::watch() {
   time::Duration between_looks = kFirstLook;
   time::Deadline next_look = time::after(between_looks);
   while (!status_) {
-    pollfd fds[] = {
-        {signals_.get(), POLLIN, 0}, {tracer_.events_fd(), POLLIN, 0}, {process_.get(), POLLIN, 0}};
+    pollfd fds[] = {{signals_.get(), POLLIN, 0},
+                    {tracer_.events_fd(), POLLIN, 0},
+                    {process_.get(), POLLIN, 0},
+                    {anchor_ ? anchor_->fd() : -1, 0, 0}};
     const timespec wait =
-        time::to_timespec(time::remaining(std::min({end, next_refresh, next_look})));
+        time::to_timespec(time::remaining(std::min({end, next_refresh, next_look, tell_of_move_})));
     ppoll(fds, std::size(fds), &wait, nullptr);
     tracer_.receive(false);
     handle_signal();
@@ -228,6 +291,10 @@ void Run::watch() {
         fds[2].revents != 0 || (options_.pid != 0 && !process_ && kill(options_.pid, 0) != 0);
     if (gone || now >= end || (!command_ && screen_.flush() != 0)) {
       status_ = 0;
+    }
+    if (!status_ && keep_anchored()) {
+      between_looks = kFirstLook;
+      next_look = now;
     }
     if (now >= next_look && !status_) {
       look_at_processes();
@@ -247,6 +314,12 @@ int Run::report() {
   screen_.hide_panel();
   const Tally tally = tracer_.tally();
   screen_.print(options_.json ? json_of(tally) : table_of(tally));
+  if (command_ && !command_->has_started()) {
+    return status_.value_or(0);
+  }
+  for (const std::string &reason : reasons_if_silent(tally)) {
+    say("no events: " + reason);
+  }
   if (!options_.prometheus.empty()) {
     write_prometheus(options_.prometheus, tally);
   }
@@ -258,7 +331,7 @@ int Run::report() {
 
 int Run::to_the_end() {
   if (!options_.prometheus.empty()) {
-    write_prometheus(options_.prometheus, {});
+    check_prometheus(options_.prometheus);
   }
   catch_signals();
   open_target();
@@ -277,6 +350,7 @@ int Run::to_the_end() {
     say("attached; Ctrl-C stops");
   }
   begun_ = true;
+  refresh_prometheus();
   watch();
   return report();
 }

@@ -27,8 +27,8 @@ int p99_bucket(const Row &row) {
 
 void sort_rows(std::vector<Row> &rows) {
   const auto urgency = [](const Row &row) {
-    return std::tuple(row.counts.timeouts - row.counts.timeouts_inherited, p99_bucket(row),
-                      row.counts.calls);
+    return std::tuple(row.counts.timeouts - row.counts.timeouts_inherited + row.overdue,
+                      p99_bucket(row), row.counts.calls);
   };
   std::ranges::sort(rows, {},
                     [](const Row &row) { return std::tie(row.name, row.kind, row.strategy); });
@@ -104,13 +104,14 @@ Lines table_of(Tally tally) {
   for (const Row &row : tally.rows) {
     width = std::max(width, columns_of(label_of(row)));
   }
-  Lines lines{line_of("NAME", width, {"CALLS", "TIMEOUTS", "OUTER", "CANCELS", "ERRORS"},
+  Lines lines{line_of("NAME", width, {"CALLS", "TIMEOUTS", "OUTER", "CANCELS", "ERRORS", "OVERDUE"},
                       "0  USED 100%+  P99")};
   for (const Row &row : tally.rows) {
     const curfew_counts &n = row.counts;
-    lines.push_back(line_of(label_of(row), width,
-                            {n.calls, n.timeouts, n.timeouts_inherited, n.cancelled, n.errors},
-                            histogram_of(row) + "  " + p99_of(row)));
+    lines.push_back(line_of(
+        label_of(row), width,
+        {n.calls, n.timeouts, n.timeouts_inherited, n.cancelled, n.errors, __u64{row.overdue}},
+        histogram_of(row) + "  " + p99_of(row)));
   }
   if (tally.rows.empty()) {
     lines = {"No events."};
@@ -144,6 +145,7 @@ Lines json_of(Tally tally) {
     number("timeouts_inherited", row.counts.timeouts_inherited);
     number("cancelled", row.counts.cancelled);
     number("errors", row.counts.errors);
+    number("overdue", row.overdue);
     const char *before = R"(,"budget_used":[)";
     for (const uint64_t count : row.counts.budget_used) {
       line << std::exchange(before, ",") << static_cast<int64_t>(count);

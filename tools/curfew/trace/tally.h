@@ -13,7 +13,8 @@ struct Row {
   std::string kind;
   std::string name;
   std::string strategy;
-  curfew_counts counts;
+  curfew_counts counts{};
+  uint64_t overdue = 0;
 
   // How many had a limit, and so are in the histogram.
   uint64_t limited() const {

@@ -1,7 +1,8 @@
 #include "tracer.h"
 
 #include "failure.h"
-#include "registers.h"
+#include "inspect/registers.h"
+#include "needs.h"
 #include "telemetry/fields.h"
 
 #include <bpf/bpf.h>
@@ -17,33 +18,31 @@ namespace {
 
 #define SAME_PLACE(member) (offsetof(record_head, member) == offsetof(curfew_event, member))
 static_assert(SAME_PLACE(kind) && SAME_PLACE(phase) && SAME_PLACE(outcome) && SAME_PLACE(flags) &&
-              SAME_PLACE(budget) && SAME_PLACE(elapsed));
+              SAME_PLACE(budget) && SAME_PLACE(elapsed) && SAME_PLACE(overrun));
 static_assert(RECORD_SIZE == sizeof(curfew_event) &&
+              FIRST_RECORD_SIZE == offsetof(curfew_event, origin) &&
               RECORD_NAME_OFFSET == offsetof(curfew_event, name) &&
               RECORD_NAME_OFFSET + sizeof(curfew_key::name) == offsetof(curfew_event, strategy) &&
               sizeof(curfew_key::strategy) == sizeof(curfew_event::strategy));
 static_assert(+OUTCOME_OK == CURFEW_OUTCOME_OK && +OUTCOME_ERROR == CURFEW_OUTCOME_ERROR &&
               +OUTCOME_CANCELLED == CURFEW_OUTCOME_CANCELLED &&
               +OUTCOME_FIRST_TIMEOUT == CURFEW_OUTCOME_TIMEOUT &&
-              +RECORD_INHERITED == CURFEW_EVENT_INHERITED && CURFEW_PHASE_INSTANT == 0);
-static_assert(kRegistersSize <= sizeof(message_with_stack::registers));
+              +RECORD_INHERITED == CURFEW_EVENT_INHERITED && CURFEW_PHASE_INSTANT == 0 &&
+              +PHASE_FINISH == CURFEW_PHASE_FINISH);
+static_assert(command::kRegistersSize <= sizeof(message_with_stack::registers));
 
 constexpr uint32_t kRingBytes = 1 << 22;
 constexpr uint32_t kRingBytesForStacks = 1 << 24;
 
 [[noreturn]] void explain(const char *what, int error) {
   if (error == EPERM || error == EACCES) {
-    throw Failure(std::string("no permission to ") + what +
-                  ": it takes root (CAP_SYS_ADMIN), in a sandbox that allows eBPF");
+    throw Failure(std::string("no permission to ") + what + ": " + kRightsNeeded);
   }
   if (error == ENOSYS) {
     throw Failure("this kernel or sandbox has no eBPF: it takes CONFIG_BPF_SYSCALL");
   }
-  if (access("/sys/kernel/btf/vmlinux", F_OK) != 0) {
-    throw Failure("/sys/kernel/btf/vmlinux is missing: it takes CONFIG_DEBUG_INFO_BTF");
-  }
-  if (access("/sys/bus/event_source/devices/uprobe", F_OK) != 0) {
-    throw Failure("this kernel has no uprobes: it takes CONFIG_UPROBE_EVENTS");
+  if (const char *lack = what_the_kernel_lacks()) {
+    throw Failure(lack);
   }
   throw Failure(std::string("can't ") + what + " (it takes Linux 5.15; --verbose says more)",
                 error);
@@ -61,14 +60,13 @@ settings settings_for(const Options &options, int ancestor) {
           .with_stack = options.stack,
           .ancestor = static_cast<uint32_t>(ancestor),
           .pid_namespace = static_cast<uint32_t>(own_namespace.st_ino),
-          .registers_size = kRegistersSize,
-          .stack_pointer_offset = kStackPointer};
+          .registers_size = command::kRegistersSize,
+          .stack_pointer_offset = command::kStackPointer};
 }
 
-std::string kind_of(const curfew_key &key) {
-  const std::string name = telemetry::kind_name(key.kind);
-  return key.kind > CURFEW_EVENT_USER ? name + "+" + std::to_string(key.kind - CURFEW_EVENT_USER)
-                                      : name;
+std::string kind_of(int kind) {
+  const std::string name = telemetry::kind_name(kind);
+  return kind > CURFEW_EVENT_USER ? name + "+" + std::to_string(kind - CURFEW_EVENT_USER) : name;
 }
 
 } // namespace
@@ -103,31 +101,52 @@ bpf_map *Tracer::map(const char *name) const {
   return bpf_object__find_map_by_name(object_.get(), name);
 }
 
-bool Tracer::attach(const ElfFile &file, int pid) {
-  if (file.error() != 0 || probed_.contains(file.identity()) ||
-      std::exchange(examined_.try_emplace(file.identity(), -1).first->second, file.changed_at()) ==
-          file.changed_at()) {
-    return false;
-  }
-  const std::vector<Site> sites = file.sites();
-  for (const Site &site : sites) {
+// Returns false if the thread has ended.
+bool Tracer::place(const Probed &file, int thread, std::vector<Link> &links) {
+  for (const Site &site : file.sites) {
     bpf_uprobe_opts how{};
     how.sz = sizeof how;
     how.ref_ctr_offset = site.semaphore;
     how.bpf_cookie = site.record_register;
     bpf_link *link =
-        bpf_program__attach_uprobe_opts(bpf_object__next_program(object_.get(), nullptr), pid,
-                                        file.stable_path().c_str(), site.probe, &how);
+        bpf_program__attach_uprobe_opts(bpf_object__next_program(object_.get(), nullptr), thread,
+                                        file.elf.stable_path().c_str(), site.probe, &how);
     if (link == nullptr && errno == ESRCH) {
       return false;
     }
     if (link == nullptr) {
       explain("attach a probe", errno);
     }
-    links_.emplace_back(link);
-    probed_.insert(file.identity());
+    links.emplace_back(link);
   }
-  return !sites.empty();
+  return true;
+}
+
+bool Tracer::attach(ElfFile file, int thread) {
+  const auto identity = file.identity();
+  if (file.error() != 0 || probed_.contains(identity) ||
+      std::exchange(examined_.try_emplace(identity, -1).first->second, file.changed_at()) ==
+          file.changed_at()) {
+    return false;
+  }
+  std::vector<Site> sites = file.sites();
+  if (sites.empty()) {
+    return false;
+  }
+  Probed fresh{std::move(file), std::move(sites)};
+  place(fresh, thread, links_); // if the thread has ended, move_to makes up for it
+  doubtful_ = doubtful_ || fresh.sites.front().doubtful;
+  probed_.emplace(identity, std::move(fresh));
+  return true;
+}
+
+// The old probes go last, since removing one is slow.
+bool Tracer::move_to(int thread) {
+  std::vector<Link> moved;
+  const bool placed = std::ranges::all_of(
+      probed_, [&](const auto &entry) { return place(entry.second, thread, moved); });
+  links_.swap(moved);
+  return placed;
 }
 
 std::vector<std::pair<std::string, int>> Tracer::objects() const {
@@ -161,13 +180,24 @@ void Tracer::receive(bool all) {
 Tally Tracer::tally() const {
   Tally tally;
   const int outcomes = bpf_map__fd(map("curfew_outcomes"));
+  std::map<std::tuple<int, std::string, std::string>, Row> rows;
   curfew_key key{};
   for (const curfew_key *last = nullptr; bpf_map_get_next_key(outcomes, last, &key) == 0;
        last = &key) {
     curfew_counts counts{};
     bpf_map_lookup_elem(outcomes, &key, &counts);
-    tally.rows.push_back({kind_of(key), std::string(telemetry::text_of(key.name)),
-                          std::string(telemetry::text_of(key.strategy)), counts});
+    const Row blank{kind_of(key.kind & ~KIND_OVERDUE), std::string(telemetry::text_of(key.name)),
+                    std::string(telemetry::text_of(key.strategy))};
+    Row &row = rows.try_emplace({key.kind & ~KIND_OVERDUE, blank.name, blank.strategy}, blank)
+                   .first->second;
+    if ((key.kind & KIND_OVERDUE) != 0) {
+      row.overdue = counts.calls;
+    } else {
+      row.counts = counts;
+    }
+  }
+  for (auto &entry : rows) {
+    tally.rows.push_back(std::move(entry.second));
   }
   const uint32_t only = 0;
   bpf_map_lookup_elem(bpf_map__fd(map("curfew_lost")), &only, &tally.losses);

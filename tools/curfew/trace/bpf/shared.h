@@ -15,10 +15,16 @@ struct record_head {
   __s64 ids[2];
   __s64 budget;
   __s64 elapsed;
+  __s64 overrun;
 };
 
-enum { RECORD_SIZE = 432, RECORD_NAME_OFFSET = 104, RECORD_INHERITED = 1 };
+enum { RECORD_SIZE = 432, FIRST_RECORD_SIZE = 360, RECORD_NAME_OFFSET = 104 };
+enum { RECORD_INHERITED = 1, PHASE_FINISH = 2 };
 enum { OUTCOME_OK = 1, OUTCOME_ERROR, OUTCOME_CANCELLED, OUTCOME_FIRST_TIMEOUT };
+
+/* Work that ended overdue is counted a second time, as `calls` in a row whose kind has this bit. So
+ * a row's layout is the same as it has always been. */
+enum { KIND_OVERDUE = 1 << 30 };
 
 #ifdef __cplusplus
 using curfew_kind = __s32;
@@ -36,7 +42,16 @@ typedef enum {
   clock_skew,
   header_rejected,
   header_unreadable,
-  user = 256
+  still_running = 14,
+  token,
+  user = 256,
+  overdue_scope = KIND_OVERDUE | scope,
+  overdue_call,
+  overdue_composer,
+  overdue_hedge,
+  overdue_retry,
+  overdue_process,
+  overdue_user = KIND_OVERDUE | user
 } curfew_kind;
 #endif
 

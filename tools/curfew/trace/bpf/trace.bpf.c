@@ -108,18 +108,29 @@ static void count_share(struct curfew_counts *counts, __s64 budget, __s64 elapse
   __sync_fetch_and_add(&counts->budget_used_sum_ppm, share);
 }
 
+/* It isn't taken from the record's flags, which an older library doesn't set. */
+static int ended_overdue(const struct record_head *head) {
+  return head->phase == PHASE_FINISH && head->overrun > 0 &&
+         (head->outcome == OUTCOME_OK || head->outcome == OUTCOME_ERROR);
+}
+
+static struct curfew_counts *row_for(const struct curfew_key *key) {
+  struct curfew_counts *counts = bpf_map_lookup_elem(&curfew_outcomes, key);
+  if (!counts) {
+    const struct curfew_counts none = {};
+    bpf_map_update_elem(&curfew_outcomes, key, &none, BPF_NOEXIST);
+    counts = bpf_map_lookup_elem(&curfew_outcomes, key);
+  }
+  return counts;
+}
+
 static int count(const char *record, const struct record_head *head) {
-  struct curfew_key key = {.kind = head->kind};
+  struct curfew_key key = {.kind = head->kind & ~KIND_OVERDUE};
   if (bpf_probe_read_user((char *)&key + sizeof key.kind, sizeof key - sizeof key.kind,
                           record + RECORD_NAME_OFFSET) != 0) {
     return 0;
   }
-  struct curfew_counts *counts = bpf_map_lookup_elem(&curfew_outcomes, &key);
-  if (!counts) {
-    const struct curfew_counts none = {};
-    bpf_map_update_elem(&curfew_outcomes, &key, &none, BPF_NOEXIST);
-    counts = bpf_map_lookup_elem(&curfew_outcomes, &key);
-  }
+  struct curfew_counts *counts = row_for(&key);
   if (!counts) {
     return 0;
   }
@@ -135,12 +146,23 @@ static int count(const char *record, const struct record_head *head) {
   if (head->budget != __INT64_MAX__ && (head->phase != 0 || head->elapsed != 0)) {
     count_share(counts, head->budget, head->elapsed);
   }
-  return 1;
+  if (!ended_overdue(head)) {
+    return 1;
+  }
+  key.kind |= KIND_OVERDUE;
+  counts = row_for(&key);
+  if (counts) {
+    __sync_fetch_and_add(&counts->calls, 1);
+  }
+  return counts != 0;
 }
 
 static void describe(struct message *message, const char *record) {
   const struct task_struct *task = (void *)bpf_get_current_task();
-  bpf_probe_read_user(message->record, sizeof message->record, record);
+  bpf_probe_read_user(message->record, FIRST_RECORD_SIZE, record);
+  bpf_probe_read_user((char *)message->record + FIRST_RECORD_SIZE, RECORD_SIZE - FIRST_RECORD_SIZE,
+                      message->record[0] >= RECORD_SIZE ? record + FIRST_RECORD_SIZE
+                                                        : 0); /* zeros */
   message->monotonic_time = bpf_ktime_get_ns();
   message->pid = process_id(task);
   message->thread = id_in_our_namespace((__u64)task);
@@ -181,7 +203,8 @@ static int send_with_stack(const char *record, const char *registers) {
 }
 
 static int is_shown(const struct record_head *head) {
-  const int is_problem = head->outcome >= OUTCOME_FIRST_TIMEOUT || head->phase == 0;
+  const int is_problem =
+      head->outcome >= OUTCOME_FIRST_TIMEOUT || head->phase == 0 || ended_overdue(head);
   return settings.send == SEND_ALL || (settings.send == SEND_PROBLEMS && is_problem);
 }
 

@@ -1,0 +1,18 @@
+// The call stack of a thread in another process.
+#pragma once
+
+#include "inspect/unwinder.h"
+
+namespace curfew::command {
+
+struct CallStack {
+  std::vector<std::string> frames; // innermost first
+  std::string problem;             // why there are none
+};
+
+extern const bool kCanUnwind;
+
+// Stops the thread for as long as it takes to copy the top of its stack.
+CallStack call_stack_of(Unwinder &unwinder, int pid, int thread);
+
+} // namespace curfew::command
