@@ -30,7 +30,9 @@ void emit(const Event &event, int phase) {
   if (is_timeout(event.outcome) || (entry.event.flags & CURFEW_EVENT_OVERDUE) != 0) {
     name_origin(event.deadline, entry.event);
   }
-  fire_probes(entry.event);
+  if ((event.flags & kAlreadyProbed) == 0) {
+    fire_probes(entry.event);
+  }
   offer_to_sinks(entry);
 }
 

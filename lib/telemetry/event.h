@@ -10,6 +10,9 @@
 
 namespace curfew::telemetry {
 
+// A flag from a shim that has fired its own probes for the event. No sink sees it.
+inline constexpr uint32_t kAlreadyProbed = 1U << 31;
+
 // <curfew/telemetry.h> says what each field means. Strings may be null, and of any length.
 struct Event {
   int kind = 0;
@@ -54,7 +57,7 @@ constexpr uint32_t flags_of(const Event &event, int phase) {
   const bool unstopped =
       event.outcome == CURFEW_OUTCOME_OK || event.outcome == CURFEW_OUTCOME_ERROR;
   const bool late = phase == CURFEW_PHASE_FINISH && unstopped && event.overrun > 0;
-  return event.flags | (late ? uint32_t{CURFEW_EVENT_OVERDUE} : 0);
+  return (event.flags & ~kAlreadyProbed) | (late ? uint32_t{CURFEW_EVENT_OVERDUE} : 0);
 }
 
 // Every byte that isn't set is zero, so the tracer can use the strings as keys.

@@ -1,8 +1,4 @@
-// The USDT probes. Header-only, so that a shim that doesn't link the library has them too:
-//
-//     if (telemetry::active()) {
-//       telemetry::probe_instant({.kind = CURFEW_EVENT_INJECTED, .name = "read", ...});
-//     }
+// The USDT probes. Header-only, so that a shim that doesn't link the library has them too.
 //
 // All of it is async-signal-safe, leaves errno alone, and neither locks nor allocates.
 #pragma once
@@ -64,11 +60,6 @@ namespace curfew::telemetry {
   if (is_timeout(event.outcome)) {
     STAP_PROBE5(curfew, timeout, record, name, budget, elapsed, call);
   }
-}
-
-// For a shim. The event reaches tracers, but not the sinks of a libcurfew in the same process.
-inline void probe_instant(const Event &event) {
-  fire_probes(to_record(event, CURFEW_PHASE_INSTANT));
 }
 
 } // namespace curfew::telemetry

@@ -53,6 +53,14 @@ class Running(Case):
         self.port = self.keep(mute_server())
         self.reader = python(READ, str(self.port))
 
+    def test_an_expiry_reaches_curfew_log_even_if_the_program_ends_abruptly(self):
+        server = self.keep(socket.create_server(("127.0.0.1", 0)))
+        port = server.getsockname()[1]
+        program = python("import os, sys\nsys.excepthook = lambda *_: os._exit(3)" + READ, port)
+        result = inject(f"--read {LIMIT}", *program, env={"CURFEW_LOG": "problems,stdout"})
+        self.assertEqual(result.returncode, 3)
+        self.assertRegex(result.stdout, rf"event=injected name=read .* detail=127.0.0.1:{port} ")
+
     def test_the_status_is_the_programs(self):
         for options in ("--read 1s", "--observe"):
             self.assertEqual(inject(options, "sh", "-c", "exit 7").returncode, 7)

@@ -109,7 +109,10 @@ class Counts(TraceTest):
         port = silent.getsockname()[1]
         client = "bash", "-c", f"read -r _ </dev/tcp/127.0.0.1/{port}"
         inject = os.environ["INJECT"], "--read", "30ms", "--"
+        log = self.folder / "log"
+        self.environment["CURFEW_LOG"] = f"json:{log}"  # whose library must not fire a second probe
         report = Report(self.trace("--json", *inject, *client, status=1))
+        self.assertEqual(log.read_text().count('"event":"injected"'), 1)
         (event,) = report.events
         self.assertEqual(
             [event[key] for key in ("event", "command", "call", "detail", "budget_ns")],

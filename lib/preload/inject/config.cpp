@@ -1,4 +1,5 @@
 #include "preload/inject/config.h"
+#include "preload/inject/events.h"
 
 #include "preload/hook/next.h"
 #include "preload/inject/calls/look_up.h"
@@ -73,6 +74,7 @@ void set_up() {
 [[gnu::constructor]] void on_load() {
   hook::find_every_next();
   if (started()) {
+    find_sinks();
     if (const int error = pthread_atfork(nullptr, nullptr, after_fork_in_child)) {
       warn("the limits can't apply to forked children", -error);
     }

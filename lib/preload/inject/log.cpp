@@ -3,9 +3,9 @@
 #include "kernel/fd.h"
 #include "kernel/syscall.h"
 #include "preload/hook/reentry.h"
+#include "preload/inject/events.h"
 #include "preload/inject/limits/faults.h"
 #include "preload/inject/socket.h"
-#include "telemetry/probe.h"
 #include "time/duration_text.h"
 
 #include <csignal>
@@ -100,10 +100,10 @@ void warn(std::string_view consequence, int error) {
 
 void report(const Expiry &expiry) {
   const char *limit = rules::kLimitNames[expiry.limit];
-  if (telemetry::active()) {
+  if (is_watched()) {
     text::Text<CURFEW_DETAIL_MAX + 4> peer;
     peer << expiry.peer;
-    telemetry::probe_instant({
+    send_event({
         .kind = CURFEW_EVENT_INJECTED,
         .name = limit,
         .strategy = expiry.length != 0 ? "inject" : "fail",

@@ -2,7 +2,7 @@
 # end one: limits/ enforces the rules of `curfew inject`, and scopes/ obeys the thread's scope.
 inject_socket_sources = files('socket.cpp')
 inject_sources = inject_socket_sources + files(
-  'config.cpp', 'log.cpp',
+  'config.cpp', 'events.cpp', 'log.cpp',
   'calls/attempt.cpp', 'calls/look_up.cpp', 'calls/poll.cpp', 'calls/signals.cpp',
   'calls/transfer.cpp', 'calls/wait.cpp',
   'hooks/addrinfo.cpp', 'hooks/connect.cpp', 'hooks/descriptors.cpp', 'hooks/epoll.cpp',

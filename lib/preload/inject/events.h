@@ -1,0 +1,19 @@
+// Telling tracers and sinks of an expiry.
+//
+// The shim has probes, but no sinks: those are libcurfew's. In a program that doesn't use the
+// library, it is loaded for the sake of CURFEW_LOG, and only then.
+#pragma once
+
+#include "telemetry/event.h"
+
+namespace curfew::preload {
+
+// For the shim's constructor.
+void find_sinks();
+
+bool is_watched();
+
+// From a signal handler, or between vfork and exec, it reaches only tracers. Keeps errno.
+void send_event(const telemetry::Event &event);
+
+} // namespace curfew::preload
