@@ -11,7 +11,8 @@ class Doctor(CommandTest):
         process = self.call([CURFEW, "doctor"])
         self.assertEqual(process.returncode, 0)
         names = re.findall(r"^(\S+) +(?:ok|no|slow) ", process.out, re.MULTILINE)
-        self.assertEqual(names, ["io_uring", "pidfd", "subreaper", "keeper", "/proc", "eBPF"])
+        expected = ["io_uring", "pidfd", "subreaper", "keeper", "/proc", "watcher", "eBPF"]
+        self.assertEqual(names, expected)
 
     def test_a_refusal_names_the_stand_in_and_the_cure(self):
         for facility, instead in (
@@ -25,6 +26,12 @@ class Doctor(CommandTest):
             self.assertRegex(process.out, rf"\n{facility} +(no|slow) .*\n +instead: {instead}")
             if "built without io_uring" not in process.out:
                 self.assertRegex(process.out, rf"instead: {instead}.*\n +change: .*seccomp")
+
+    def test_the_watcher_is_reported_missing_without_pidfds(self):
+        process = self.call([*self.refusing("pidfd"), CURFEW, "doctor"])
+        self.assertRegex(
+            process.out, r"\nwatcher +no .*\n +instead: the shim.*\n +change: .*seccomp"
+        )
 
     def test_a_back_end_that_cannot_be_had_is_a_failure(self):
         for choice in ("uring", "nonsense"):

@@ -55,5 +55,5 @@ def redis(*launcher):
     with tempfile.TemporaryDirectory() as folder:
         port = free_port()
         command = [*launcher, "redis-server", "--bind", "127.0.0.1", "--port", port, "--save", ""]
-        with serving(command, ["redis-cli", "-p", port, "ping"], signal.SIGKILL, cwd=folder):
+        with serving(command, ["redis-cli", "-p", port, "ping"], signal.SIGTERM, cwd=folder):
             yield port

@@ -3,6 +3,7 @@
 import contextlib
 import http.server
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -18,6 +19,15 @@ LIMIT = 0.25
 GENEROUS = 15  # a JVM starting on a loaded machine included
 # Nothing of the caller's environment, which might name a proxy.
 CLEAN = {"PATH": "/usr/local/bin:/usr/bin:/bin", "LC_ALL": "C.UTF-8", "HOME": "/nonexistent"}
+UNITS = {"us": 1e-6, "ms": 1e-3, "s": 1}
+
+
+def table_row(text, peer):
+    """The peer's row of an --observe table, in seconds."""
+    names = re.search(r"^peer +(.*)$", text, re.M)[1].split()
+    cells = re.search(rf"^{re.escape(peer)} +(.*)$", text, re.M)[1].split()
+    parts = [re.fullmatch(r"([\d.]+)(\w*)", cell) for cell in cells]
+    return {name: float(one[1]) * UNITS.get(one[2], 1) for name, one in zip(names, parts) if one}
 
 
 def run(*command, env=None, **options):
@@ -29,8 +39,7 @@ def run(*command, env=None, **options):
         capture_output=True,
         text=True,
         errors="replace",
-        timeout=60,
-        **options,
+        **{"timeout": 60, **options},
     )
     result.took = time.monotonic() - start
     return result

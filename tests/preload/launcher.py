@@ -20,6 +20,7 @@ from harness import (
     mute_server,
     python,
     run,
+    table_row,
     web_server,
 )
 
@@ -37,15 +38,6 @@ for _ in range(200):
     with socket.socket() as client:
         print(int(client.connect_ex(listener.getsockname()) != 0), end="")
 """
-UNITS = {"us": 1e-6, "ms": 1e-3, "s": 1}
-
-
-def table_row(text, peer):
-    """The peer's row of an --observe table, in seconds."""
-    names = re.search(r"^peer +(.*)$", text, re.M)[1].split()
-    cells = re.search(rf"^{re.escape(peer)} +(.*)$", text, re.M)[1].split()
-    parts = [re.fullmatch(r"([\d.]+)(\w*)", cell) for cell in cells]
-    return {name: float(one[1]) * UNITS.get(one[2], 1) for name, one in zip(names, parts) if one}
 
 
 class Running(Case):
@@ -179,7 +171,7 @@ class Running(Case):
         launcher = self.keep(
             subprocess.Popen([INJECT, "--observe", *self.reader], env=CLEAN, **pipes)
         )
-        self.addCleanup(launcher.kill)
+        self.addCleanup(launcher.terminate)
         self.assertEqual(launcher.stdout.readline(), "connected\n")
         return launcher
 
@@ -191,16 +183,13 @@ class Running(Case):
         self.assertEqual(launcher.returncode, -signal.SIGTERM)
         self.assertGreaterEqual(row["read"], 0.1)
 
-    def test_a_killed_run_leaves_nothing_in_shared_memory(self):
+    def test_the_table_has_no_name_that_could_outlive_a_run(self):
         launcher = self.start_observed_hang()
         with open(f"/proc/{launcher.pid}/maps") as maps:
             shared = [line for line in maps if line.split()[1] == "rw-s"]
         self.assertEqual(
             [line.split(None, 5)[5] for line in shared], ["/memfd:curfew-waits (deleted)\n"]
         )
-        launcher.kill()
-        # The pipes close only when the program, which shares the table, has gone too.
-        self.assertEqual(launcher.communicate(timeout=60), ("", ""))
 
 
 class Building(Case):
@@ -253,7 +242,7 @@ class Building(Case):
             (go, "is a Go program"),
             (setuid, "is setuid"),
         ]:
-            warned = inject("--read 1s", program)
+            warned = inject("--dns 1s", program)
             self.assertEqual(warned.returncode, 3)
             self.assertRegex(warned.stderr, f"warning: .*{reason}.*can't apply")
             refused = inject("--strict", program.name, env={"PATH": str(program.parent)})

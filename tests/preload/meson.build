@@ -50,6 +50,14 @@ scripts = {'rules': ['rules.py']}
 if not sanitized
   scripts += {'launcher': ['launcher.py'], 'dns': ['dns.py'], 'installed': ['installed.py']}
 
+  subjects = [
+    executable('inject-subject', 'subject.c'),
+    executable('inject-static', 'subject.c', link_args: '-static'),
+  ]
+  script_env += {'TEST_SUBJECT': subjects[0].full_path(), 'TEST_STATIC_SUBJECT': subjects[1].full_path()}
+  script_needs += subjects
+  scripts += {'watcher': ['watcher.py'], 'clients': ['clients.py']}
+
   client_libraries = []
   foreach name : ['hiredis', 'libcurl', 'libpq']
     client_libraries += dependency(name, required: false, disabler: true)

@@ -60,6 +60,7 @@ command_settings = {
 curfew_command = executable('curfew',
   'main.cpp', 'external.cpp',
   'doctor/doctor.cpp',
+  'doctor/watcher.cpp', 'inject/watcher/access.cpp', 'inject/watcher/proc.cpp',
   'run/attempt.cpp', 'run/bound.cpp', 'run/group_signals.cpp', 'run/hook.cpp', 'run/idle.cpp',
   'run/own_group.cpp', 'run/relay.cpp', 'run/report.cpp', 'run/retries.cpp', 'run/run.cpp',
   'run/terminal.cpp', 'run/tree_job.cpp',

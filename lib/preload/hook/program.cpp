@@ -58,7 +58,7 @@ bool has_go_section(File &file, const Elf64_Ehdr &header) {
 
 const char *judge_elf(File &file, const Elf64_Ehdr &header) {
   if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != __ehdr_start.e_machine) {
-    return "is built for another architecture";
+    return kForeign;
   }
   if (has_go_section(file, header)) {
     return "is a Go program, which makes its own system calls";
@@ -72,21 +72,6 @@ const char *judge_elf(File &file, const Elf64_Ehdr &header) {
     }
   }
   return "is statically linked";
-}
-
-const char *judge_privileges(const char *path) {
-  struct stat status {};
-  if (stat(path, &status) != 0) {
-    return nullptr;
-  }
-  if ((status.st_mode & S_ISUID) != 0) {
-    return "is setuid";
-  }
-  if ((status.st_mode & S_ISGID) != 0 && (status.st_mode & S_IXGRP) != 0) {
-    return "is setgid";
-  }
-  const bool capable = getuid() != 0 && getxattr(path, "security.capability", nullptr, 0) > 0;
-  return capable ? "has file capabilities" : nullptr;
 }
 
 // Replaces `path` with the interpreter that a #! line names, looking through env.
@@ -126,6 +111,21 @@ bool find_program(std::string_view name, Path &found) {
   return false;
 }
 
+const char *privileges_of(const char *path) {
+  struct stat status {};
+  if (stat(path, &status) != 0) {
+    return nullptr;
+  }
+  if ((status.st_mode & S_ISUID) != 0) {
+    return "is setuid";
+  }
+  if ((status.st_mode & S_ISGID) != 0 && (status.st_mode & S_IXGRP) != 0) {
+    return "is setgid";
+  }
+  const bool capable = getuid() != 0 && getxattr(path, "security.capability", nullptr, 0) > 0;
+  return capable ? "has file capabilities" : nullptr;
+}
+
 const char *out_of_reach(Path &path) {
   for (int depth = 0; depth < kMostInterpreters; ++depth) {
     File file(path.c_str());
@@ -134,7 +134,7 @@ const char *out_of_reach(Path &path) {
       follow_script(text::after(text::take_until(start, "\n"), 2), path);
       continue;
     }
-    if (const char *reason = judge_privileges(path.c_str())) {
+    if (const char *reason = privileges_of(path.c_str())) {
       return reason;
     }
     Elf64_Ehdr header{};

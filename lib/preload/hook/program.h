@@ -17,4 +17,8 @@ bool find_program(std::string_view name, Path &found);
 // `path` is changed to the file that was judged.
 const char *out_of_reach(Path &path);
 
+// Two of those reasons: the one for another kind of machine code, and any for gaining privileges.
+inline constexpr char kForeign[] = "is built for another architecture";
+const char *privileges_of(const char *path);
+
 } // namespace curfew::launch

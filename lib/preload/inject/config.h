@@ -2,6 +2,7 @@
 #pragma once
 
 #include "preload/hook/start.h"
+#include "preload/inject/relaxed.h"
 #include "preload/rules/settings.h"
 
 namespace curfew::preload {
@@ -13,8 +14,9 @@ using time::kNever;
 
 struct Config {
   const rules::Settings *settings; // null if there are no rules
-  bool tracks_sockets;
-  bool wraps_signals;
+  Relaxed<bool> stands_aside;
+  Relaxed<bool> tracks_sockets;
+  Relaxed<bool> wraps_signals;
   // No clock that starts now can run out sooner than this.
   Duration shortest;
 };
@@ -24,6 +26,11 @@ struct Config {
 [[gnu::visibility("hidden")]] extern constinit hook::Start started;
 
 inline bool tracks_sockets() { return started() && config.tracks_sockets; }
+inline bool has_rules() { return started() && config.settings != nullptr && !config.stands_aside; }
+
+// For a process that is about to confine itself, and might be killed for a call that it never made
+// itself. From now on the rules cause no system call, and its connections are the watcher's.
+void stand_aside();
 
 // False in a vfork child, whose memory is its parent's while its fds and handlers are its own.
 bool owns_memory();

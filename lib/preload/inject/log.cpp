@@ -5,8 +5,9 @@
 #include "preload/hook/reentry.h"
 #include "preload/inject/events.h"
 #include "preload/inject/limits/faults.h"
+#include "preload/inject/limits/observation.h"
 #include "preload/inject/socket.h"
-#include "time/duration_text.h"
+#include "preload/rules/spelling.h"
 
 #include <csignal>
 #include <fcntl.h>
@@ -64,7 +65,7 @@ bool is_standard_error() {
 
 void note_standard_error() {
   const hook::KeepErrno keep;
-  if (owns_memory()) {
+  if (!config.stands_aside && owns_memory()) {
     standard_error = standard_error_now();
   }
 }
@@ -118,6 +119,9 @@ void report(const Expiry &expiry) {
         .detail = peer.c_str(),
     });
   }
+  if (expiry.length != 0 && config.settings->error_exitcode && !tell_launcher_of_expiry()) {
+    warn("the launcher can't be told of an expiry, for --error-exitcode", -EACCES);
+  }
   if (config.settings->quiet) {
     return;
   }
@@ -126,9 +130,7 @@ void report(const Expiry &expiry) {
   if (expiry.length == 0) {
     line << "--fail " << limit << " with --seed " << fault_seed();
   } else {
-    const Duration waited = expiry.waited - expiry.waited % time::kMillisecond;
-    line << limit << " limit " << time::DurationText(expiry.length).c_str() << ", waited "
-         << time::DurationText(std::max(waited, expiry.length)).c_str();
+    rules::print_overrun(expiry.limit, expiry.length, expiry.quota, expiry.waited, line);
   }
   line.send();
 }

@@ -28,6 +28,7 @@ struct Expiry {
   rules::Limit limit;
   Duration length; // 0 for a failure that --fail chose
   Duration waited;
+  int64_t quota = 0; // for kRate
 };
 
 // Fires the probe and, unless told to be quiet, logs one line.

@@ -2,6 +2,7 @@
 
 #include "kernel/syscall.h"
 
+#include <algorithm>
 #include <fcntl.h>
 #include <linux/sockios.h>
 #include <linux/tcp.h>
@@ -15,7 +16,7 @@ namespace {
 // The access time holds the name, then this and the flags. The modification time holds the birth,
 // then the inode number: the kernel gives a new socket an old one's memory, timestamps and all.
 constexpr long kMark = 0x2c0ffee0;
-enum : long { kMadeHere = 1, kAccepted = 2, kExpired = 4, kFlags = 15 };
+enum : long { kMadeHere = 1, kAccepted = 2, kExpired = 4, kLeft = 8, kFlags = 15 };
 
 long to_owner(uint64_t inode) { return static_cast<long>(inode % time::kSecond); }
 
@@ -48,6 +49,10 @@ Identity identify_socket(int fd) {
   if (const int error = status_of(fd, status); error != 0 || !S_ISSOCK(status.st_mode)) {
     return {.inode = 0, .stamp = {}, .error = error != -EBADF ? error : 0};
   }
+  return identity_from(status);
+}
+
+Identity identity_from(const struct stat &status) {
   const long flags = status.st_atim.tv_nsec;
   if ((flags & ~kFlags) != kMark || status.st_mtim.tv_nsec != to_owner(status.st_ino)) {
     return {.inode = status.st_ino, .stamp = {}};
@@ -58,12 +63,13 @@ Identity identify_socket(int fd) {
                     .present = true,
                     .made_here = (flags & kMadeHere) != 0,
                     .accepted = (flags & kAccepted) != 0,
-                    .expired = (flags & kExpired) != 0}};
+                    .expired = (flags & kExpired) != 0,
+                    .left = (flags & kLeft) != 0}};
 }
 
 void stamp_socket(int fd, uint64_t inode, const Stamp &stamp) {
-  const long flags =
-      stamp.made_here * kMadeHere | stamp.accepted * kAccepted | stamp.expired * kExpired;
+  const long flags = stamp.made_here * kMadeHere | stamp.accepted * kAccepted |
+                     stamp.expired * kExpired | stamp.left * kLeft;
   const timespec times[] = {{.tv_sec = static_cast<time_t>(stamp.name), .tv_nsec = kMark | flags},
                             {.tv_sec = stamp.born.ns, .tv_nsec = to_owner(inode)}};
   kernel::sys(SYS_utimensat, fd, nullptr, &times[0], 0);
@@ -140,6 +146,7 @@ Traffic tcp_traffic(int fd, Deadline now) {
   const auto ago = [&](uint32_t ms) { return now + -(Duration{ms} * time::kMillisecond); };
   // Retransmissions are sent but not acknowledged, and window probes are the other way round.
   return {.bytes = info.tcpi_bytes_acked + info.tcpi_bytes_received,
+          .bytes_received = info.tcpi_bytes_received,
           .received = ago(info.tcpi_last_data_recv),
           .delivered = ago(std::max(info.tcpi_last_data_sent, info.tcpi_last_ack_recv))};
 }

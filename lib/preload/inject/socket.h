@@ -1,12 +1,18 @@
-// What the kernel knows about a socket. Direct system calls only, so no hook sees them.
+// What the kernel knows about a socket. Direct system calls only, so no hook sees them. The watcher
+// uses this too.
 #pragma once
 
 #include "kernel/result.h"
-#include "preload/inject/config.h"
+#include "preload/rules/destination.h"
+#include "time/deadline.h"
 
 #include <sys/stat.h>
 
 namespace curfew::preload {
+
+using time::Deadline;
+using time::Duration;
+using time::kForever;
 
 // What the shim writes into a socket's own timestamps, which the kernel keeps but never uses. It
 // follows the socket through dup, fork, exec and SCM_RIGHTS, and needs no cleaning up.
@@ -17,6 +23,7 @@ struct Stamp {
   bool made_here = false; // by connect or accept under the shim, not inherited from outside
   bool accepted = false;
   bool expired = false;
+  bool left = false; // the shim has stood aside, so the watcher looks after it
 };
 
 struct Identity {
@@ -32,6 +39,7 @@ struct Identity {
 int status_of(int fd, struct stat &status);
 
 Identity identify_socket(int fd);
+Identity identity_from(const struct stat &status);
 void stamp_socket(int fd, uint64_t inode, const Stamp &stamp);
 
 // A SOL_SOCKET option that is an int, or -errno.
@@ -56,6 +64,7 @@ struct Traffic {
   static constexpr Duration kTick = 12 * time::kMillisecond;
 
   uint64_t bytes = 0;
+  uint64_t bytes_received = 0; // of those
   Deadline received = time::kLongAgo;
   Deadline delivered = time::kLongAgo;
 };

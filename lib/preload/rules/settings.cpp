@@ -9,9 +9,11 @@ namespace curfew::rules {
 namespace {
 
 constexpr const char *kKeys =
-    "use connect, dns, read, write, reply, total, fail, delay, seed, log, quiet, observe or to";
+    "use connect, dns, read, write, reply, total, min-rate, fail, delay, seed, log, quiet, "
+    "observe, except, error-exitcode or to";
 constexpr const char *kBadFailure =
     "use connect, read, write or dns, with a probability if you like: read:0.1 or read:10%";
+constexpr const char *kBadRate = "use a size and a duration, as in 10kB/30s, or off";
 constexpr const char *kBadDelay = "use connect, read, write or dns, and a duration: read:200ms";
 
 // The index of `name` among the first `count` limits, or `count`.
@@ -23,26 +25,54 @@ size_t find_limit(std::string_view name, size_t count) {
   return index;
 }
 
-std::optional<int64_t> to_probability(std::string_view text) {
-  int64_t unit = kCertain;
-  if (!text.empty() && text.back() == '%') {
-    text = text::trim(text::first(text, text.size() - 1));
-    unit /= 100;
-  }
+// A number that may have a fraction, in parts of which `unit` make one. It is rounded down.
+std::optional<int64_t> to_parts(std::string_view text, int64_t unit) {
   if (text.empty() || text == ".") {
     return std::nullopt;
   }
   const std::string_view whole = text::take_until(text, ".");
-  const auto units = whole.empty() ? 0 : text::to_number(whole, 100);
+  const auto units =
+      whole.empty() ? 0 : text::to_number(whole, static_cast<uint64_t>(INT64_MAX / unit) - 1);
   if (!units || text.find_first_not_of("0123456789") != std::string_view::npos) {
     return std::nullopt;
   }
-  int64_t parts = static_cast<int64_t>(*units) * unit;
-  for (const char digit : text) {
-    unit /= 10;
-    parts += (digit - '0') * unit;
+  int64_t fraction = 0;
+  for (size_t i = text.size(); i > 0; --i) {
+    fraction = (fraction + (text[i - 1] - '0') * unit) / 10;
   }
-  return parts <= kCertain ? std::optional(parts) : std::nullopt;
+  return static_cast<int64_t>(*units) * unit + fraction;
+}
+
+std::optional<int64_t> to_probability(std::string_view text) {
+  const auto parts = text.ends_with('%')
+                         ? to_parts(text::trim(text::first(text, text.size() - 1)), kCertain / 100)
+                         : to_parts(text, kCertain);
+  return parts <= kCertain ? parts : std::nullopt;
+}
+
+std::optional<int64_t> to_size(std::string_view text) {
+  struct Unit {
+    std::string_view name;
+    int64_t bytes;
+  };
+  constexpr Unit kUnits[] = {{"", 1},
+                             {"B", 1},
+                             {"k", 1'000},
+                             {"kB", 1'000},
+                             {"KiB", 1 << 10},
+                             {"M", 1'000'000},
+                             {"MB", 1'000'000},
+                             {"MiB", 1 << 20},
+                             {"G", 1'000'000'000},
+                             {"GB", 1'000'000'000},
+                             {"GiB", 1 << 30}};
+  const std::string_view number = text::first(text, text.find_first_not_of("0123456789."));
+  for (const Unit &unit : kUnits) {
+    if (text::same_word(text::trim(text::after(text, number.size())), unit.name)) {
+      return to_parts(number, unit.bytes);
+    }
+  }
+  return std::nullopt;
 }
 
 const char *set_switch(bool &flag, std::string_view value) {
@@ -75,6 +105,7 @@ template <class Applies> Terms merge(std::span<const Rule> rules, Applies applie
   fill(&Terms::limit);
   fill(&Terms::delay);
   fill(&Terms::failure);
+  fill(&Terms::quota);
   return merged;
 }
 
@@ -89,15 +120,14 @@ bool binds(const Terms &terms, size_t limit) {
 bool Terms::bind_look_ups() const { return binds(*this, kDns); }
 
 bool Terms::bind_connections() const {
-  return std::ranges::any_of(std::array{kConnect, kRead, kWrite, kReply, kTotal},
-                             [&](Limit one) { return binds(*this, one); });
+  return std::ranges::any_of(kOnConnections, [&](Limit one) { return binds(*this, one); });
 }
 
 bool Settings::set(std::string_view key, std::string_view value, text::Writer &problem) {
   const auto is = [&](std::string_view name) { return text::same_word(key, name); };
   const char *why = nullptr;
   if (const size_t limit = find_limit(key, kLimits); limit != kLimits) {
-    why = set_limit(limit, value);
+    why = limit == kRate ? set_rate(value) : set_limit(limit, value);
   } else if (is("to")) {
     why = choose_rule(value);
   } else if (is("fail")) {
@@ -111,6 +141,13 @@ bool Settings::set(std::string_view key, std::string_view value, text::Writer &p
     why = set_log(value);
   } else if (is("quiet") || is("observe")) {
     why = set_switch(is("quiet") ? quiet : observe, value);
+  } else if (is("except")) {
+    why = add_exception(value);
+  } else if (is("error-exitcode")) {
+    error_exitcode = text::to_number(value, UINT8_MAX);
+    why = error_exitcode > 0U ? nullptr : "use a number from 1 to 255";
+  } else if (is("filters")) {
+    filters = text::to_number(value);
   } else if (is("table")) {
     why = (text::Writer(table) << value).cut_short() ? "it is too long" : nullptr;
   } else {
@@ -143,7 +180,8 @@ const char *Settings::choose_rule(std::string_view destination) {
 
 const char *Settings::check_applies(size_t limit) const {
   const Destination &to = rules_[current_].to;
-  return limit != kDns || to.is_everything() || to.name() != 0
+  // A range of ports is also a valid host name, so files that have this must load.
+  return limit != kDns || to.is_everything() || to.name() != 0 || to.is_port_range()
              ? nullptr
              : "a look-up has only a name: set this for a host name, or before any destination";
 }
@@ -155,6 +193,37 @@ const char *Settings::set_limit(size_t limit, std::string_view value) {
   }
   rules_[current_].terms.limit[limit] = parsed.value;
   return parsed.problem != nullptr ? parsed.problem : check_applies(limit);
+}
+
+const char *Settings::set_rate(std::string_view value) {
+  Terms &terms = rules_[current_].terms;
+  if (text::same_word(value, "off")) {
+    terms.limit[kRate] = time::kForever;
+    terms.quota[0] = 0;
+    return nullptr;
+  }
+  terms.quota[0] = to_size(text::trim(text::take_until(value, "/")));
+  value = text::trim(value);
+  if (terms.quota[0].value_or(0) == 0 || value.empty()) {
+    return kBadRate;
+  }
+  // The 1 of 10kB/1s may be left out.
+  text::Text<64> length;
+  length << (ascii::to_lower(value.front()) >= 'a' ? "1" : "") << value;
+  return length.cut_short() ? kBadRate : set_limit(kRate, length.view());
+}
+
+const char *Settings::add_exception(std::string_view program) {
+  Program added{};
+  if (program.empty() || (text::contains(program, '/') && program.front() != '/') ||
+      (text::Writer(added) << program).cut_short()) {
+    return "give a program's name, or its path from /, in at most 255 bytes";
+  }
+  if (excepted_count_ == excepted_.size()) {
+    return "there can be at most 32 such programs";
+  }
+  excepted_[excepted_count_++] = added;
+  return nullptr;
 }
 
 const char *Settings::set_failure(std::string_view value) {
@@ -193,18 +262,49 @@ const char *Settings::set_log(std::string_view path) {
   return (out << path).cut_short() ? "the path is too long" : nullptr;
 }
 
+Host Settings::host_for(NameKey name) const {
+  for (const Rule &rule : rules()) {
+    if (name != 0 && (rule.to.name() == name || rule.to.below() == name)) {
+      return {rule.to.text(), rule.to.below() == name};
+    }
+  }
+  return {};
+}
+
+NameKey Settings::key_for(std::string_view name) const {
+  for (std::string_view rest = name; !rest.empty(); rest = text::after(rest, rest.find('.', 1))) {
+    if (const NameKey key = key_of_name(rest); mentions(key)) {
+      return key;
+    }
+  }
+  return key_of_name(name);
+}
+
 Terms Settings::terms_for(const Address &address, NameKey name) const {
-  return merge(rules(), [&](const Destination &to) { return to.matches(address, name); });
+  const Host host = host_for(name);
+  return merge(rules(), [&](const Destination &to) { return to.matches(address, host); });
 }
 
 Terms Settings::terms_for_look_up(NameKey name) const {
-  return merge(rules(), [&](const Destination &to) {
-    return to.is_everything() || (name != 0 && to.name() == name);
-  });
+  const Host host = host_for(name);
+  return merge(rules(),
+               [&](const Destination &to) { return to.is_everything() || to.matches(host); });
 }
 
-bool Settings::mentions(NameKey name) const {
-  return std::ranges::any_of(rules(), [&](const Rule &rule) { return rule.to.name() == name; });
+time::Duration Settings::shortest_on_connections() const {
+  time::Duration shortest = time::kForever;
+  for (const Rule &rule : rules()) {
+    for (const Limit limit : kOnConnections) {
+      shortest = std::min(shortest, rule.terms.length(limit));
+    }
+  }
+  return shortest;
+}
+
+bool Settings::excepts(std::string_view program) const {
+  const std::string_view name = text::after(program, program.rfind('/') + 1);
+  return std::ranges::any_of(
+      excepted(), [&](const Program &one) { return program == one.data() || name == one.data(); });
 }
 
 bool Settings::has_failures() const {

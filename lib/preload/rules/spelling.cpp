@@ -66,16 +66,26 @@ template <class Emit> void spell(const Settings &settings, Emit emit) {
   word("observe", settings.observe ? "yes" : "");
   word("log", settings.log.data());
   word("table", settings.table.data());
-  if (settings.seed) {
-    value << *settings.seed;
-    flush("seed");
+  const auto number = [&](std::string_view key, std::optional<uint64_t> given) {
+    if (given) {
+      value << *given;
+      flush(key);
+    }
+  };
+  number("filters", settings.filters);
+  number("seed", settings.seed);
+  number("error-exitcode", settings.error_exitcode);
+  for (const Settings::Program &program : settings.excepted()) {
+    word("except", program.data());
   }
   for (const Rule &rule : settings.rules()) {
     rule.to.print(value);
     flush("to");
     for (size_t i = 0; i < kLimits; ++i) {
-      if (const auto limit = rule.terms.limit[i]) {
-        word(kLimitNames[i], time::DurationText(*limit).c_str());
+      if (rule.terms.limit[i]) {
+        print_limit(static_cast<Limit>(i), *rule.terms.limit[i], rule.terms.quota[0].value_or(0),
+                    value);
+        flush(kLimitNames[i]);
       }
     }
     for (size_t i = 0; i < kCalls; ++i) {
@@ -92,6 +102,31 @@ template <class Emit> void spell(const Settings &settings, Emit emit) {
 }
 
 } // namespace
+
+void print_limit(Limit limit, time::Duration length, int64_t quota, text::Writer &out) {
+  if (limit == kRate && length == time::kForever) {
+    out << "off";
+    return;
+  }
+  if (limit == kRate) {
+    const char *unit = "B/";
+    for (const char *larger : {"kB/", "MB/", "GB/"}) {
+      if (quota % 1000 == 0) {
+        quota /= 1000;
+        unit = larger;
+      }
+    }
+    out << static_cast<uint64_t>(quota) << unit;
+  }
+  out << time::DurationText(length).c_str();
+}
+
+void print_overrun(Limit limit, time::Duration length, int64_t quota, time::Duration waited,
+                   text::Writer &out) {
+  print_limit(limit, length, quota, out << kLimitNames[limit] << " limit ");
+  waited = std::max(waited - waited % time::kMillisecond, length);
+  out << ", waited " << time::DurationText(waited).c_str();
+}
 
 bool set_escaped(std::string_view key, std::string_view escaped, Settings &settings,
                  text::Writer &problem) {

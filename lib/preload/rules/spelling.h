@@ -14,6 +14,12 @@ bool set_escaped(std::string_view key, std::string_view escaped, Settings &setti
 // Reads KEY=VALUE words. On false, `problem` has the message.
 bool parse_words(std::string_view words, Settings &settings, text::Writer &problem);
 
+// A limit's value. `quota` is for kRate alone.
+void print_limit(Limit limit, time::Duration length, int64_t quota, text::Writer &out);
+// For the log, as in "read limit 5s, waited 5.005s".
+void print_overrun(Limit limit, time::Duration length, int64_t quota, time::Duration waited,
+                   text::Writer &out);
+
 void print_words(const Settings &settings, text::Writer &out);
 void print_file(const Settings &settings, text::Writer &out);
 

@@ -83,7 +83,7 @@ void Waits::print(void (*write)(std::string_view line)) const {
   write("curfew: the longest waits for each peer");
   text::Text<4 * kPeerMax + 256> line;
   put_cell((line << "peer").pad_to(width), "sockets");
-  for (const char *name : kLimitNames) {
+  for (const char *name : std::span(kLimitNames, kColumns)) {
     put_cell(line, name);
   }
   write(line.view());

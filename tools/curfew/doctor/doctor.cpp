@@ -8,6 +8,7 @@
 #include "process/procfs.h"
 #include "run/help.h"
 #include "trace/needs.h"
+#include "watcher.h"
 
 #include <algorithm>
 #include <csignal>
@@ -36,15 +37,6 @@ Exit status: 0 if libcurfew works here, with or without fallbacks; 1 if it doesn
 Example:
   docker run --rm IMAGE curfew doctor
 )";
-
-struct Finding {
-  const char *state = "ok";
-  const char *detail = "";
-  int error = 0; // negative
-  const char *instead = nullptr;
-  const char *change = nullptr;
-  bool fatal = false;
-};
 
 const char *io_uring_cure(int error) {
   switch (error) {
@@ -279,6 +271,7 @@ int doctor_main(int argc, char **argv) {
   works &= examine("subreaper", check_subreaper);
   works &= examine("keeper", check_keeper);
   works &= examine("/proc", check_proc);
+  examine("watcher", check_watcher);
   examine("eBPF", check_ebpf);
   return finish_output(works ? 0 : 1);
 }

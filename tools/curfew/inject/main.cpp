@@ -1,10 +1,10 @@
-// curfew inject: runs a program with libcurfew-preload.so and its rules in the environment.
+// curfew inject: runs a program with the shim inside it and the watcher above it.
 #include "kernel/fd.h"
 #include "launch/shim.h"
 #include "options.h"
-#include "preload/hook/program.h"
 #include "preload/rules/spelling.h"
 #include "preload/text/messages.h"
+#include "reach.h"
 #include "run.h"
 
 #include <cerrno>
@@ -17,19 +17,15 @@ namespace {
 
 constinit rules::Settings settings;
 
-// Returns false if the program is to be refused.
-bool check_reach(const Options &options) {
-  launch::Path path;
-  const char *name = options.command[0];
-  const char *why =
-      name != nullptr && launch::find_program(name, path) ? launch::out_of_reach(path) : nullptr;
-  if (why != nullptr) {
-    launch::complain(options.strict ? "'" : "warning: '", text::Shown{path.view()}, "' ", why,
-                     ", so the limits can't apply to it",
-                     options.strict ? ": not running it, because of --strict"
-                                    : "; `curfew run` can limit the whole run instead");
+void warn_of_doubtful_rules() {
+  for (const rules::Rule &rule : settings.rules()) {
+    const bool idle_dns = rule.to.is_port_range() && rule.terms.bind_look_ups();
+    if (const char *why = idle_dns ? "a look-up has only a name, and no port" : rule.to.doubt()) {
+      text::Text<512> name;
+      rule.to.print(name);
+      launch::complain("warning: [", text::Shown{name.view()}, "] may never match: ", why);
+    }
   }
-  return why == nullptr || !options.strict;
 }
 
 int check(const Options &options) {
@@ -37,7 +33,8 @@ int check(const Options &options) {
   text::Writer out(buffer);
   rules::print_file(settings, out);
   const int status = launch::print(out.c_str());
-  return check_reach(options) ? status : launch::kLauncherFailed;
+  warn_of_doubtful_rules();
+  return check_reach(options, settings).refused ? launch::kLauncherFailed : status;
 }
 
 bool log_can_be_written() {
@@ -51,8 +48,15 @@ bool log_can_be_written() {
 }
 
 int run(const Options &options) {
-  if (!check_reach(options) || !log_can_be_written() ||
-      !launch::preload("libcurfew-preload.so", launch::Place::kFirst)) {
+  warn_of_doubtful_rules();
+  const Reach reach = check_reach(options, settings);
+  if (reach.refused || !log_can_be_written()) {
+    return launch::kLauncherFailed;
+  }
+  if (options.pid != 0) {
+    return attach(options.pid, settings);
+  }
+  if (!launch::preload("libcurfew-preload.so", launch::Place::kFirst)) {
     return launch::kLauncherFailed;
   }
   // One seed for the whole tree, which the log then names.
@@ -60,7 +64,7 @@ int run(const Options &options) {
                            getrandom(&random, sizeof random, 0) == sizeof random) {
     settings.seed = random;
   }
-  return settings.observe ? observe(options.command, settings) : become(options.command, settings);
+  return start(options.command, settings, reach.watches);
 }
 
 } // namespace

@@ -1,6 +1,7 @@
 #include "options.h"
 
 #include "preload/text/messages.h"
+#include "preload/text/slices.h"
 #include "rules_file.h"
 #include "text_file.h"
 
@@ -9,6 +10,7 @@
 namespace curfew::inject {
 
 const char *const kHelp = R"(Usage: curfew inject [OPTION]... [--] PROGRAM [ARGUMENT]...
+  or:  curfew inject [OPTION]... --pid PID
 Give network timeouts to a program that has none, and to its children.
 
 Limits, each a duration such as 250ms, 1.5s or inf:
@@ -18,6 +20,7 @@ Limits, each a duration such as 250ms, 1.5s or inf:
   --write D        waiting to write to a socket, with no progress
   --reply D        from a send to the first byte back; leaves idle connections alone
   --total D        a connection's whole life
+  --min-rate N/D   at least N bytes in each D of a transfer, such as 10kB/30s; ends a drip
 
 Faults, to test a program's own handling of timeouts (CALL is connect, read, write or dns):
   --fail CALL[:P]  make the call time out at once, with probability P (0.1 or 10%)
@@ -25,16 +28,23 @@ Faults, to test a program's own handling of timeouts (CALL is connect, read, wri
   --seed N         repeat the choices that --fail made in another run
 
 Rules:
-  --to WHERE       apply the limits and faults after it only to HOST, HOST:PORT, PORT,
-                   a network such as 10.0.0.0/8, or a socket path
+  --to WHERE       apply the limits and faults after it only to HOST, HOST:PORT, *.DOMAIN,
+                   PORT, PORT-PORT, a network such as 10.0.0.0/8, or a socket path
+  --except PROGRAM leave alone the programs of this name or path
   --rules FILE     read rules from an INI file, with a section for each destination
   --check          print the rules as understood, and run nothing
+
+Reach:
+  --pid PID        watch a running process and its children, until it ends
+  --shim-only      become the program, with no watcher for Go and static programs
+  --strict         refuse to go on if the limits can't apply in full
 
 Reporting:
   --observe        enforce nothing; end with a table of the longest waits for each peer
   --log FILE       append to FILE instead of writing to standard error
   --quiet          don't report expiries
-  --strict         refuse a program that the limits can't reach (static, Go, setuid)
+  --error-exitcode N
+                   exit with N if any limit fired
   -h, --help       print this text
   -V, --version    print the version
 
@@ -49,15 +59,21 @@ namespace {
 using Problem = text::Text<1024>;
 
 // An option marked kSetting is a key of the same name.
-enum : int { kSetting = 256, kRules, kCheck, kStrict };
+enum : int { kSetting = 256, kRules, kCheck, kStrict, kShimOnly, kPid };
 
-constexpr std::array kKeys = {"connect", "dns",  "read",  "write", "reply", "total",
-                              "to",      "fail", "delay", "seed",  "log"};
-constexpr option kOthers[] = {
-    {"quiet", no_argument, nullptr, kSetting},     {"observe", no_argument, nullptr, kSetting},
-    {"rules", required_argument, nullptr, kRules}, {"check", no_argument, nullptr, kCheck},
-    {"strict", no_argument, nullptr, kStrict},     {"version", no_argument, nullptr, 'V'},
-    {"help", no_argument, nullptr, 'h'},           {}};
+constexpr std::array kKeys = {"connect", "dns",      "read",   "write",         "reply",
+                              "total",   "to",       "fail",   "delay",         "seed",
+                              "log",     "min-rate", "except", "error-exitcode"};
+constexpr option kOthers[] = {{"quiet", no_argument, nullptr, kSetting},
+                              {"observe", no_argument, nullptr, kSetting},
+                              {"rules", required_argument, nullptr, kRules},
+                              {"check", no_argument, nullptr, kCheck},
+                              {"strict", no_argument, nullptr, kStrict},
+                              {"version", no_argument, nullptr, 'V'},
+                              {"shim-only", no_argument, nullptr, kShimOnly},
+                              {"pid", required_argument, nullptr, kPid},
+                              {"help", no_argument, nullptr, 'h'},
+                              {}};
 
 // Calls `take(code, name, value)` for each option, until it returns false.
 template <class Take> bool for_each_option(int argc, char **argv, Take take) {
@@ -141,6 +157,15 @@ bool parse_options(int argc, char **argv, Options &options, rules::Settings &set
   using Action = Options::Action;
   const auto take = [&](int code, std::string_view /*name*/, const char *value) {
     options.strict |= code == kStrict;
+    options.shim_only |= code == kShimOnly;
+    if (code == kPid) {
+      const bool first = options.pid == 0;
+      options.pid = static_cast<pid_t>(text::to_number(value, INT32_MAX).value_or(0));
+      if (options.pid == 0 || !first) {
+        launch::complain("bad --pid '", text::Shown{value}, "': give the id of one process");
+        return false;
+      }
+    }
     options.action = std::max(options.action, code == kCheck ? Action::kCheck
                                               : code == 'h'  ? Action::kHelp
                                               : code == 'V'  ? Action::kVersion
@@ -152,7 +177,12 @@ bool parse_options(int argc, char **argv, Options &options, rules::Settings &set
     return false;
   }
   options.command = argv + optind;
-  if (options.action == Action::kRun && optind == argc) {
+  if (options.pid != 0 && (optind != argc || options.shim_only)) {
+    launch::complain("--pid watches a process that is running already: leave out ",
+                     optind != argc ? "the program" : "--shim-only");
+    return false;
+  }
+  if (options.action == Action::kRun && optind == argc && options.pid == 0) {
     launch::complain("no program to run: see 'curfew inject --help'");
     return false;
   }

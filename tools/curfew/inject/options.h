@@ -10,6 +10,8 @@ struct Options {
 
   Action action = Action::kRun;
   bool strict = false;
+  bool shim_only = false;
+  pid_t pid = 0;            // of a running process, in place of a command
   char **command = nullptr; // ends with null
 };
 

@@ -1,14 +1,19 @@
 #include "run.h"
 
-#include "kernel/fd.h"
+#include "kernel/pidfd.h"
 #include "launch/child.h"
-#include "preload/text/messages.h"
+#include "log.h"
 #include "preload/rules/spelling.h"
-#include "preload/rules/waits.h"
+#include "preload/text/messages.h"
+#include "supervise.h"
+#include "time/clock.h"
+#include "watcher/proc.h"
+#include "watcher/watcher.h"
 
-#include <cerrno>
-#include <cstring>
+#include <csignal>
+#include <poll.h>
 #include <sys/mman.h>
+#include <sys/signalfd.h>
 #include <unistd.h>
 
 namespace curfew::inject {
@@ -17,22 +22,9 @@ namespace {
 // The most that the kernel passes to a program in one variable.
 constexpr size_t kLongestVariable = size_t{128} * 1024 - 32;
 
-constinit std::FILE *report = nullptr;
-
 int fail(const char *what) {
   launch::complain(what, ": ", std::strerror(errno));
   return launch::kLauncherFailed;
-}
-
-void print_table(const rules::Waits &waits, const rules::Settings &settings) {
-  std::FILE *log = settings.log[0] != '\0' ? std::fopen(settings.log.data(), "ae") : nullptr;
-  report = log != nullptr ? log : stderr;
-  waits.print([](std::string_view line) {
-    std::fprintf(report, "%.*s\n", static_cast<int>(line.size()), line.data());
-  });
-  if (log != nullptr && std::fclose(log) != 0) {
-    fail("can't write the table to the log");
-  }
 }
 
 bool pass_on(const rules::Settings &settings) {
@@ -47,34 +39,89 @@ bool pass_on(const rules::Settings &settings) {
   return true;
 }
 
-} // namespace
-
-int become(char **command, const rules::Settings &settings) {
-  return pass_on(settings) ? launch::become(command) : launch::kLauncherFailed;
+// In memory that has no name, so it goes with the last process that has it, however that ends.
+rules::Waits *map_table(int fd) {
+  void *memory = fd < 0 || ftruncate(fd, sizeof(rules::Waits)) == 0
+                     ? mmap(nullptr, sizeof(rules::Waits), PROT_READ | PROT_WRITE,
+                            MAP_SHARED | (fd < 0 ? MAP_ANONYMOUS : 0), fd, 0)
+                     : MAP_FAILED;
+  if (memory == MAP_FAILED) {
+    return nullptr;
+  }
+  auto *waits = static_cast<rules::Waits *>(memory);
+  waits->create();
+  return waits;
 }
 
-int observe(char **command, rules::Settings &settings) {
-  // The table has no name, so it goes with the last process that has it, however that ends. The
-  // shim opens it through /proc, which leaves the program's own fds as they were.
+// Prints what is to be, and returns the status that stands in for any other.
+std::optional<int> conclude(const rules::Waits &waits, const rules::Settings &settings) {
+  if (settings.observe) {
+    print_table(waits, settings);
+  }
+  return waits.has_expiry() && settings.error_exitcode
+             ? std::optional(static_cast<int>(*settings.error_exitcode))
+             : std::nullopt;
+}
+
+// An outer watcher leaves alone only what is below another.
+bool is_below_a_watcher() {
+  const char *outer = std::getenv(rules::kVariable);
+  return outer != nullptr && std::strstr(outer, "filters=") != nullptr;
+}
+
+} // namespace
+
+int start(char **command, rules::Settings &settings, bool watches) {
+  const bool reports = settings.observe || settings.error_exitcode;
+  if (!watches && !reports && !is_below_a_watcher()) {
+    return pass_on(settings) ? launch::become(command) : launch::kLauncherFailed;
+  }
+  // The shim opens the table through /proc, which leaves the program's own fds as they were.
   const kernel::UniqueFd fd(
-      kernel::adopt_internal(memfd_create("curfew-waits", MFD_CLOEXEC))->release());
-  void *memory =
-      fd && ftruncate(fd.get(), sizeof(rules::Waits)) == 0
-          ? mmap(nullptr, sizeof(rules::Waits), PROT_READ | PROT_WRITE, MAP_SHARED, fd.get(), 0)
-          : MAP_FAILED;
-  if (memory == MAP_FAILED) {
+      reports ? kernel::adopt_internal(memfd_create("curfew-waits", MFD_CLOEXEC))->release() : -1);
+  rules::Waits *waits = fd || !reports ? map_table(fd.get()) : nullptr;
+  if (waits == nullptr) {
     return fail("can't make the table of waits");
   }
-  auto &waits = *static_cast<rules::Waits *>(memory);
-  waits.create();
-  text::Writer(settings.table) << "/proc/" << static_cast<uint64_t>(getpid()) << "/fd/"
-                               << static_cast<uint64_t>(fd.get());
-  if (!pass_on(settings) || !launch::start_child(command)) {
+  if (reports) {
+    text::Writer(settings.table)
+        << ProcPath(getpid(), "fd/", static_cast<uint64_t>(fd.get())).view();
+  }
+  if (watches) {
+    settings.filters = number_after(read_file("/proc/self/status"), "\nSeccomp_filters:", 10);
+  }
+  if (!pass_on(settings)) {
     return launch::kLauncherFailed;
   }
-  const int status = launch::await_child();
-  print_table(waits, settings);
-  return launch::end_as(status);
+  const int status = supervise({command, settings, *waits, fd.get(), watches});
+  const std::optional<int> instead = conclude(*waits, settings);
+  return instead ? *instead : launch::end_as(status);
+}
+
+int attach(pid_t pid, const rules::Settings &settings) {
+  sigset_t endings;
+  sigemptyset(&endings);
+  for (const int signal : {SIGHUP, SIGINT, SIGTERM}) {
+    if (struct sigaction action{};
+        sigaction(signal, nullptr, &action) == 0 && action.sa_handler != SIG_IGN) {
+      sigaddset(&endings, signal);
+    }
+  }
+  sigprocmask(SIG_BLOCK, &endings, nullptr);
+  std::signal(SIGPIPE, SIG_IGN);
+  const kernel::UniqueFd signals(signalfd(-1, &endings, SFD_CLOEXEC));
+  auto process = kernel::open_pidfd(pid);
+  rules::Waits *waits = map_table(-1);
+  if (!signals || !process || waits == nullptr) {
+    return fail("can't watch the process");
+  }
+  Watcher watcher(pid, settings, *waits);
+  pollfd ends[] = {{process->get(), POLLIN, 0}, {signals.get(), POLLIN, 0}};
+  for (timespec pause{}; ppoll(ends, std::size(ends), &pause, nullptr) <= 0;) {
+    pause = time::to_timespec(time::remaining(watcher.look()));
+  }
+  // A thread may still be using the watcher.
+  _exit(conclude(*waits, settings).value_or(0));
 }
 
 } // namespace curfew::inject

@@ -1,14 +1,14 @@
-// Starting the program under the shim.
+// Putting a program under the rules. Each returns the launcher's exit status.
 #pragma once
 
 #include "preload/rules/settings.h"
 
 namespace curfew::inject {
 
-// Becomes the program. It returns only on failure, with the launcher's exit status.
-int become(char **command, const rules::Settings &settings);
+// Starts the program. With no watcher and nothing to report afterwards, it becomes the program.
+int start(char **command, rules::Settings &settings, bool watches);
 
-// Runs the program as a child, prints the table of its waits however it ends, and ends as it did.
-int observe(char **command, rules::Settings &settings);
+// Watches a running process until it ends, or until a signal asks this one to.
+int attach(pid_t pid, const rules::Settings &settings);
 
 } // namespace curfew::inject

@@ -1,7 +1,7 @@
 // What the launcher knows of one process in the tree.
 #pragma once
 
-#include "list.h"
+#include "launch/list.h"
 #include "thread.h"
 
 namespace curfew::warp {

@@ -38,10 +38,10 @@ void *work(void *erased) {
 } // namespace
 
 LookUp::LookUp(const char *call, std::string_view name) : call_(call), name_(name) {
-  if (started() && config.settings != nullptr) {
+  if (has_rules()) {
     observed_ = config.settings->observe && config.tracks_sockets;
     if (!config.settings->observe) {
-      const rules::Terms terms = config.settings->terms_for_look_up(rules::key_of_name(name));
+      const rules::Terms terms = config.settings->terms_for_look_up(config.settings->key_for(name));
       limit_ = terms.limit[rules::kDns].value_or(kForever);
       delay_ = terms.delay[rules::kDns].value_or(0);
       failure_ = terms.failure[rules::kDns].value_or(0);

@@ -1,6 +1,7 @@
 #include "preload/inject/calls/wait.h"
 
 #include "preload/hook/next.h"
+#include "preload/inject/calls/result.h"
 #include "preload/inject/limits/descriptors.h"
 #include "preload/inject/socket.h"
 #include "time/clock.h"
@@ -130,7 +131,9 @@ int BlockingWait::wait(short events, Deadline retry_at) {
     if (connection_ != nullptr) {
       // Trying again could take bytes from whatever has the fd's number now.
       if (known_connection(fd_) != connection_ || connection_->inode != inode_) {
-        return ready == -EINTR ? -EINTR : -EBADF;
+        const Identity identity = config.stands_aside ? Identity{} : identify_socket(fd_);
+        const bool left = config.stands_aside || (identity.inode == inode_ && identity.stamp.left);
+        return ready == -EINTR ? -EINTR : left ? kUntouched : -EBADF;
       }
       connection_->stay(way_, now, now);
     }

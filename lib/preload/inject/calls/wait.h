@@ -44,8 +44,8 @@ public:
   BlockingWait(Scope &scope, Connection *connection, int fd, Direction way, const Caller &caller);
 
   // Returns 0 when the call should be tried again: the fd is ready, or it or the scope has expired.
-  // Otherwise -EAGAIN for the call's own limit, -EINTR, -EBADF if another thread closed the fd, or
-  // the error of a system call.
+  // Otherwise -EAGAIN for the call's own limit, -EINTR, -EBADF if another thread closed the fd,
+  // kUntouched if it left the socket to the watcher, or the error of a system call.
   int until_ready() { return wait(events_for(way_), kNever); }
   // For what can't be polled.
   int pause();

@@ -96,8 +96,7 @@ using curfew::rules::Address;
 
 CURFEW_HOOK int getaddrinfo(const char *host, const char *service, const addrinfo *hints,
                             addrinfo **list) {
-  const bool concerned =
-      (started() && config.settings != nullptr) || may_be_in_scope() || origin_of_thread != 0;
+  const bool concerned = has_rules() || may_be_in_scope() || origin_of_thread != 0;
   if (!concerned || host == nullptr ||
       (hints != nullptr && (hints->ai_flags & AI_NUMERICHOST) != 0) || is_numeric(host)) {
     return next_getaddrinfo(host, service, hints, list);

@@ -1,4 +1,5 @@
-// The calls that make, copy and close fds, which keep the table true.
+// The calls that make, copy and close fds, which keep the table true; and those that install a
+// seccomp filter.
 #include "preload/inject/limits/descriptors.h"
 
 #include "preload/hook/next.h"
@@ -7,6 +8,8 @@
 
 #include <cstdarg>
 #include <fcntl.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -26,6 +29,7 @@ CURFEW_NEXT(dup);
 CURFEW_NEXT(dup2);
 CURFEW_NEXT(dup3);
 CURFEW_NEXT(fcntl);
+CURFEW_NEXT(prctl);
 CURFEW_NEXT(socket);
 CURFEW_NEXT(socketpair);
 CURFEW_NEXT(syscall);
@@ -51,6 +55,22 @@ int control(int fd, int command, void *argument) {
     return copied(fd, next_fcntl(fd, command, argument));
   }
   return next_fcntl(fd, command, argument);
+}
+
+template <size_t Count>
+__attribute__((no_sanitize("address"))) std::array<long, Count> take_words(va_list rest) {
+  std::array<long, Count> words{};
+  for (long &word : words) {
+    word = va_arg(rest, long);
+  }
+  return words;
+}
+
+// Libraries pass no filter to learn what the kernel has.
+void before_prctl(long option, long mode, long filter) {
+  if (option == PR_SET_SECCOMP && (mode == SECCOMP_MODE_STRICT || filter != 0)) {
+    stand_aside();
+  }
 }
 
 } // namespace
@@ -106,17 +126,21 @@ CURFEW_HOOK int fcntl(int fd, int command, ...) {
 
 CURFEW_HOOK int fcntl64(int fd, int command, ...) __attribute__((alias("fcntl")));
 
+CURFEW_HOOK __attribute__((no_sanitize("address"))) int prctl(int option, ...) noexcept {
+  va_list rest;
+  va_start(rest, option);
+  const auto [a, b, c, d] = take_words<4>(rest);
+  va_end(rest);
+  before_prctl(option, a, b);
+  return next_prctl(option, a, b, c, d);
+}
+
 // Only for the table: transfers and waits made this way, as libcurfew's are, go through untouched.
 // Like libc's, it takes six arguments however many were passed.
 CURFEW_HOOK __attribute__((no_sanitize("address"))) long syscall(long number, ...) noexcept {
   va_list rest;
   va_start(rest, number);
-  const long a = va_arg(rest, long);
-  const long b = va_arg(rest, long);
-  const long c = va_arg(rest, long);
-  const long d = va_arg(rest, long);
-  const long e = va_arg(rest, long);
-  const long f = va_arg(rest, long);
+  const auto [a, b, c, d, e, f] = take_words<6>(rest);
   va_end(rest);
   switch (number) {
   case SYS_close:
@@ -128,6 +152,14 @@ CURFEW_HOOK __attribute__((no_sanitize("address"))) long syscall(long number, ..
       errno = ENOSYS;
       return -1;
     }
+    break;
+  case SYS_seccomp:
+    if (a == SECCOMP_SET_MODE_STRICT ? b == 0 : a == SECCOMP_SET_MODE_FILTER && c != 0) {
+      stand_aside();
+    }
+    break;
+  case SYS_prctl:
+    before_prctl(a, b, c);
     break;
   case SYS_accept4:
   case SYS_dup:

@@ -24,7 +24,7 @@ Adopted examine(int fd) {
       error < 0 && error != -EBADF) {
     return kernel::Error{error};
   }
-  if (!covered || listening != 0) {
+  if (!covered || listening != 0 || identity.stamp.left) {
     mark(fd, kPlain);
     return nullptr;
   }
@@ -43,6 +43,10 @@ Connection *apply_rules(int fd, Connection &connection, const Address &to, const
   const bool observing = config.settings->observe;
   const rules::Terms terms =
       observing ? rules::Terms{} : config.settings->terms_for(to, stamp.name);
+  // Even if no rule is for it, so that the watcher needn't guess its host's name.
+  if (!stamp.present) {
+    stamp_socket(fd, connection.inode, stamp);
+  }
   if (!observing && !terms.bind_connections()) {
     mark(fd, kPlain);
     return nullptr;
@@ -53,9 +57,6 @@ Connection *apply_rules(int fd, Connection &connection, const Address &to, const
   connection.begin(terms, stamp.born);
   if (observing) {
     observe(connection, to, !stamp.present);
-  }
-  if (!stamp.present) {
-    stamp_socket(fd, connection.inode, stamp);
   }
   connection.phase.store(phase);
   return &connection;

@@ -7,10 +7,6 @@
 namespace curfew::preload {
 namespace {
 
-// Sending this much more shows a long request still under way, and restarts the reply clock. Small
-// sends don't, or a client that keeps asking a stalled server would never time out.
-constexpr uint64_t kBulk = uint64_t{16} * 1024;
-
 // With no limit to go by, a pause this long between two looks isn't counted as waiting.
 constexpr Duration kObservedGap = time::kSecond;
 
@@ -28,6 +24,9 @@ void Connection::clear() {
     one.drawn = false;
   }
   born = asked = kNever;
+  window.quota = 0;
+  window.delivered = 0;
+  window.restart(kNever);
   last_send = connect_held_until = sampled = time::kLongAgo;
   asked_size = seen_traffic = 0;
 }
@@ -40,6 +39,7 @@ void Connection::begin(const rules::Terms &terms, Deadline birth) {
   for (size_t i = 0; i < rules::kLimits; ++i) {
     limit[i] = terms.limit[i].value_or(kForever);
   }
+  window.quota = terms.quota[0].value_or(0);
   if (accepted) {
     limit[rules::kReply] = kForever; // a server's sends are the replies
   }
@@ -71,6 +71,12 @@ void Connection::look(Direction way, Deadline now) {
   if (one.epoll == Side::kNoEpoll && gap > (observed ? kObservedGap : limit[limit_for(way)])) {
     one.since = std::min(one.since.get() + gap, now);
   }
+  if (window.quota != 0 && one.epoll == Side::kNoEpoll &&
+      (window.start.get() == kNever ||
+       std::min(gap, now.since(side[way == kIn ? kOut : kIn].last_look)) >
+           limit[rules::kRate] / 4)) {
+    window.restart(now);
+  }
   stay(way, now, now);
 }
 
@@ -100,12 +106,25 @@ void Connection::unwatch(Direction way) {
   }
 }
 
+void Connection::count_towards_quota(Direction way, size_t bytes, Deadline now) {
+  window.moved = window.moved + static_cast<int64_t>(bytes);
+  if (window.start.get() == kNever || window.moved >= window.quota ||
+      (way == kOut && window.heard)) {
+    window.restart(now);
+  }
+  window.heard = window.heard || way == kIn;
+  window.trickles = now > window.start.get() + limit[rules::kRate] / 2;
+}
+
 void Connection::progress(Direction way, size_t bytes, Deadline now) {
   if (phase.load() == Phase::kConnecting) {
     connected(now);
   }
   if (observed) {
     sample(*this, {way == kIn || side[kIn].is_watched(now), way == kOut}, now);
+  }
+  if (window.quota != 0) {
+    count_towards_quota(way, bytes, now);
   }
   Side &in = side[kIn];
   if (way == kIn) {
@@ -117,7 +136,7 @@ void Connection::progress(Direction way, size_t bytes, Deadline now) {
     // An earlier send that the program never waited on wasn't a question.
     const bool awaited = in.epoll != Side::kNoEpoll || in.last_look.get() >= asked.get();
     asked_size = asked_size + bytes;
-    if (asked.get() == kNever || !awaited || asked_size >= kBulk) {
+    if (asked.get() == kNever || !awaited || asked_size >= rules::kLongRequest) {
       asked = now;
       asked_size = 0;
     }

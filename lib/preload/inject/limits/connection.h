@@ -48,12 +48,28 @@ struct Registration {
   Relaxed<uint64_t> data;
 };
 
+// --min-rate. A window starts with a wait or a transfer, and again once its quota has moved.
+struct Window {
+  Relaxed<int64_t> quota; // 0 if there is no such limit
+  Relaxed<Deadline> start;
+  Relaxed<int64_t> moved;
+  Relaxed<uint64_t> delivered; // by the kernel's count, when it was last asked
+  Relaxed<bool> heard;         // bytes have come in, so a send begins another exchange
+  Relaxed<bool> trickles;      // bytes have moved in its second half
+
+  void restart(Deadline now) {
+    start = now;
+    moved = 0;
+    heard = trickles = false;
+  }
+};
+
 struct Due {
   Deadline at;
   rules::Limit limit;
 };
 
-// What every transfer touches comes first, in three cache lines.
+// What every transfer touches comes first.
 struct alignas(64) Connection {
   kernel::Atomic<Phase> phase;
   Relaxed<bool> tcp;
@@ -73,6 +89,7 @@ struct alignas(64) Connection {
   Relaxed<Deadline> last_send;
   Relaxed<uint64_t> asked_size; // bytes sent since then
   Registration registration;
+  Window window;
   kernel::Atomic<uint32_t> references;
   Relaxed<uint32_t> row;
   Relaxed<uint64_t> inode;
@@ -103,6 +120,9 @@ struct alignas(64) Connection {
   Due due(Wants wants) const;
   // When a --delay ends; in the past if there is none.
   Deadline held_until(Direction way) const;
+
+private:
+  void count_towards_quota(Direction way, size_t bytes, Deadline now);
 };
 
 inline Deadline Connection::start_of(rules::Limit which) const {
@@ -113,6 +133,8 @@ inline Deadline Connection::start_of(rules::Limit which) const {
     return side[kOut].since;
   case rules::kReply:
     return asked;
+  case rules::kRate:
+    return window.start;
   default:
     return born;
   }
@@ -134,6 +156,7 @@ inline Deadline Connection::start_of(rules::Limit which) const {
     consider(rules::kReply, wants[kIn]);
     consider(rules::kRead, wants[kIn]);
     consider(rules::kWrite, wants[kOut]);
+    consider(rules::kRate, wants[kIn] || wants[kOut]);
     consider(rules::kTotal, true);
   }
   return first;

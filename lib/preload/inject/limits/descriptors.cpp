@@ -3,6 +3,7 @@
 #include "kernel/syscall.h"
 #include "preload/hook/reentry.h"
 #include "preload/inject/limits/observation.h"
+#include "preload/inject/socket.h"
 #include "time/clock.h"
 
 #include <sys/mman.h>
@@ -171,6 +172,30 @@ void duplicated(int from, int to) {
     replace(to, kFirstConnection + connection->index);
   } else {
     renew(to);
+  }
+}
+
+void leave(Connection &connection) {
+  if (Identity identity = identify_socket(connection.fd); identity.inode == connection.inode) {
+    if (!identity.stamp.present) {
+      identity.stamp.born = time::now();
+    }
+    identity.stamp.left = true;
+    stamp_socket(connection.fd, identity.inode, identity.stamp);
+  }
+  for (int fd = 0; fd < static_cast<int>(marked.load()); ++fd) {
+    if (known_connection(fd) == &connection) {
+      mark(fd, kPlain);
+    }
+  }
+}
+
+void leave_all() {
+  for (int fd = 0; fd < static_cast<int>(marked.load()); ++fd) {
+    if (Connection *connection = known_connection(fd)) {
+      leave(*connection);
+    }
+    closing(fd);
   }
 }
 

@@ -59,6 +59,10 @@ inline void renew(int fd) {
 }
 void duplicated(int from, int to);
 
+// Leaves a socket to the watcher, under every fd that it has here.
+void leave(Connection &connection);
+void leave_all();
+
 // For a forked child, which must not end its parent's connections by its own stale clocks.
 void disown_epolls();
 

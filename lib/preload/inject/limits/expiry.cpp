@@ -50,6 +50,26 @@ bool catch_up_unix(Connection &connection, int fd, Deadline now) {
   return true;
 }
 
+bool is_rate_excused(Connection &connection, int fd, Wants wants, Deadline now) {
+  Window &window = connection.window;
+  const Traffic traffic = connection.tcp ? tcp_traffic(fd, now) : Traffic{};
+  const uint64_t delivered = traffic.bytes - traffic.bytes_received;
+  // A send buffer drains unseen, and a Unix socket doesn't count how fast.
+  const bool drains =
+      connection.tcp ? delivered - window.delivered >= static_cast<uint64_t>(window.quota.get())
+                     : !wants[kIn];
+  window.delivered = delivered;
+  // An epoll watches an idle connection as it does a stalled one.
+  const Direction way = wants[kIn] ? kIn : kOut;
+  const bool is_idle = connection.side[way].epoll != Side::kNoEpoll && !window.trickles;
+  if (!drains && !is_idle && settle_connect(connection, fd, now) &&
+      !is_ready(fd, events_for(way))) {
+    return false;
+  }
+  window.restart(is_idle ? kNever : now);
+  return true;
+}
+
 // Whether the limit hasn't really run out. If so, the record has changed.
 bool is_excused(Connection &connection, int fd, rules::Limit limit, Deadline now) {
   if (limit == rules::kTotal) {
@@ -134,7 +154,8 @@ Deadline review(Connection &connection, int fd, Wants wants, const Caller &calle
     if (!still_refers(fd, connection)) {
       return kNever;
     }
-    if (!is_excused(connection, fd, due.limit, now)) {
+    if (due.limit == rules::kRate ? !is_rate_excused(connection, fd, wants, now)
+                                  : !is_excused(connection, fd, due.limit, now)) {
       expire(connection, fd, caller, due.limit, now, Cause::kLimit);
       return kNever;
     }
@@ -165,7 +186,8 @@ void expire(Connection &connection, int fd, const Caller &caller, rules::Limit l
           .peer = peer.view(),
           .limit = limit,
           .length = fault ? 0 : connection.limit[limit].get(),
-          .waited = fault ? 0 : now.since(connection.start_of(limit))});
+          .waited = fault ? 0 : now.since(connection.start_of(limit)),
+          .quota = connection.window.quota});
   identity.stamp.expired = true;
   stamp_socket(socket, identity.inode, identity.stamp);
   if (const int error = abort_socket(socket, connection.tcp)) {

@@ -71,7 +71,7 @@ Name find(const rules::Address &address) {
 } // namespace
 
 void remember_name(const rules::Ip &ip, std::string_view text) {
-  Name name{.ip = ip, .key = rules::key_of_name(text), .text = {}};
+  Name name{.ip = ip, .key = config.settings->key_for(text), .text = {}};
   text::Writer(name.text) << text;
   // In a full bucket, a name that no rule mentions makes way.
   const std::span<Entry> bucket = bucket_for(ip);
@@ -79,7 +79,7 @@ void remember_name(const rules::Ip &ip, std::string_view text) {
       config.settings->mentions(name.key) ? &bucket[ip.bytes.back() % bucket.size()] : nullptr;
   for (Entry &entry : bucket) {
     const Name old = entry.read();
-    if (old.key == name.key && old.ip == ip) {
+    if (old.text == name.text && old.ip == ip) {
       return;
     }
     if (old.key == 0 || old.ip == ip) {

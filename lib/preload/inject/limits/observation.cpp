@@ -42,7 +42,7 @@ Waits *join_table(const char *path) {
 }
 
 [[gnu::destructor]] void on_unload() {
-  if (waits == nullptr) {
+  if (waits == nullptr || config.stands_aside || !config.settings->observe) {
     return;
   }
   for (uint32_t index = 0; index < record_count(); ++index) {
@@ -58,8 +58,17 @@ Waits *join_table(const char *path) {
 
 } // namespace
 
+void join_launchers_table() { waits = join_table(config.settings->table.data()); }
+
+bool tell_launcher_of_expiry() {
+  if (waits != nullptr) {
+    waits->note_expiry();
+  }
+  return waits != nullptr;
+}
+
 bool start_observing() {
-  waits = join_table(config.settings->table.data());
+  join_launchers_table();
   if (waits == nullptr) {
     waits = map_table(-1);
     printer = getpid();

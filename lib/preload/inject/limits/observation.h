@@ -1,4 +1,5 @@
-// --observe: measuring the waits that the limits would have bounded.
+// --observe: measuring the waits that the limits would have bounded. They go in a table that
+// the launcher shares.
 #pragma once
 
 #include "preload/inject/limits/connection.h"
@@ -7,6 +8,10 @@ namespace curfew::preload {
 
 // A wait that is still going on is recorded this often, so that killing a hung program shows it.
 inline constexpr Duration kSampleEvery = 100 * time::kMillisecond;
+
+// For --error-exitcode. The table is joined at the start, before the process can lose the right to.
+void join_launchers_table();
+bool tell_launcher_of_expiry();
 
 // Joins the launcher's table, or makes one to print at exit. Returns false if it can do neither.
 bool start_observing();

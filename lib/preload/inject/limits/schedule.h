@@ -31,7 +31,7 @@ struct Queue {
 inline bool can_start_later(const Connection &connection) {
   return __libc_single_threaded != 0 && connection.registration.epoll != Side::kNoEpoll &&
          connection.phase.load() == Phase::kOpen && !connection.observed && !connection.faulty &&
-         !queue.busy;
+         connection.window.quota == 0 && !queue.busy;
 }
 
 // Stands in for schedule after that.

@@ -6,7 +6,7 @@
 #include <memory>
 #include <utility>
 
-namespace curfew::warp {
+namespace curfew {
 
 template <class T> class List {
 public:
@@ -33,8 +33,10 @@ public:
     for (size_t to = size_++; to > index; --to) {
       relocate(items_[to - 1], items_ + to);
     }
-    return std::construct_at(items_ + index, args...);
+    return std::construct_at(items_ + index, std::move(args)...);
   }
+
+  void clear() { std::destroy_n(items_, std::exchange(size_, 0)); }
 
   // Returns whether it removed any.
   template <class Test> bool remove_if(Test test) {
@@ -75,4 +77,4 @@ private:
   size_t capacity_ = 0;
 };
 
-} // namespace curfew::warp
+} // namespace curfew
