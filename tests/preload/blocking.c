@@ -222,6 +222,48 @@ TEST(an_accepted_connection_has_its_listeners_rule) {
   close_listener(&listener);
 }
 
+static struct link open_lingering(const char *host) {
+  const struct link link = open_link(host);
+  setsockopt(link.client, SOL_SOCKET, SO_LINGER, &(struct linger){1, 100}, sizeof(struct linger));
+  assert_int_equal(write(link.client, "x", 1), 1);
+  fill(link.client);
+  return link;
+}
+
+TEST(a_close_that_lingers_times_out_unless_the_peer_is_reading) {
+  struct link link = open_lingering(STRICT);
+  assert_expires(LIMIT, close(link.client));
+  assert_fails_with(EBADF, fcntl(link.client, F_GETFD));
+  close(link.peer);
+
+  link = open_lingering(STRICT);
+  assert_expires(LIMIT, fclose(fdopen(link.client, "w")));
+  close(link.peer);
+
+  link = open_lingering(ROOMY);
+  struct drip *drip = start_drip(link.peer, false, 10000);
+  assert_return_code(close(link.client), errno);
+  finish_drip(drip);
+  close(link.peer);
+}
+
+TEST(a_read_waits_for_its_low_mark_and_a_batch_fills_as_without_the_shim) {
+  const char *const hosts[] = {UNCOVERED, ROOMY};
+  for (size_t i = 0; i < COUNT_OF(hosts); i++) {
+    const struct link link = open_link(hosts[i]);
+    struct mmsghdr batch[2] = {
+        {.msg_hdr = {.msg_iov = &(struct iovec){buffer, 1}, .msg_iovlen = 1}},
+        {.msg_hdr = {.msg_iov = &(struct iovec){buffer, 1}, .msg_iovlen = 1}}};
+    peer_send(link.peer, "abc");
+    assert_int_equal(recvmmsg(link.client, batch, 2, 0, &(struct timespec){60, 0}), 2);
+    setsockopt(link.client, SOL_SOCKET, SO_RCVLOWAT, &(int){4}, sizeof(int));
+    struct drip *drip = start_drip(link.peer, true, 10000);
+    assert_in_range(read(link.client, buffer, 100), 4, 100);
+    finish_drip(drip);
+    close_link(link);
+  }
+}
+
 TEST(listeners_pipes_pairs_terminals_and_other_destinations_are_left_alone) {
   const struct listener listener = open_listener(STRICT, 0);
   const struct stream streams[] = {open_stream(PIPE, false), open_stream(UNIX_SOCKET, false),
@@ -256,6 +298,8 @@ int main(__attribute__((unused)) int argc, char **argv) {
       cmocka_unit_test(a_send_that_nobody_waited_on_is_not_a_question),
       cmocka_unit_test(a_reading_thread_times_out_on_another_threads_send),
       cmocka_unit_test(an_accepted_connection_has_its_listeners_rule),
+      cmocka_unit_test(a_close_that_lingers_times_out_unless_the_peer_is_reading),
+      cmocka_unit_test(a_read_waits_for_its_low_mark_and_a_batch_fills_as_without_the_shim),
       cmocka_unit_test(listeners_pipes_pairs_terminals_and_other_destinations_are_left_alone),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -54,6 +54,20 @@ for _ in range(80):
         pass
 print(len(os.listdir("/proc/self/task")), socket.getaddrinfo("127.0.0.9", 80)[0][4][0])
 """
+OWN_SETTINGS = r"""
+#include <netdb.h>
+#include <resolv.h>
+#include <stdio.h>
+int main(void) {
+  res_init();
+  _res.dnsrch[0] = "own.test";
+  _res.dnsrch[1] = NULL;
+  puts(gethostbyname("db")->h_name);
+  _res.nsaddr_list[0].sin_port = htons(54);
+  struct addrinfo *list;
+  printf("%d\n", getaddrinfo("db.test", NULL, NULL, &list));
+}
+"""
 
 
 def answer(server):
@@ -130,6 +144,42 @@ class LookUps(Case):
         result = inject(options, "curl", "-sS", f"http://db.test:{port}/")
         self.assert_timed_out(result, rf"db.test:{port} \(127.0.0.1\)", "read")
         self.assertIn("limit 1ms", inject(options, "curl", f"http://other.test:{port}/").stderr)
+
+    def test_the_most_specific_domain_wins(self):
+        port = self.keep(mute_server())
+        options = (
+            "--read 1ms --to .test --read 2ms --to .a.test --read 3ms --to *.a.test --read 4ms"
+        )
+        for name, limit in [
+            ("atest", 1),
+            ("ba.test", 2),
+            ("a.test", 3),
+            ("c.b.A.test", 4),
+            ("db.a.test", 5),
+        ]:
+            result = inject(
+                f"{options} --to db.a.test --read 5ms", "curl", f"http://{name}:{port}/"
+            )
+            self.assertIn(f"read limit {limit}ms", result.stderr)
+
+    def test_the_watcher_finds_a_hosts_name_or_takes_the_longer_limit(self):
+        reader = [os.environ["TEST_STATIC_SUBJECT"], "read", self.keep(mute_server())]
+        if inject("--strict --read 1s", "true").returncode != 0:
+            self.skipTest("this system allows no watcher")
+        for options, said in [
+            ("--read 1m --to db.test --read 250ms", ""),
+            ("--read 1m --to *.test --read 250ms", ""),
+            ("--read 1ms --to silent.test --read 250ms", ""),
+            ("--read 1ms --to *.other --read 250ms", "can't tell whether .* is in ..other"),
+        ]:
+            self.assertRegex(inject(options, *reader).stderr, f"(?s){said}.*read limit 250ms")
+
+    def test_a_look_up_uses_the_callers_own_resolver_settings(self):
+        folder = self.folder()
+        (folder / "own.c").write_text(OWN_SETTINGS)
+        self.assertEqual(run("cc", "own.c", cwd=folder).returncode, 0)
+        self.assertEqual(run(folder / "a.out").stdout, "db.own.test\n-3\n")
+        self.assertEqual(inject("--dns 1m", folder / "a.out").stdout, "db.own.test\n-3\n")
 
     def test_faults_apply_to_the_host_that_they_are_for(self):
         options = "--delay dns:250ms --to other.test --fail dns"

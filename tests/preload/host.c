@@ -88,6 +88,28 @@ TEST(a_read_restarts_or_not_by_the_handler_that_ran) {
   close_link(link);
 }
 
+static void *do_nothing(void *unused) { return unused; }
+
+/* With threads, the shim waits in slices of the shortest limit, and the signal comes as one ends.
+ */
+TEST(a_handled_signal_always_interrupts_epoll_wait) {
+  SKIP_UNDER_TSAN();
+  join_thread(start_thread(do_nothing, NULL));
+  handle(SIGALRM, count_signal, SA_RESTART);
+  const int epoll = epoll_create1(0);
+  for (int round = 0; round < 8; round++) {
+    signals = 0;
+    const suseconds_t first = LIMIT / 1000 * (1 + round % 2);
+    /* The second signal is for a thread that was kept from running until after the first. */
+    setitimer(ITIMER_REAL, &(struct itimerval){{5, 0}, {0, first}}, NULL);
+    const bool in_time = signals == 0;
+    assert_fails_with(EINTR, epoll_wait(epoll, &(struct epoll_event){0}, 1, 60000));
+    assert_true(signals == 1 || !in_time);
+  }
+  alarm_every(0);
+  close(epoll);
+}
+
 TEST(the_program_reads_back_its_own_handlers) {
   struct sigaction found;
   handle(SIGUSR1, count_signal, SA_RESTART);
@@ -334,6 +356,7 @@ int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(a_client_that_retries_on_eintr_and_eagain_still_ends),
       cmocka_unit_test(a_read_restarts_or_not_by_the_handler_that_ran),
+      cmocka_unit_test(a_handled_signal_always_interrupts_epoll_wait),
       cmocka_unit_test(the_program_reads_back_its_own_handlers),
       cmocka_unit_test(a_shorter_limit_of_the_programs_own_keeps_its_meaning),
       cmocka_unit_test(a_closed_peer_still_raises_sigpipe_and_an_expiry_does_not),

@@ -129,14 +129,62 @@ class Rules(Case):
             ("[fd00::1/8]:53", "[fd00::/8]:53"),
             ("::ffff:10.0.0.1", "10.0.0.1"),
             ("@Abstract", "@Abstract"),
+            ("8000-8100", "*:8000-8100"),
+            ("db:80-90", "db:80-90"),
+            ("*.Example.com:443", "*.example.com:443"),
+            (".example.com.", ".example.com"),
+            ("global.", "global."),
         ]:
             self.assertIn(f"\n[{understood}]\n", self.check("--to", given, "--read", "1s"))
+
+    def test_other_words_for_the_default_mean_it(self):
+        for word in ("global", "Defaults"):
+            path = self.file(f"[db]\nread = 2s\n[{word}]\nread = 1s\n")
+            self.assertEqual(
+                self.check("--rules", path), "[default]\nread = 1s\n\n[db]\nread = 2s\n"
+            )
+
+    def test_a_section_that_cannot_match_loads_with_a_warning(self):
+        for section, cause in [
+            ("general", "taken as a host name"),
+            ("10.0.0.1-10.0.0.9", "give a network"),
+            ("10.0.0.x:80", "no wildcards"),
+            ("8100-8000", "goes upwards"),
+            ("db.5432", "after a colon"),
+            ("redis.sock", "starts with / or ./"),
+            ("0.0.0.0:80", "not all of them"),
+            ("8000-8100", "no port"),
+        ]:
+            key = "dns" if cause == "no port" else "read"
+            result = run(INJECT, "--rules", self.file(f"[{section}]\n{key} = 1s\n"), "--check")
+            self.assertEqual(result.returncode, 0)
+            self.assertRegex(result.stderr, rf"\A.*{section}\] may never match: .*{cause}.*\n\Z")
+
+    def test_rates_and_exceptions_read_back(self):
+        for given, understood in [
+            ("10kB/30s", "10kB/30s"),
+            ("1.5 MiB / min", "1572864B/1m"),
+            ("2000k/s", "2MB/1s"),
+            ("OFF", "off"),
+        ]:
+            printed = self.check("--min-rate", given, "--except", "a b", "--error-exitcode", "9")
+            self.assertEqual(
+                printed, f"error-exitcode = 9\nexcept = a b\n\n[default]\nmin-rate = {understood}\n"
+            )
+            self.assertEqual(self.check("--rules", self.file(printed)), printed)
 
     def test_bad_options_are_refused(self):
         for options, message in [
             ("--raed 5s", "unknown option '--raed'"),
             ("--re 5s", "unknown option '--re'"),
             ("--read -1s", "more than zero"),
+            ("--min-rate 10kB", "as in 10kB/30s"),
+            ("--min-rate 0/1s", "as in 10kB/30s"),
+            ("--min-rate 1kB/0", "more than zero"),
+            ("--error-exitcode 256", "from 1 to 255"),
+            ("--except bin/ssh", "its path from /"),
+            ("--to db:90-80 --read 1s", "a range is like"),
+            ("--to a.*.com --read 1s", "use HOST"),
             ("--seed x", "whole number"),
             ("--fail reply", "bad fail value"),
             ("--read 1s --to db", "put --to before"),

@@ -100,7 +100,12 @@ void read_rules() {
   seed_faults();
 }
 
+constinit kernel::Atomic<uint32_t> forks{0};
+
+void count_fork() { forks.fetch_add(1); }
+
 void take_over_memory() {
+  count_fork();
   *owner = getpid();
   disown_epolls();
   forget_look_ups();
@@ -133,8 +138,10 @@ void set_up() {
 [[gnu::constructor]] void on_load() {
   hook::find_every_next();
   if (started() && is_glibc()) {
-    find_sinks();
-    if (const int error = __register_atfork(nullptr, nullptr, after_fork_in_child, nullptr)) {
+    if (has_rules()) {
+      find_sinks();
+    }
+    if (const int error = __register_atfork(count_fork, nullptr, after_fork_in_child, nullptr)) {
       warn("the limits can't apply to forked children", -error);
     }
   }
@@ -144,6 +151,8 @@ void set_up() {
 
 constinit Config config{};
 constinit hook::Start started(set_up);
+
+uint32_t fork_count() { return forks.load(); }
 
 bool owns_memory() {
   if (*owner == 0) {

@@ -32,6 +32,9 @@ inline bool has_rules() { return started() && config.settings != nullptr && !con
 // itself. From now on the rules cause no system call, and its connections are the watcher's.
 void stand_aside();
 
+// Changes with each fork, in both processes.
+uint32_t fork_count();
+
 // False in a vfork child, whose memory is its parent's while its fds and handlers are its own.
 bool owns_memory();
 

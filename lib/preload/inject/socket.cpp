@@ -151,10 +151,15 @@ Traffic tcp_traffic(int fd, Deadline now) {
           .delivered = ago(std::max(info.tcpi_last_data_sent, info.tcpi_last_ack_recv))};
 }
 
-uint64_t unix_backlog(int fd) {
+uint64_t queued_bytes(int fd, unsigned long request) {
   int queued = 0;
-  kernel::sys(SYS_ioctl, fd, SIOCOUTQ, &queued);
-  return queued < socket_option(fd, SO_SNDBUF) ? static_cast<uint64_t>(queued) : 0;
+  kernel::sys(SYS_ioctl, fd, request, &queued);
+  return static_cast<uint64_t>(queued);
+}
+
+uint64_t unix_backlog(int fd) {
+  const uint64_t queued = queued_bytes(fd, SIOCOUTQ);
+  return static_cast<int>(queued) < socket_option(fd, SO_SNDBUF) ? queued : 0;
 }
 
 int abort_socket(int fd, bool tcp) {

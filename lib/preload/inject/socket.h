@@ -70,6 +70,9 @@ struct Traffic {
 };
 Traffic tcp_traffic(int fd, Deadline now);
 
+// SIOCINQ or SIOCOUTQ; 0 if the kernel won't say.
+uint64_t queued_bytes(int fd, unsigned long request);
+
 // The bytes that the peer of a Unix socket has yet to read, or 0 if that fills the buffer.
 uint64_t unix_backlog(int fd);
 

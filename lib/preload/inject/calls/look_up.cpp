@@ -22,6 +22,7 @@ constinit kernel::FutexWord abandoned{0};
 void *work(void *erased) {
   Job &job = *static_cast<Job *>(erased);
   kernel::name_this_thread("curfew-dns");
+  job.resolver.give();
   job.run(job);
   job.error = errno;
   if (job.state.exchange(kDone) == kAbandoned) {
@@ -106,7 +107,14 @@ int LookUp::admit() {
 bool LookUp::see_through(Job &job) {
   int error = admit();
   if (error == 0) {
+    job.resolver.take();
     error = kernel::start_thread(work, &job);
+    // A limit that isn't reached mustn't fail a look-up. A scope's caller has asked for its bound.
+    if (error != 0 && !scope_ && !origin_) {
+      warn("a look-up has no limit, since no thread can be started for it", error);
+      job.run(job);
+      return true;
+    }
   }
   if (error != 0) {
     job.destroy(job);

@@ -4,6 +4,7 @@
 
 #include "kernel/futex.h"
 #include "kernel/memory.h"
+#include "preload/inject/calls/resolver.h"
 #include "preload/inject/scopes/origin.h"
 #include "preload/inject/scopes/scope.h"
 
@@ -16,6 +17,7 @@ struct Job {
   void (*run)(Job &job) = nullptr;
   void (*destroy)(Job &job) = nullptr;
   kernel::FutexWord state{0};
+  ResolverSettings resolver;
   int error = 0; // the errno that it left
 };
 

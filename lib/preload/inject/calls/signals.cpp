@@ -46,10 +46,9 @@ void detailed_stand_in(int number, siginfo_t *info, void *context) {
 
 // Runtimes handle these at speed, look at the stack and throw from them, and they interrupt no
 // wait.
-bool is_fault(int number) {
-  return number == SIGSEGV || number == SIGBUS || number == SIGFPE || number == SIGILL ||
-         number == SIGTRAP || number == SIGSYS;
-}
+constexpr std::array kFaults = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGSYS};
+
+bool is_fault(int number) { return std::ranges::find(kFaults, number) != kFaults.end(); }
 
 bool is_handler(const struct sigaction &action) {
   return action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN &&
@@ -106,6 +105,23 @@ bool in_signal_handler() {
     handled.frame = 0;
   }
   return inside;
+}
+
+HeldSignals::HeldSignals(bool holds) {
+  if (holds) {
+    sigset_t all;
+    sigfillset(&all);
+    for (const int fault : kFaults) {
+      sigdelset(&all, fault);
+    }
+    pthread_sigmask(SIG_BLOCK, &all, &before_.emplace());
+  }
+}
+
+HeldSignals::~HeldSignals() {
+  if (before_) {
+    pthread_sigmask(SIG_SETMASK, &*before_, nullptr);
+  }
 }
 
 SignalWatch::SignalWatch() : start_(handled.count) {}

@@ -7,6 +7,7 @@
 
 #include <csignal>
 #include <cstdint>
+#include <optional>
 
 namespace curfew::preload {
 
@@ -37,6 +38,24 @@ public:
 
 private:
   uint32_t start_;
+};
+
+// Keeps signals back from a look at a SignalWatch until the next sleep has begun. A handler that
+// ran between the two would interrupt nothing.
+class HeldSignals {
+public:
+  explicit HeldSignals(bool holds);
+  ~HeldSignals();
+  HeldSignals(const HeldSignals &) = delete;
+  HeldSignals &operator=(const HeldSignals &) = delete;
+
+  // For the sleep. `own` is the mask that the program gave, or null.
+  const sigset_t *mask(const sigset_t *own) const {
+    return own == nullptr && before_ ? &*before_ : own;
+  }
+
+private:
+  std::optional<sigset_t> before_;
 };
 
 } // namespace curfew::preload

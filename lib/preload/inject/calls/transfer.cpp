@@ -1,5 +1,6 @@
 #include "preload/inject/calls/transfer.h"
 
+#include "kernel/poll.h"
 #include "preload/hook/next.h"
 #include "preload/inject/calls/attempt.h"
 #include "preload/inject/calls/wait.h"
@@ -10,6 +11,8 @@
 #include "preload/inject/socket.h"
 #include "time/clock.h"
 
+#include <linux/sockios.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 
 CURFEW_NEXT(recv);
@@ -20,6 +23,11 @@ namespace {
 
 // An fd can poll as ready and still give EAGAIN, as a socket with a queued error report does.
 constexpr int kWakesBeforePausing = 8;
+
+bool is_shut_down(int fd) {
+  pollfd polled{.fd = fd, .events = POLLRDHUP, .revents = 0};
+  return kernel::poll_now({&polled, 1}) > 0 && (polled.revents & POLLRDHUP) != 0;
+}
 
 class Transfer {
 public:
@@ -61,9 +69,10 @@ public:
   // With `whole`, a blocking call goes on until `size` bytes have moved. As in the kernel, fds that
   // arrive in `received` end it early.
   template <class Attempt>
-  ssize_t run(size_t size, bool whole, const Attempt &attempt, msghdr *received = nullptr) {
-    size_ = size;
-    whole_ = whole;
+  ssize_t run(std::span<const iovec> buffers, size_t size, bool whole, const Attempt &attempt,
+              msghdr *received = nullptr) {
+    buffers_ = (flags_ & MSG_TRUNC) == 0 ? buffers : buffers.first(0);
+    enough_ = whole ? size : std::min(size, low_mark());
     received_ = received;
     if (const int stopped = scope_.stopped(); stopped != 0 && !may_go_on()) {
       return refuse(stopped);
@@ -87,7 +96,10 @@ private:
   template <class Attempt>
   [[gnu::always_inline]] bool try_once(const Attempt &attempt, ssize_t &result) {
     result = admit();
-    result = result != 0 ? result : attempt(moved_);
+    if (result == 0) {
+      before_attempt();
+      result = attempt(moved_);
+    }
     if (result == -EAGAIN || result == -EINPROGRESS) {
       return false;
     }
@@ -95,7 +107,7 @@ private:
       result = outcome(explain(result));
       return true;
     }
-    const bool done = took(static_cast<size_t>(result)) || !whole_ ||
+    const bool done = took(static_cast<size_t>(result)) ||
                       (received_ != nullptr && for_each_fd(*received_, renew));
     result = done ? outcome(result) : result;
     return done;
@@ -110,7 +122,14 @@ private:
       if (short_peek && is_ready(fd_, POLLRDHUP)) {
         return result;
       }
-      const bool in_vain = short_peek || wakes > kWakesBeforePausing;
+      // Only a call that blocks sees the end of a datagram socket that has been shut down.
+      if (wakes > 0 && way_ == kIn && connection_ == nullptr && !is_pipe_ && result == -EAGAIN &&
+          is_shut_down(fd_)) {
+        return outcome(0);
+      }
+      // The kernel holds a poll back for the whole low mark, however much has been taken.
+      const bool below_mark = moved_ != 0 && low_mark() > 1;
+      const bool in_vain = short_peek || below_mark || wakes > kWakesBeforePausing;
       if (const int error = in_vain ? wait.pause() : wait.until_ready()) {
         return short_peek ? result : outcome(error);
       }
@@ -171,21 +190,60 @@ private:
                : 0;
   }
 
-  // Returns whether that was all.
+  size_t low_mark() const {
+    const bool has_one = way_ == kIn && connection_ != nullptr && connection_->has_low_mark;
+    return has_one ? static_cast<size_t>(std::max(socket_option(fd_, SO_RCVLOWAT), 1)) : 1;
+  }
+
+  [[gnu::always_inline]] void before_attempt() {
+    if (way_ == kOut && connection_ != nullptr && connection_->follows_dialogue) {
+      heard_before_ = connection_->dialogue.bytes_received();
+      unread_before_ = connection_->dialogue.is_opening() ? queued_bytes(fd_, SIOCINQ) : 0;
+    }
+  }
+
+  // Shows the bytes that have just moved to the dialogue. Returns whether they ask anything.
+  bool narrate(size_t count) {
+    Dialogue &dialogue = connection_->dialogue;
+    const auto show = [&](const uint8_t *data, size_t size) {
+      way_ == kIn ? dialogue.received(data, size) : dialogue.sending(data, size);
+    };
+    size_t skip = moved_;
+    for (const iovec &buffer : buffers_) {
+      const size_t skipped = std::min(skip, buffer.iov_len);
+      if (const size_t size = std::min(count, buffer.iov_len - skipped); size != 0) {
+        show(static_cast<const uint8_t *>(buffer.iov_base) + skipped, size);
+        count -= size;
+      }
+      skip -= skipped;
+    }
+    if (count != 0) {
+      show(nullptr, count);
+    }
+    const bool asks = way_ == kOut && dialogue.sent(unread_before_);
+    // Another thread may have read the answer before this one got back from the kernel.
+    if (asks && dialogue.bytes_received() != heard_before_) {
+      dialogue.give_up();
+    }
+    return asks;
+  }
+
+  // Returns whether that was enough.
   [[gnu::always_inline]] bool took(size_t count) {
     if (is_peek()) {
-      return count >= size_;
+      return count >= enough_;
     }
+    const bool asks = connection_ != nullptr && connection_->follows_dialogue && narrate(count);
     if (connection_ != nullptr && can_start_later(*connection_)) {
-      connection_->progress(way_, count, kAtNextWait);
+      connection_->progress(way_, count, asks, kAtNextWait);
       schedule_later(*connection_);
     } else if (connection_ != nullptr) {
-      connection_->progress(way_, count, time::now());
+      connection_->progress(way_, count, asks, time::now());
       schedule(*connection_);
     }
     scope_.note_progress();
     moved_ += count;
-    return moved_ >= size_;
+    return moved_ >= enough_;
   }
 
   // For an error or the end of the stream.
@@ -233,8 +291,10 @@ private:
   Connection *connection_ = nullptr;
   bool is_pipe_ = false;
   bool owes_sigpipe_ = false;
-  bool whole_ = false;
-  size_t size_ = 0;
+  std::span<const iovec> buffers_; // empty if the bytes don't pass through the process
+  size_t enough_ = 0;
+  uint64_t heard_before_ = 0;
+  uint64_t unread_before_ = 0;
   size_t moved_ = 0;
   msghdr *received_ = nullptr;
 };
@@ -263,8 +323,8 @@ ssize_t transfer(const Request &request, msghdr &message) {
                : attempt_on_socket({request.call, request.fd, request.way, transfer.flags()},
                                    message, moved, control_room);
   };
-  return transfer.run(static_cast<size_t>(size), wants_whole(request), attempt,
-                      request.way == kIn ? &message : nullptr);
+  return transfer.run({message.msg_iov, message.msg_iovlen}, static_cast<size_t>(size),
+                      wants_whole(request), attempt, request.way == kIn ? &message : nullptr);
 }
 
 ssize_t transfer(const Request &request, const void *buffer, size_t size) {
@@ -275,7 +335,8 @@ ssize_t transfer(const Request &request, const void *buffer, size_t size) {
   }
   iovec only_buffer{.iov_base = const_cast<void *>(buffer), .iov_len = size};
   return transfer.run(
-      size, wants_whole(request), [&](size_t moved) __attribute__((always_inline)) {
+      {&only_buffer, 1}, size,
+      wants_whole(request), [&](size_t moved) __attribute__((always_inline)) {
         if (!transfer.is_pipe()) {
           char *rest = static_cast<char *>(only_buffer.iov_base) + moved;
           const int flags = transfer.flags();
@@ -295,7 +356,7 @@ ssize_t transfer(const Request &request, const Mover &mover) {
   if (const int result = mover.size == 0 ? kUntouched : transfer.classify(false)) {
     return result;
   }
-  return transfer.run(mover.size, mover.whole,
+  return transfer.run({}, mover.size, mover.whole,
                       [&](size_t moved) { return attempt_move(request, mover, moved); });
 }
 

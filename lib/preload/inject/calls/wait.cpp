@@ -32,9 +32,6 @@ Deadline Wait::look_for_progress(std::span<const pollfd> fds, Deadline now) {
 }
 
 int Wait::sleep(std::span<pollfd> fds, Deadline now, Deadline until) {
-  if (interrupted()) {
-    return -EINTR;
-  }
   const bool first = !signals_;
   if (first) {
     signals_.emplace();
@@ -53,12 +50,14 @@ int Wait::sleep(std::span<pollfd> fds, Deadline now, Deadline until) {
     until_idle = idle_at != kNever && until == idle_at;
   }
   const timespec limit = until > now ? time::to_timespec(until.since(now)) : timespec{};
-  int ready = next_ppoll(fds.data(), fds.size() - (bell.fd < 0 ? 1 : 0),
-                         until == kNever ? nullptr : &limit, mask_);
+  int ready = -EINTR;
+  if (const HeldSignals held(!first); !interrupted()) {
+    ready = or_errno(next_ppoll(fds.data(), fds.size() - (bell.fd < 0 ? 1 : 0),
+                                until == kNever ? nullptr : &limit, held.mask(mask_)));
+  }
   if (ready < 0) {
-    const int error = errno;
     // An interrupting scope's signal may have come first.
-    return scope_.stopped() != 0 ? 0 : -error;
+    return scope_.stopped() != 0 ? 0 : ready;
   }
   if (bell.revents != 0) {
     --ready;

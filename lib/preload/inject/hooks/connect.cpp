@@ -1,4 +1,4 @@
-// connect, accept, and the getsockopt that tells how a connect ended.
+// connect, accept, the getsockopt that tells how a connect ended, and setsockopt.
 #include "kernel/syscall.h"
 #include "preload/hook/next.h"
 #include "preload/hook/reentry.h"
@@ -19,6 +19,7 @@ CURFEW_NEXT(accept);
 CURFEW_NEXT(accept4);
 CURFEW_NEXT(connect);
 CURFEW_NEXT(getsockopt);
+CURFEW_NEXT(setsockopt);
 
 namespace curfew::preload {
 namespace {
@@ -213,6 +214,21 @@ CURFEW_HOOK int accept(int fd, sockaddr *address, socklen_t *length) {
 
 CURFEW_HOOK int accept4(int fd, sockaddr *address, socklen_t *length, int flags) {
   return accept_with(fd, [=] { return next_accept4(fd, address, length, flags); });
+}
+
+// With a low mark, a blocking read waits for more than is there, which a try that doesn't block
+// can't know.
+CURFEW_HOOK int setsockopt(int fd, int level, int name, const void *value,
+                           socklen_t size) noexcept {
+  const int result = next_setsockopt(fd, level, name, value, size);
+  if (result == 0 && level == SOL_SOCKET && name == SO_RCVLOWAT && tracks_sockets()) {
+    const curfew::hook::KeepErrno keep;
+    Connection *connection = *connection_of(fd);
+    if (connection != nullptr && socket_option(fd, SO_RCVLOWAT) > 1 && owns_memory()) {
+      connection->has_low_mark = true;
+    }
+  }
+  return result;
 }
 
 CURFEW_HOOK int getsockopt(int fd, int level, int name, void *value, socklen_t *size) noexcept {

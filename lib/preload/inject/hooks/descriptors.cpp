@@ -4,6 +4,7 @@
 
 #include "preload/hook/next.h"
 #include "preload/inject/hooks/libuv.h"
+#include "preload/inject/limits/linger.h"
 #include "preload/inject/log.h"
 
 #include <cstdarg>
@@ -43,7 +44,11 @@ int copied(int from, int to) {
   return to;
 }
 
-int copied_onto(int from, int to) {
+template <class Plain> int copy_onto(int from, int target, Plain plain) {
+  if (from != target && slot_of(target) > kPlain && next_fcntl(from, F_GETFD) >= 0) {
+    linger_within_limits(target, "dup2");
+  }
+  const int to = plain();
   if (to == STDERR_FILENO) {
     note_standard_error();
   }
@@ -90,12 +95,8 @@ CURFEW_HOOK int socketpair(int family, int type, int protocol, int fds[2]) noexc
   return result;
 }
 
-// The table changes first: once the fd is closed, another thread may be given its number.
 CURFEW_HOOK int close(int fd) {
-  if (slot_of(fd) > kPlain) {
-    closing(fd);
-  }
-  return next_close(fd);
+  return slot_of(fd) > kPlain ? close_covered(fd, [=] { return next_close(fd); }) : next_close(fd);
 }
 
 CURFEW_HOOK int close_range(unsigned first, unsigned last, int flags) noexcept {
@@ -111,9 +112,11 @@ CURFEW_HOOK void closefrom(int first) noexcept {
 }
 
 CURFEW_HOOK int dup(int fd) noexcept { return copied(fd, next_dup(fd)); }
-CURFEW_HOOK int dup2(int fd, int to) noexcept { return copied_onto(fd, next_dup2(fd, to)); }
+CURFEW_HOOK int dup2(int fd, int to) noexcept {
+  return copy_onto(fd, to, [=] { return next_dup2(fd, to); });
+}
 CURFEW_HOOK int dup3(int fd, int to, int flags) noexcept {
-  return copied_onto(fd, next_dup3(fd, to, flags));
+  return copy_onto(fd, to, [=] { return next_dup3(fd, to, flags); });
 }
 
 CURFEW_HOOK int fcntl(int fd, int command, ...) {
@@ -144,8 +147,8 @@ CURFEW_HOOK __attribute__((no_sanitize("address"))) long syscall(long number, ..
   va_end(rest);
   switch (number) {
   case SYS_close:
-    closing(static_cast<int>(a));
-    break;
+    return close_covered(static_cast<int>(a),
+                         [fd = a] { return static_cast<int>(next_syscall(SYS_close, fd)); });
   case SYS_io_uring_setup:
     // libuv would register its sockets with epoll through the ring, out of the shim's sight.
     if (tracks_sockets() && has_libuv()) {

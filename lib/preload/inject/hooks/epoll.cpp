@@ -146,7 +146,8 @@ struct EpollWait {
   const sigset_t *mask;
   bool precise = false;
 
-  int run() const {
+  // `has_slept` is whether the call has already waited, since `signals` was made.
+  int run(const SignalWatch &signals, bool has_slept) const {
     if (timeout < 0 || most <= 0 || events == nullptr) {
       return timeout < 0 || most <= 0 ? -EINVAL : -EFAULT;
     }
@@ -155,7 +156,6 @@ struct EpollWait {
     }
     Scope scope;
     Wait wait(scope, call, mask);
-    const SignalWatch signals;
     Deadline now = time::now();
     const Deadline end = now + timeout;
     for (;;) {
@@ -163,7 +163,11 @@ struct EpollWait {
         return *refusal;
       }
       const Deadline until = std::min({end, review_due(call, now), now + epoll_patience()});
-      int ready = collect(scope ? 0 : until.since(now));
+      int ready = -EINTR;
+      if (const HeldSignals held(!scope && std::exchange(has_slept, true));
+          scope || !signals.saw_any()) {
+        ready = collect(scope ? 0 : until.since(now), held.mask(mask));
+      }
       if (ready != 0 || timeout == 0) {
         return ready;
       }
@@ -181,15 +185,15 @@ struct EpollWait {
     }
   }
 
-  int collect(Duration length) const {
+  int collect(Duration length, const sigset_t *during) const {
     if (precise && length != kForever && length != 0) {
       const timespec limit = time::to_timespec(length);
-      return or_errno(next_epoll_pwait2(epoll, events, most, &limit, mask));
+      return or_errno(next_epoll_pwait2(epoll, events, most, &limit, during));
     }
     const int64_t ms = length == kForever ? -1 : time::units_rounded_up(length, time::kMillisecond);
     const int limit = static_cast<int>(std::min<int64_t>(ms, INT_MAX));
-    return or_errno(mask != nullptr ? next_epoll_pwait(epoll, events, most, limit, mask)
-                                    : next_epoll_wait(epoll, events, most, limit));
+    return or_errno(during != nullptr ? next_epoll_pwait(epoll, events, most, limit, during)
+                                      : next_epoll_wait(epoll, events, most, limit));
   }
 
   // Empty if the wait is to go on.
@@ -211,7 +215,7 @@ struct EpollWait {
       return sockets == 0 && refusal.in_vain() ? Refusal::looking_whole(0) : stopped;
     }
     // What is really ready comes first, so that a loop that can't be ended still gets on.
-    if (const int ready = collect(0)) {
+    if (const int ready = collect(0, mask)) {
       return ready;
     }
     const bool times_out =
@@ -242,13 +246,15 @@ struct EpollWait {
 [[gnu::noinline]] int wait_longer(EpollWait wait, Duration quiet) {
   const int callers_errno = errno;
   int result = 0;
-  if (quiet > 0 && !wait.precise) {
+  const SignalWatch signals;
+  const bool sleeps = quiet > 0 && !wait.precise;
+  if (sleeps) {
     quiet = std::min(quiet, time::kDay);
     quiet -= quiet % time::kMillisecond;
-    result = wait.collect(quiet);
+    result = wait.collect(quiet, wait.mask);
     wait.timeout -= wait.timeout != kForever ? quiet : 0;
   }
-  result = result != 0 ? result : wait.run();
+  result = result != 0 ? result : wait.run(signals, sleeps);
   errno = result < 0 ? -result : callers_errno;
   return std::max(result, -1);
 }

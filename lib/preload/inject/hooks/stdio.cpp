@@ -6,6 +6,7 @@
 #include "preload/hook/next.h"
 #include "preload/hook/reentry.h"
 #include "preload/inject/calls/transfer.h"
+#include "preload/inject/limits/linger.h"
 #include "preload/inject/log.h"
 
 #include <cstdio>
@@ -65,8 +66,7 @@ ssize_t write_stream(FILE *stream, const void *buffer, ssize_t size) {
 }
 
 int close_stream(FILE *stream) {
-  closing(stream->_fileno);
-  return next__IO_file_close(stream);
+  return close_covered(stream->_fileno, [=] { return next__IO_file_close(stream); });
 }
 
 // The pages of a table that the loader has made read-only.

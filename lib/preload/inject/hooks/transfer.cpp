@@ -3,6 +3,7 @@
 
 #include "preload/hook/next.h"
 #include "preload/inject/calls/attempt.h"
+#include "preload/inject/calls/poll.h"
 
 #include <fcntl.h>
 #include <sys/sendfile.h>
@@ -67,7 +68,12 @@ ssize_t transfer_addressed(const Request &request, iovec buffer, const sockaddr 
 }
 
 // As in the kernel, an error after the first message is left for the next call to find.
-int transfer_many(Request request, std::span<mmsghdr> messages) {
+int transfer_many(Request request, std::span<mmsghdr> messages, timespec *limit = nullptr) {
+  const Duration length = to_duration(limit);
+  if (length < 0) {
+    return kUntouched;
+  }
+  const Deadline end = curfew::time::after(length);
   const bool one_is_enough = (request.flags & MSG_WAITFORONE) != 0;
   request.flags &= ~MSG_WAITFORONE;
   int done = 0;
@@ -83,6 +89,14 @@ int transfer_many(Request request, std::span<mmsghdr> messages) {
     }
     message.msg_len = static_cast<unsigned>(result);
     ++done;
+    // The kernel looks at the limit only between messages.
+    if (limit != nullptr) {
+      const Duration left = curfew::time::remaining(end);
+      *limit = left != 0 ? curfew::time::to_timespec(left) : timespec{};
+      if (left == 0) {
+        break;
+      }
+    }
     if (request.way == kOut && result < size_of(message.msg_hdr)) {
       break;
     }
@@ -204,10 +218,8 @@ CURFEW_HOOK ssize_t sendmsg(int fd, const msghdr *message, int flags) {
 }
 
 CURFEW_HOOK int recvmmsg(int fd, mmsghdr *messages, unsigned count, int flags, timespec *limit) {
-  // The kernel looks at the limit only between messages, so one message honours any limit.
   const auto governed = [=] {
-    const unsigned most = limit != nullptr ? std::min(count, 1U) : count;
-    return transfer_many({"recvmmsg", fd, kIn, flags}, batch(messages, most));
+    return transfer_many({"recvmmsg", fd, kIn, flags}, batch(messages, count), limit);
   };
   const int received =
       on_fd(fd, governed, [=] { return next_recvmmsg(fd, messages, count, flags, limit); });
@@ -228,12 +240,12 @@ CURFEW_HOOK int sendmmsg(int fd, mmsghdr *messages, unsigned count, int flags) {
 
 CURFEW_HOOK ssize_t sendfile(int to, int from, off_t *offset, size_t size) noexcept {
   const auto move = [=](size_t left) { return next_sendfile(to, from, offset, left); };
-  return on_fd(
-      to,
-      [=] {
-        return transfer({"sendfile", to, kOut}, mover_of(move, size, true));
-      },
-      [=] { return move(size); });
+  const auto governed = [=] {
+    const ssize_t result = transfer({"sendfile", to, kOut}, mover_of(move, size, true));
+    return result != kUntouched ? result
+                                : transfer({"sendfile", from, kIn}, mover_of(move, size, false));
+  };
+  return on_fd(slot_of(from) == kPlain ? to : from, governed, [=] { return move(size); });
 }
 
 CURFEW_HOOK ssize_t splice(int from, loff_t *from_offset, int to, loff_t *to_offset, size_t size,

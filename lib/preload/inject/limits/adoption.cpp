@@ -54,9 +54,11 @@ Connection *apply_rules(int fd, Connection &connection, const Address &to, const
   connection.clear();
   connection.accepted = stamp.accepted;
   connection.name = stamp.name;
+  connection.forks = fork_count() - (stamp.made_here && !stamp.present ? 0 : 1);
   connection.begin(terms, stamp.born);
   if (observing) {
     observe(connection, to, !stamp.present);
+    connection.follows_dialogue = !stamp.accepted;
   }
   connection.phase.store(phase);
   return &connection;

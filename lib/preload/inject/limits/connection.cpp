@@ -14,7 +14,8 @@ constexpr Duration kObservedGap = time::kSecond;
 
 void Connection::clear() {
   phase.store(Phase::kFresh);
-  observed = faulty = reported = false;
+  observed = faulty = reported = follows_dialogue = false;
+  dialogue.clear();
   for (auto &length : limit) {
     length = kForever;
   }
@@ -23,7 +24,7 @@ void Connection::clear() {
     one.last_look = time::kLongAgo;
     one.drawn = false;
   }
-  born = asked = kNever;
+  born = asked = last_asked = kNever;
   window.quota = 0;
   window.delivered = 0;
   window.restart(kNever);
@@ -43,6 +44,7 @@ void Connection::begin(const rules::Terms &terms, Deadline birth) {
   if (accepted) {
     limit[rules::kReply] = kForever; // a server's sends are the replies
   }
+  follows_dialogue = limit[rules::kReply] != kForever;
   for (const rules::Limit call : {rules::kConnect, rules::kRead, rules::kWrite}) {
     delay[call] = terms.delay[call].value_or(0);
     failure[call] = terms.failure[call].value_or(0);
@@ -91,7 +93,7 @@ void Connection::start_clocks(Deadline now) {
       one.since = one.last_look = now;
     }
   }
-  for (Relaxed<Deadline> *start : {&asked, &last_send}) {
+  for (Relaxed<Deadline> *start : {&asked, &last_asked, &last_send}) {
     if (start->get() == kAtNextWait) {
       *start = now;
     }
@@ -116,7 +118,7 @@ void Connection::count_towards_quota(Direction way, size_t bytes, Deadline now) 
   window.trickles = now > window.start.get() + limit[rules::kRate] / 2;
 }
 
-void Connection::progress(Direction way, size_t bytes, Deadline now) {
+void Connection::progress(Direction way, size_t bytes, bool asks, Deadline now) {
   if (phase.load() == Phase::kConnecting) {
     connected(now);
   }
@@ -127,8 +129,13 @@ void Connection::progress(Direction way, size_t bytes, Deadline now) {
     count_towards_quota(way, bytes, now);
   }
   Side &in = side[kIn];
-  if (way == kIn) {
+  if (!dialogue.awaits_answer()) {
     asked = kNever;
+    asks = false;
+  } else if (!asks && asked.get() == kNever) {
+    asked = last_asked.get();
+  }
+  if (way == kIn) {
     if ((registration.events & EPOLLONESHOT) != 0) {
       in.epoll = Side::kNoEpoll; // it has fired, and watches no more until it is armed again
     }
@@ -136,8 +143,8 @@ void Connection::progress(Direction way, size_t bytes, Deadline now) {
     // An earlier send that the program never waited on wasn't a question.
     const bool awaited = in.epoll != Side::kNoEpoll || in.last_look.get() >= asked.get();
     asked_size = asked_size + bytes;
-    if (asked.get() == kNever || !awaited || asked_size >= rules::kLongRequest) {
-      asked = now;
+    if (asked.get() == kNever ? asks : (asks && !awaited) || asked_size >= rules::kLongRequest) {
+      asked = last_asked = now;
       asked_size = 0;
     }
     last_send = now;

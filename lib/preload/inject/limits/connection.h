@@ -7,6 +7,7 @@
 #pragma once
 
 #include "preload/inject/config.h"
+#include "preload/inject/limits/dialogue.h"
 #include "preload/inject/relaxed.h"
 
 namespace curfew::preload {
@@ -76,8 +77,10 @@ struct alignas(64) Connection {
   Relaxed<bool> accepted;
   Relaxed<bool> observed;
   Relaxed<bool> faulty;
-  Relaxed<bool> reported; // the program has been told of the expiry
-  Relaxed<bool> queued;   // this and the next two are the schedule's
+  Relaxed<bool> follows_dialogue;
+  Relaxed<bool> has_low_mark; // SO_RCVLOWAT has been set
+  Relaxed<bool> reported;     // the program has been told of the expiry
+  Relaxed<bool> queued;       // this and the next two are the schedule's
   Relaxed<uint32_t> next_queued;
   kernel::Atomic<uint32_t> changes;
   Relaxed<uint32_t> index;
@@ -89,7 +92,10 @@ struct alignas(64) Connection {
   Relaxed<Deadline> last_send;
   Relaxed<uint64_t> asked_size; // bytes sent since then
   Registration registration;
+  Relaxed<Deadline> last_asked; // for when what seemed an answer turns out to be none
+  Dialogue dialogue;
   Window window;
+  Relaxed<uint32_t> forks; // fork_count when it was made, if no other process had it then
   kernel::Atomic<uint32_t> references;
   Relaxed<uint32_t> row;
   Relaxed<uint64_t> inode;
@@ -113,7 +119,8 @@ struct alignas(64) Connection {
   void start_clocks(Deadline now);
   // An epoll no longer watches the direction.
   void unwatch(Direction way);
-  void progress(Direction way, size_t bytes, Deadline now);
+  // The dialogue has had the bytes, and `asks` is its verdict on a send.
+  void progress(Direction way, size_t bytes, bool asks, Deadline now);
 
   Deadline start_of(rules::Limit which) const;
   // The first limit to run out if the program goes on waiting for `wants`.

@@ -31,7 +31,9 @@ bool catch_up_tcp(Connection &connection, int fd, Deadline now) {
   };
   advance(connection.side[kIn].since, std::max(traffic.received, traffic.delivered));
   advance(connection.side[kOut].since, traffic.delivered);
-  if (is_after(traffic.received, connection.asked)) {
+  if (is_after(traffic.received, connection.asked) &&
+      traffic.bytes_received != connection.dialogue.bytes_received()) {
+    connection.dialogue.give_up();
     connection.asked = kNever;
   } else if (is_after(traffic.delivered, connection.last_send)) {
     advance(connection.asked, traffic.delivered);

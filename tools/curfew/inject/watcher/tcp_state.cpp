@@ -177,10 +177,6 @@ std::optional<TcpState> TcpTable::find(const SocketId &id) {
 std::optional<TcpState> state_of(int fd) {
   tcp_info info{};
   socklen_t size = sizeof info;
-  int unread = 0;
-  int undelivered = 0;
-  ioctl(fd, SIOCINQ, &unread);
-  ioctl(fd, SIOCOUTQ, &undelivered);
   if (preload::socket_option(fd, SO_PROTOCOL) != IPPROTO_TCP ||
       getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) != 0) {
     return std::nullopt;
@@ -190,8 +186,8 @@ std::optional<TcpState> state_of(int fd) {
   state.id.family = AF_INET6;
   store(*preload::own_address(fd), state.id.ends.idiag_src, state.id.ends.idiag_sport);
   store(*preload::peer_address(fd), state.id.ends.idiag_dst, state.id.ends.idiag_dport);
-  state.unread = static_cast<uint64_t>(unread);
-  state.undelivered = static_cast<uint64_t>(undelivered);
+  state.unread = preload::queued_bytes(fd, SIOCINQ);
+  state.undelivered = preload::queued_bytes(fd, SIOCOUTQ);
   fill(state, info);
   return state;
 }
