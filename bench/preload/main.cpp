@@ -42,4 +42,8 @@ int main(int argc, char **argv) {
                  bench::ratio(figures.counter("epoll_wait_among/10000", "shimmed"),
                               figures.counter("epoll_wait_among/1000", "shimmed")),
                  1.2);
+  bench::at_least("watcher: a Go client's throughput / without the watcher",
+                  bench::ratio(1.0, figures.counter("go_client", "ratio")), 0.98);
+  bench::at_most("watcher: percent of a core for 1,000 idle connections and a 5 s limit",
+                 figures.counter("idle_connections", "percent"), 2);
 }

@@ -1,7 +1,9 @@
 """Runs CPython's own tests plainly and under `curfew warp`, and lists those that fail only there.
 
-    python3 tools/dev/cpython_under_warp.py [--warp LAUNCHER] [--python INTERPRETER] [MODULE...]
+    python3 tools/dev/cpython_tests.py [--warp LAUNCHER | --inject [LAUNCHER]] [--python INTERPRETER]
+        [MODULE...]
 
+With --inject it is `curfew inject` instead, with limits that are never reached.
 The interpreter needs its `test` package (Debian: libpython3.11-testsuite). Its tests set the clock
 and open sockets, so they run without CAP_SYS_TIME and in a network namespace of their own, and
 those that name an outside host or use AF_VSOCK are left out. It takes several minutes.
@@ -19,7 +21,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 MODULES = ["time", "os", "logging", "threading", "signal", "subprocess", "asyncio"]
-BUILT_LAUNCHER = Path(__file__).parents[2] / "build/plain/tools/curfew/warp/curfew-warp"
+SOCKET_MODULES = ["socket", "selectors", "signal", "ssl", "asyncio"]
+BUILT = Path(__file__).parents[2] / "build/plain/tools/curfew"
+LIMITS = [f"--{name}=1h" for name in ("connect", "dns", "read", "write", "reply", "total")]
 OUTSIDE = re.compile(r"""["'][\w.-]+\.(com|org|net)["']|AF_VSOCK""")
 CAP_SYS_TIME = 25
 # Real seconds for one module.
@@ -77,11 +81,19 @@ def run(command: list[str], module: str) -> tuple[dict[str, bool], float]:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description="Compares CPython's tests with and without warp.")
-    parser.add_argument("--warp", default=str(BUILT_LAUNCHER), help="the curfew-warp program")
+    parser = argparse.ArgumentParser(description="Compares CPython's tests under a launcher.")
+    parser.add_argument(
+        "--warp", default=BUILT / "warp/curfew-warp", help="the curfew-warp program"
+    )
+    parser.add_argument("--inject", nargs="?", const=BUILT / "inject/curfew-inject")
     parser.add_argument("--python", default=sys.executable, help="the interpreter to test")
-    parser.add_argument("modules", nargs="*", default=[f"test_{name}" for name in MODULES])
+    parser.add_argument("modules", nargs="*")
     options = parser.parse_args()
+    launcher = [
+        os.path.abspath(options.inject or options.warp),
+        *(LIMITS if options.inject else []),
+    ]
+    usual = [f"test_{name}" for name in (SOCKET_MODULES if options.inject else MODULES)]
     confine()
     where = "import test.test_time as module; print(module.__file__)"
     found = subprocess.run([options.python, "-c", where], capture_output=True, text=True)
@@ -90,15 +102,15 @@ def main() -> int:
     folder = Path(found.stdout.strip()).parent
 
     faults = 0
-    for module in options.modules:
+    for module in options.modules or usual:
         ignored = [f"--ignore={name}" for name in sorted(tests_that_reach_outside(folder, module))]
         command = [options.python, "-m", "test", "--use=walltime", *ignored]
         plain, plain_seconds = run(command, module)
-        warped, seconds = run([os.path.abspath(options.warp), "--", *command], module)
-        only = [name for name, passed in warped.items() if not passed and plain.get(name, True)]
+        launched, seconds = run([*launcher, "--", *command], module)
+        only = [name for name, passed in launched.items() if not passed and plain.get(name, True)]
         print(
-            f"{module}: {len(warped) - 1} tests in {seconds:.0f} s against {plain_seconds:.0f} s;",
-            f"{list(plain.values()).count(False)} fail plainly, {len(only)} only under warp",
+            f"{module}: {len(launched) - 1} tests in {seconds:.0f} s against {plain_seconds:.0f} s;",
+            f"{list(plain.values()).count(False)} fail plainly, {len(only)} only under it",
             *(f"\n  {name}" for name in only),
             flush=True,
         )
