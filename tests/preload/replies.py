@@ -108,7 +108,8 @@ class Replies(Case):
         return [["node", "-e", NODE, *way, *steps] for way in ways]
 
     def test_an_unanswered_request_ends_but_not_a_quiet_stream_or_an_idle_connection(self):
-        ended = self.clients("/never") + self.nodes("/", "/never")
+        # A first request that is short enough can't be told from HTTP/2's preface.
+        ended = self.clients("/never" + "-ever" * 12) + self.nodes("/", "/never")
         spared = self.clients("/quiet") + self.nodes("/", "1500", "/") + self.nodes("1500", "/")
         self.check("--reply 800ms", ended, spared, "whole")
 

@@ -15,6 +15,7 @@
 #include <sys/epoll.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <time.h>
@@ -95,6 +96,8 @@ static long wait_on(int fd) {
     return send(fd, "?", 1, MSG_NOSIGNAL);
   } else if (is("prctl") || is("seccomp")) {
     confine();
+  } else if (is("no-fds")) {
+    setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, 0});
   }
   return read(fd, bytes, 1);
 }

@@ -87,7 +87,7 @@ class Limits(Watched):
         self.assertEqual((result.returncode, result.stderr), (0, ""))
 
     def test_a_shimmed_program_that_goes_past_the_shim_is_ended(self):
-        for way in ("syscall", "ring", "prctl", "seccomp", "exec"):
+        for way in ("syscall", "ring", "prctl", "seccomp", "exec", "no-fds"):
             with self.subTest(way):
                 result = inject("--read 250ms", DYNAMIC, way, self.port)
                 self.assert_cut(result, "read", "ECONNRESET|EPIPE|ETIMEDOUT")
@@ -105,7 +105,7 @@ class Limits(Watched):
             port = listener.getsockname()[1]
             program = self.start(INJECT, "--shim-only", "--read", "1m", DYNAMIC, "prctl", port)
             with listener.accept()[0] as peer:
-                self.assertIn("entering a seccomp sandbox", program.stderr.readline())
+                self.assertIn("entering a sandbox", program.stderr.readline())
                 peer.send(b"x")
                 self.assertEqual(program.wait(60), 0)
 

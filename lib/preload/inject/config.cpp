@@ -168,7 +168,7 @@ void stand_aside() {
   const hook::KeepErrno keep;
   if (!settings.filters) {
     LogLine line;
-    line << "warning: it is entering a seccomp sandbox, and has no watcher, so its limits end here";
+    line << "warning: it is entering a sandbox, and has no watcher, so its limits end here";
     line.send();
   }
   config.stands_aside = true;

@@ -41,7 +41,8 @@ public:
     for (;;) {
       const int ready = governed_poll(call, fds, time::remaining(end), mask);
       if (ready < 0) {
-        return ready;
+        // Unlike select, poll takes no more fds than the process may open.
+        return ready == -EINVAL && !may_be_in_scope() ? kUntouched : ready;
       }
       if (std::ranges::any_of(fds, [](pollfd fd) { return (fd.revents & POLLNVAL) != 0; })) {
         return -EBADF;

@@ -31,9 +31,10 @@ bool holds_settings(uint64_t size) {
                              [&](uint64_t beside) { return http2::is_settings(size, beside); });
 }
 
+// With the client's settings, and perhaps a window update.
 bool is_preface(uint64_t size) {
-  return size == http2::kPreface ||
-         (size > http2::kPreface && holds_settings(size - http2::kPreface));
+  return size == http2::kPreface || http2::is_settings(size, http2::kPreface) ||
+         http2::is_settings(size, http2::kPreface + http2::kWindowUpdate);
 }
 
 // Fewer sizes than a client's, since a short answer has some of the others.
@@ -139,7 +140,8 @@ void Dialogue::send_data(uint64_t size) {
   }
   ask();
   data_sent_ = data_sent_ + size;
-  only_preface_ = offers_http2_ && is_preface(data_sent_);
+  only_preface_ = offers_http2_ && (is_preface(data_sent_) ||
+                                    (has_settings_ && is_preface(data_sent_ - http2::kHeader)));
 }
 
 void Dialogue::send_record(uint8_t type, uint64_t size) {

@@ -88,6 +88,7 @@ List<Process> &Processes::refresh() {
       return true;
     }
     member.name = now->name;
+    member.shimmed.reset();
     unvisited_.insert(unvisited_.end(), member.pid);
     return false;
   });
@@ -113,9 +114,12 @@ bool is_excepted(const Process &process, const rules::Settings &settings) {
           settings.excepts(read_file(ProcPath(process.pid, "cmdline").c_str()).data()));
 }
 
-bool has_shim(pid_t pid) {
-  return read_file(ProcPath(pid, "maps").c_str()).find("/libcurfew-preload.so") !=
-         std::string_view::npos;
+bool has_shim(const Process &process) {
+  if (!process.shimmed) {
+    const std::string_view maps = read_file(ProcPath(process.pid, "maps").c_str());
+    process.shimmed = maps.find("/libcurfew-preload.so") != std::string_view::npos;
+  }
+  return *process.shimmed;
 }
 
 bool shares_our_network(pid_t pid) {

@@ -15,6 +15,7 @@ struct Process {
   uint64_t started = 0; // tells it from a later one with its pid
   std::array<char, 16> name{};
   bool was_hidden = false; // its fds couldn't be read at the last look
+  mutable std::optional<bool> shimmed{}; // has_shim's answer, until the next refresh
 };
 
 // A process and its descendants. One that has been seen stays in, though its parent ends.
@@ -38,7 +39,7 @@ private:
 };
 
 bool is_excepted(const Process &process, const rules::Settings &settings);
-bool has_shim(pid_t pid);
+bool has_shim(const Process &process);
 bool shares_our_network(pid_t pid);
 
 } // namespace curfew::inject

@@ -250,7 +250,7 @@ bool Watcher::is_left_to_shim(const Socket &socket, rules::Limit limit) const {
   }
   const bool is_plain =
       limit == rules::kReply ? socket.state->received == 0 : limit != rules::kRate;
-  return !(socket.waiting.asleep && is_plain) && has_shim(socket.holder->pid);
+  return !(socket.waiting.asleep && is_plain) && has_shim(*socket.holder);
 }
 
 void Watcher::cut(Socket &socket, rules::Limit limit, Deadline began) {
