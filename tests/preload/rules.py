@@ -135,7 +135,12 @@ class Rules(Case):
             (".example.com.", ".example.com"),
             ("global.", "global."),
         ]:
-            self.assertIn(f"\n[{understood}]\n", self.check("--to", given, "--read", "1s"))
+            self.assertIn(f"\n[{understood}]", self.check("--to", given, "--read", "1s"))
+
+    def test_a_domain_is_explained_and_reads_back(self):
+        printed = self.check("--to", ".example.com", "--read", "1s")
+        self.assertIn("[.example.com] ; the domain itself, and the hosts below it\n", printed)
+        self.assertEqual(self.check("--rules", self.file(printed)), printed)
 
     def test_other_words_for_the_default_mean_it(self):
         for word in ("global", "Defaults"):

@@ -10,6 +10,7 @@
 #pragma weak __res_init
 #pragma weak backtrace
 #pragma weak dlvsym
+#pragma weak pthread_attr_setaffinity_np
 
 // What pthread_atfork calls, from an archive whose reference isn't weak.
 extern "C" int __register_atfork(void (*prepare)(), void (*parent)(), void (*child)(),

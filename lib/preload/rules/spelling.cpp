@@ -178,7 +178,11 @@ void print_file(const Settings &settings, text::Writer &out) {
       out << key << " = ";
     }
     escape_for_file(value, out);
-    out << (key == "to" ? "]\n" : "\n");
+    // Other programs differ on what a leading dot means.
+    const bool is_domain = text::starts_with(value, ".");
+    out << (key != "to" ? "\n"
+            : is_domain ? "] ; the domain itself, and the hosts below it\n"
+                        : "]\n");
   });
 }
 
