@@ -2,6 +2,8 @@
 #include "preload/hook/next.h"
 #include "preload/warp/calls.h"
 
+#include <array>
+#include <bit>
 #include <csignal>
 #include <mqueue.h>
 #include <semaphore.h>
@@ -66,11 +68,23 @@ int on_condition(clockid_t clock, const timespec *until, int expired, Next next,
   return result == expired && !wait.is_due() ? 0 : result;
 }
 
-// glibc has no function that tells; it has kept the clock in this bit since 2.25.
+// glibc has no function that tells. It keeps the clock in one bit, whose place has moved even
+// between updates of one release, so that is found from a condition of our own.
 clockid_t clock_of(pthread_cond_t *cond) {
-  constexpr unsigned kMonotonic = 2;
-  return (std::atomic_ref(cond->__data.__wrefs).load() & kMonotonic) != 0 ? CLOCK_MONOTONIC
-                                                                          : CLOCK_REALTIME;
+  using Words = std::array<unsigned, sizeof(pthread_cond_t) / sizeof(unsigned)>;
+  pthread_condattr_t attributes;
+  pthread_condattr_init(&attributes);
+  pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+  pthread_cond_t monotonic;
+  pthread_cond_init(&monotonic, &attributes);
+  const auto bits = std::bit_cast<Words>(monotonic);
+  auto *words = reinterpret_cast<unsigned *>(cond);
+  for (size_t index = 0; index < bits.size(); ++index) {
+    if (bits[index] != 0 && (std::atomic_ref(words[index]).load() & bits[index]) != 0) {
+      return CLOCK_MONOTONIC;
+    }
+  }
+  return CLOCK_REALTIME;
 }
 
 } // namespace
