@@ -1,7 +1,7 @@
 #include "io/connection.h"
 
 #include "core/check.h"
-#include "io/socket_option.h"
+#include "kernel/socket_option.h"
 
 #include <fcntl.h>
 
@@ -56,7 +56,7 @@ int finish_connecting(Waiter &waiter, int fd, const sockaddr *address, socklen_t
     if (const int stopped = waiter.wait_ready()) {
       return stopped;
     }
-    error = socket_error(fd);
+    error = kernel::socket_error(fd);
   }
   return settle_connection(fd, error, address, length);
 }
@@ -83,7 +83,8 @@ int connect(int fd, const sockaddr *address, socklen_t length) {
       return finish_connecting(waiter, fd, address, length);
     }
     // A Unix listener's backlog is full, and nothing can be polled for that to change.
-    if (result != -EINTR && (result != -EAGAIN || socket_option(fd, SO_DOMAIN) != AF_UNIX)) {
+    if (result != -EINTR &&
+        (result != -EAGAIN || kernel::socket_option(fd, SO_DOMAIN) != AF_UNIX)) {
       return result;
     }
     if (const int error = waiter.pause()) {

@@ -4,8 +4,8 @@
 #include "core/wait.h"
 #include "io/connection.h"
 #include "io/resolver.h"
-#include "io/socket_option.h"
 #include "kernel/fd.h"
+#include "kernel/socket_option.h"
 #include "kernel/syscall.h"
 
 #include <cstdlib>
@@ -140,8 +140,8 @@ private:
       }
       const addrinfo &address = *addresses_.span()[index].address;
       kernel::UniqueFd fd = withdraw(index);
-      const int error =
-          settle_connection(fd.get(), socket_error(fd.get()), address.ai_addr, address.ai_addrlen);
+      const int error = settle_connection(fd.get(), kernel::socket_error(fd.get()), address.ai_addr,
+                                          address.ai_addrlen);
       if (error == 0) {
         return fd;
       }

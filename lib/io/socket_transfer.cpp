@@ -2,9 +2,9 @@
 
 #include "core/check.h"
 #include "io/connection.h"
-#include "io/socket_option.h"
 #include "io/waiter.h"
 #include "kernel/message.h"
+#include "kernel/socket_option.h"
 
 #include <sys/ioctl.h>
 
@@ -29,7 +29,8 @@ public:
       return result;
     }
     // Bytes that come to TCP below its low mark wake nobody, but they are progress.
-    if (core::idle_limit().length != time::kForever && socket_option(fd_, SO_RCVLOWAT) > 1) {
+    if (core::idle_limit().length != time::kForever &&
+        kernel::socket_option(fd_, SO_RCVLOWAT) > 1) {
       waiter_.watch_backlog();
     }
     if ((flags_ & MSG_PEEK) == 0) {
@@ -54,9 +55,10 @@ private:
 
   // The sockets that have no urgent data, or no error queue, ignore the flag.
   bool never_waits() const {
-    const int domain = (flags_ & MSG_ERRQUEUE) != 0 ? socket_option(fd_, SO_DOMAIN) : AF_UNIX;
+    const int domain =
+        (flags_ & MSG_ERRQUEUE) != 0 ? kernel::socket_option(fd_, SO_DOMAIN) : AF_UNIX;
     return (domain != AF_UNIX && domain != AF_NETLINK) ||
-           ((flags_ & MSG_OOB) != 0 && socket_option(fd_, SO_TYPE) == SOCK_STREAM);
+           ((flags_ & MSG_OOB) != 0 && kernel::socket_option(fd_, SO_TYPE) == SOCK_STREAM);
   }
 
   // Once shut down, a datagram socket still gives EAGAIN where a blocking call would give this.
@@ -69,9 +71,10 @@ private:
 
   // How much a blocking call would wait for, given that it has `moved`.
   size_t low_mark(size_t moved, size_t size) const {
-    const int mark = moved < size ? socket_option(fd_, SO_RCVLOWAT) : 0;
-    const bool applies = mark > 1 && socket_option(fd_, SO_TYPE) == SOCK_STREAM &&
-                         ((flags_ & MSG_PEEK) == 0 || socket_option(fd_, SO_DOMAIN) != AF_UNIX);
+    const int mark = moved < size ? kernel::socket_option(fd_, SO_RCVLOWAT) : 0;
+    const bool applies =
+        mark > 1 && kernel::socket_option(fd_, SO_TYPE) == SOCK_STREAM &&
+        ((flags_ & MSG_PEEK) == 0 || kernel::socket_option(fd_, SO_DOMAIN) != AF_UNIX);
     return applies ? std::min(static_cast<size_t>(mark), size) : 0;
   }
 
@@ -159,7 +162,7 @@ private:
     return kernel::send_message(fd_, message, flags_ | MSG_DONTWAIT | MSG_NOSIGNAL);
   }
 
-  bool is_stream() const { return socket_option(fd_, SO_TYPE) == SOCK_STREAM; }
+  bool is_stream() const { return kernel::socket_option(fd_, SO_TYPE) == SOCK_STREAM; }
 
   // The address and the ancillary data have gone with the first bytes.
   ssize_t send_rest(size_t moved) {
@@ -170,8 +173,8 @@ private:
       }
       // After a hang-up, TCP keeps its error for the next call, and a Unix socket uses it up.
       if (waiter_.saw(POLLHUP)) {
-        if (socket_option(fd_, SO_DOMAIN) == AF_UNIX) {
-          socket_error(fd_);
+        if (kernel::socket_option(fd_, SO_DOMAIN) == AF_UNIX) {
+          kernel::socket_error(fd_);
         }
         break;
       }

@@ -1,8 +1,8 @@
 #include "io/waiter.h"
 
 #include "core/check.h"
-#include "io/socket_option.h"
 #include "kernel/poll.h"
+#include "kernel/socket_option.h"
 
 #include <fcntl.h>
 
@@ -37,7 +37,8 @@ private:
 
 // A reader of a byte stream may leave some for the next, and the kernel wakes them all.
 bool hands_out_one_each(int fd) {
-  return socket_option(fd, SO_TYPE) != SOCK_STREAM || socket_option(fd, SO_ACCEPTCONN) == 1;
+  return kernel::socket_option(fd, SO_TYPE) != SOCK_STREAM ||
+         kernel::socket_option(fd, SO_ACCEPTCONN) == 1;
 }
 
 } // namespace

@@ -3,6 +3,7 @@
 #include "kernel/exit_hook.h"
 #include "kernel/fd.h"
 #include "kernel/fork.h"
+#include "kernel/stat_line.h"
 #include "kernel/syscall.h"
 #include "kernel/thread.h"
 
@@ -28,17 +29,11 @@ int count_in(uint64_t word) { return static_cast<int>(word % kOneChange); }
 
 // The process's threads, without the first one if that is a zombie; 0 if /proc won't tell.
 int live_threads() {
-  constexpr int kStateToThreads = 17; // fields 3 and 20 in proc(5)
   const UniqueFd file(sys_int(SYS_openat, AT_FDCWD, "/proc/self/stat", O_RDONLY | O_CLOEXEC));
   char text[512]{};
-  const char *field =
-      sys(SYS_read, file.get(), text, sizeof text - 1) > 0 ? std::strrchr(text, ')') : nullptr;
-  const bool zombie = field != nullptr && field[2] == 'Z';
-  for (int passed = 0; field != nullptr && passed <= kStateToThreads; ++passed) {
-    field = std::strchr(field + 1, ' ');
-  }
-  return field != nullptr ? static_cast<int>(std::strtol(field, nullptr, 10)) - (zombie ? 1 : 0)
-                          : 0;
+  sys(SYS_read, file.get(), text, sizeof text - 1);
+  const StatLine line(text);
+  return static_cast<int>(line[StatLine::Field::kThreads]) - (line.state() == 'Z' ? 1 : 0);
 }
 
 void look_for_the_end() {

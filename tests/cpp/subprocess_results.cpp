@@ -12,7 +12,8 @@ using curfew::policy;
 
 bool call_subprocesses() {
 #if __cplusplus >= 202002L
-  const auto forked = policy().timeout(1s, {.strategy = curfew::strategy::subprocess, .cap = 64});
+  const auto forked = policy().timeout(
+      1s, {.strategy = curfew::strategy::subprocess, .cap = 64, .interrupt_calls = true});
   static_assert(std::is_same_v<decltype(policy().timeout(1s, {.strict = true})), policy>);
 #else
   const auto forked = policy().timeout(1s, {curfew::strategy::subprocess});

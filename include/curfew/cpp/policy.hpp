@@ -318,9 +318,9 @@ private:
 
 inline subprocess_policy policy::timeout(interval budget,
                                          const subprocess_policy_options &options) const {
-  const timeout_policy_options plain{
-      options.strategy.text, options.strict, options.budget, options.threads,
-      options.signal,        options.grace,  options.cap};
+  const timeout_policy_options plain{options.strategy.text, options.strict,         options.budget,
+                                     options.threads,       options.signal,         options.grace,
+                                     options.cap,           options.interrupt_calls};
   return subprocess_policy(timeout(budget, plain));
 }
 

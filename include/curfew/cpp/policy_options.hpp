@@ -67,6 +67,7 @@ struct subprocess_policy_options {
   int signal = 0;
   interval grace{};
   std::size_t cap = 0;
+  bool interrupt_calls = false;
 };
 
 enum class backoff {

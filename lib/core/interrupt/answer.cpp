@@ -1,5 +1,6 @@
 #include "core/interrupt/answer.h"
 
+#include "kernel/socket_option.h"
 #include "kernel/syscall.h"
 
 #include <algorithm>
@@ -34,9 +35,7 @@ Peer peer_of(int fd) {
   }
   if (S_ISSOCK(file.st_mode)) {
     const bool named = has_a_name(SYS_getsockname, fd) || has_a_name(SYS_getpeername, fd);
-    int type = 0;
-    socklen_t size = sizeof type;
-    kernel::sys(SYS_getsockopt, fd, SOL_SOCKET, SO_TYPE, &type, &size);
+    const int type = kernel::socket_option(fd, SO_TYPE);
     return named ? Peer::kNetwork : type == SOCK_STREAM ? Peer::kStreamPair : Peer::kMessagePair;
   }
   if (S_ISFIFO(file.st_mode)) {

@@ -1,6 +1,7 @@
 #include "core/interrupt/system_calls.h"
 
 #include "kernel/fd.h"
+#include "kernel/stat_line.h"
 #include "kernel/syscall.h"
 
 #include <algorithm>
@@ -153,29 +154,19 @@ bool would_take_signal(const SystemCall &call, int signal) {
 }
 
 bool is_about_to_end_or_exec(pid_t child) {
-  // The fields of proc_pid_stat(5), counted from the state, and the kernel's PF_ flags.
-  enum : uint8_t { kFlags = 6, kUserTicks = 11, kSystemTicks = 12, kFields };
-  constexpr uint64_t kExiting = 0x4;
+  using Field = kernel::StatLine::Field;
+  constexpr uint64_t kExiting = 0x4; // the kernel's PF_ flags
   constexpr uint64_t kHasNotExeced = 0x40;
   constexpr uint64_t kFewTicks = 5;
   char text[256];
-  const char *at =
-      child > 0 && read_proc("/proc/", child, "/stat", text) ? std::strrchr(text, ')') : nullptr;
-  if (at == nullptr || at[1] == '\0') {
+  if (child <= 0 || !read_proc("/proc/", child, "/stat", text)) {
     return false;
   }
-  const bool busy = at[2] == 'R' || at[2] == 'D';
-  uint64_t fields[kFields]{};
-  for (uint64_t &field : fields) {
-    if (at = std::strchr(at, ' '); at == nullptr) {
-      return false;
-    }
-    ++at;
-    std::from_chars(at, at + std::strlen(at), field);
-  }
-  const bool young = fields[kUserTicks] + fields[kSystemTicks] < kFewTicks;
-  return (fields[kFlags] & kExiting) != 0 ||
-         (busy && young && (fields[kFlags] & kHasNotExeced) != 0);
+  const kernel::StatLine line(text);
+  const bool busy = line.state() == 'R' || line.state() == 'D';
+  const bool young = line[Field::kUserTicks] + line[Field::kSystemTicks] < kFewTicks;
+  const uint64_t flags = line[Field::kFlags];
+  return (flags & kExiting) != 0 || (busy && young && (flags & kHasNotExeced) != 0);
 }
 
 } // namespace curfew::core

@@ -1,5 +1,6 @@
 #include "open_files.h"
 
+#include "kernel/pidfd.h"
 #include "preload/warp/directory.h"
 #include "tree.h"
 
@@ -67,19 +68,23 @@ bool status_of_descriptor(ThreadId owner, int fd, struct statx &status) {
                         STATX_TYPE | STATX_INO, &status) == 0;
 }
 
-kernel::UniqueFd copy_descriptor(pid_t process, int fd) {
-  const kernel::UniqueFd owner(std::max(raw_int(SYS_pidfd_open, process, 0), -1));
-  return kernel::UniqueFd(std::max(raw_int(SYS_pidfd_getfd, owner.get(), fd, 0), -1));
+kernel::UniqueFd DescriptorCopier::copy(pid_t process, int fd) {
+  if (std::exchange(process_, process) != process) {
+    auto opened = kernel::open_pidfd(process);
+    pidfd_ = opened ? std::move(*opened) : kernel::UniqueFd();
+  }
+  return kernel::UniqueFd(std::max(raw_int(SYS_pidfd_getfd, pidfd_.get(), fd, 0), -1));
 }
 
 bool deliver_terminal_input(const Tree &tree) {
   bool has_master = false;
+  DescriptorCopier copier;
   any_descriptor(tree, [&](ThreadId owner, int fd) {
     char target[32] = {};
     if (readlink(ProcPath(owner, "fd", fd).c_str(), target, sizeof target - 1) > 0 &&
         (text::starts_with(target, "/dev/pt") || std::strcmp(target, "/dev/tty") == 0)) {
       has_master = has_master || std::string_view(target).ends_with("/ptmx");
-      const kernel::UniqueFd copy = copy_descriptor(owner.process, fd);
+      const kernel::UniqueFd copy = copier.copy(owner.process, fd);
       // A poll that finds no input waits for the kernel thread, and then looks again.
       pollfd polled{.fd = copy.get(), .events = POLLIN, .revents = 0};
       poll(&polled, 1, 0);

@@ -39,8 +39,17 @@ private:
 
 // Follows a descriptor of the tree. It asks nothing of a remote file system.
 bool status_of_descriptor(ThreadId owner, int fd, struct statx &status);
-// Empty where pidfd_getfd is refused. The copy keeps the file open, so drop it at once.
-kernel::UniqueFd copy_descriptor(pid_t process, int fd);
+
+// Copies descriptors out of the tree, with one pidfd for each run of them from the same process.
+class DescriptorCopier {
+public:
+  // Empty where pidfd_getfd is refused. The copy keeps the file open, so drop it at once.
+  kernel::UniqueFd copy(pid_t process, int fd);
+
+private:
+  pid_t process_ = 0;
+  kernel::UniqueFd pidfd_;
+};
 
 // Waits for the kernel to pass on what has been written to the tree's pseudo-terminals, which wakes
 // their readers. It does nothing where pidfd_getfd is refused. Returns whether the tree has any.

@@ -1,6 +1,7 @@
 #include "output.h"
 
 #include "diagnostics.h"
+#include "kernel/stat_line.h"
 
 #include <cstring>
 #include <linux/major.h>
@@ -51,7 +52,7 @@ kernel::UniqueFd open_pipe(const char *path, short event) {
 
 // Nothing if that can't be told.
 std::optional<bool> is_ready(ThreadId owner, int fd, short event) {
-  kernel::UniqueFd copy = copy_descriptor(owner.process, fd);
+  kernel::UniqueFd copy = DescriptorCopier().copy(owner.process, fd);
   if (struct statx file{}; !copy && status_of_descriptor(owner, fd, file)) {
     if (S_ISREG(file.stx_mode)) {
       return true;
@@ -81,13 +82,8 @@ bool is_busy(Stream &stream) {
 
 // The device that /dev/tty stands for in this process.
 dev_t controlling_terminal(ThreadId owner) {
-  constexpr int kField = 5;
   ProcFile file;
-  const char *field = std::strrchr(file.read(owner, "stat"), ')');
-  for (int index = 0; index < kField && field != nullptr; ++index) {
-    field = std::strchr(field + 1, ' ');
-  }
-  return field != nullptr ? std::strtoull(field, nullptr, 10) : 0;
+  return kernel::StatLine(file.read(owner, "stat"))[kernel::StatLine::Field::kTerminal];
 }
 
 // The descriptor that a call is blocked in writing to; -1 if it is no such call.

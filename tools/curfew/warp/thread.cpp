@@ -1,5 +1,7 @@
 #include "thread.h"
 
+#include "kernel/stat_line.h"
+
 #include <cstdlib>
 #include <cstring>
 #include <pthread.h>
@@ -79,29 +81,20 @@ bool Thread::read_call() {
 
 void Thread::read_state() {
   // Counted from the state, which follows a name that may hold anything.
-  constexpr int kSiblingsField = 17;
-  constexpr int kBirthField = 19;
+  using Field = kernel::StatLine::Field;
   if (has_gone()) {
     return;
   }
   const char *text = stat_.read(id, "stat");
-  const char *field = std::strrchr(text, ')');
-  if (field == nullptr) {
+  const kernel::StatLine line(text);
+  if (!line) {
     state = hides_something(errno) ? '?' : 'X';
     return;
   }
-  name_hash = hash_of({text, field});
-  state = field[2];
-  for (int index = 0; index <= kBirthField && (field = std::strchr(field + 1, ' ')) != nullptr;
-       ++index) {
-    if (index == kSiblingsField) {
-      siblings = std::strtoull(field, nullptr, 10);
-    } else if (index == kBirthField) {
-      const uint64_t birth = std::strtoull(field, nullptr, 10);
-      const uint64_t known = std::exchange(birth_, birth);
-      state = known == 0 || known == birth ? state : 'X'; // its id has been given to another
-    }
-  }
+  name_hash = hash_of({text, line.name_end()});
+  siblings = line[Field::kThreads];
+  const uint64_t known = std::exchange(birth_, line[Field::kBirth]);
+  state = known == 0 || known == birth_ ? line.state() : 'X'; // its id has been given to another
 }
 
 bool Thread::is_still_asleep() {

@@ -5,7 +5,7 @@
 
 #include <sys/socket.h>
 
-namespace curfew::io {
+namespace curfew::kernel {
 
 // For one at level SOL_SOCKET that is an int. Returns its value, or -errno.
 inline int socket_option(int fd, int name) {
@@ -21,4 +21,4 @@ inline int socket_error(int fd) {
   return error > 0 ? -error : error;
 }
 
-} // namespace curfew::io
+} // namespace curfew::kernel
