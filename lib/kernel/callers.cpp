@@ -19,8 +19,9 @@ namespace {
 
 // They make calls on others' behalf.
 constexpr std::string_view kGoBetweens[] = {
-    "libc.so",  "libc-2.",  "libpthread",        "librt.",        "libresolv", "libnss_",
-    "libasan.", "libtsan.", "libcurfew-preload", "libcurfew-warp"};
+    "libc.so",   "libc-2.",  "libpthread",        "librt.",         "libresolv", "libnss_",
+    "libasan.",  "libtsan.", "libcurfew-preload", "libcurfew-warp", "ld-musl",   "linux-vdso",
+    "linux-gate"};
 
 // Each is in the table of calls that the tests try, or in tests/python.
 constexpr std::string_view kTakeErrors[] = {"libcurl",    "libevent",   "libhiredis", "libldap",
@@ -192,6 +193,17 @@ std::optional<Trust> trust_at(uintptr_t address) {
   return module ? module->trust() : Trust::kUnknown;
 }
 
+// With no unwinder, the caller may be any module that is loaded.
+[[maybe_unused]] Trust trust_in_every_module() {
+  const int distrusted = dl_iterate_phdr(
+      [](dl_phdr_info *info, size_t /*size*/, void * /*unused*/) {
+        const auto trust = trust_at(reinterpret_cast<uintptr_t>(info->dlpi_phdr));
+        return trust && trust != Trust::kOwn && trust != Trust::kTakesErrors ? 1 : 0;
+      },
+      nullptr);
+  return distrusted != 0 ? Trust::kUnknown : Trust::kTakesErrors;
+}
+
 std::span<void *> unwind([[maybe_unused]] std::span<void *> room) {
 #if __has_include(<execinfo.h>)
   return room.first(static_cast<size_t>(backtrace(room.data(), static_cast<int>(room.size()))));
@@ -216,7 +228,11 @@ Trust trust_in_caller(uintptr_t interrupted_at) {
     }
     reached = reached || address == interrupted_at;
   }
+#if __has_include(<execinfo.h>)
   return Trust::kUnknown;
+#else
+  return trust_in_every_module();
+#endif
 }
 
 void prepare_to_find_callers() {

@@ -8,6 +8,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 
 static atomic_int runs;
@@ -149,7 +150,7 @@ struct scheduling {
 
 static void look_at_scheduling(void *found) {
   struct scheduling *scheduling = found;
-  scheduling->policy = sched_getscheduler(0);
+  scheduling->policy = (int)syscall(SYS_sched_getscheduler, 0);
   scheduling->nice = getpriority(PRIO_PROCESS, 0);
   REQUIRE(sched_getaffinity(0, sizeof scheduling->processors, &scheduling->processors) == 0);
   count(NULL);
@@ -162,7 +163,7 @@ static void *start_a_timer_in_the_background(void *found) {
   /* Only a privileged thread can rise again from the others. */
   const int policy = geteuid() == 0 ? SCHED_IDLE : SCHED_BATCH;
   REQUIRE(geteuid() != 0 || setpriority(PRIO_PROCESS, 0, 19) == 0);
-  REQUIRE(sched_setscheduler(0, policy, &(struct sched_param){0}) == 0);
+  REQUIRE(syscall(SYS_sched_setscheduler, 0, policy, &(struct sched_param){0}) == 0);
   return AS_RESULT(curfew_timer_start(NULL, curfew_now(), look_at_scheduling, found));
 }
 

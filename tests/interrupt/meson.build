@@ -23,6 +23,10 @@ endif
 
 test('interrupt static', find_program('static.sh'),
   args: [libcurfew.get_static_lib(), static_libs], suite: 'untimed', timeout: 120)
+if not glibc
+  subdir_done() # musl can't dlopen the library, and the table is of Debian's libraries
+endif
+
 test('interrupt dlopen', executable('test-interrupt-dlopen', 'linkage.c',
   c_args: '-DWITH_DLOPEN', include_directories: public_include,
   dependencies: cc.find_library('dl', required: false)), args: libcurfew.get_shared_lib())

@@ -79,6 +79,9 @@ TEST(a_loop_that_cannot_be_ended_still_gets_its_events) {
 }
 
 TEST(the_programs_own_calls_get_the_error) {
+  if (!ON_GLIBC) {
+    skip(); /* with a stranger loaded, any call might be its */
+  }
   assert_answer(poll(NULL, 0, -1) < 0 && errno == ETIMEDOUT, false);
   assert_answer(usleep(60000000) < 0 && errno == ETIMEDOUT, false);
 }

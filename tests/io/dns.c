@@ -46,9 +46,11 @@ static void resolve_in_isolation(void) {
     _exit(EXIT_SKIP);
   }
   ask_a_new_server(53);
-  REQUIRE(res_init() == 0);
-  _res.nsaddr_list[0].sin_port = htons(5353);
-  ask_a_new_server(5353);
+  if (ON_GLIBC) { /* musl ignores _res */
+    REQUIRE(res_init() == 0);
+    _res.nsaddr_list[0].sin_port = htons(5353);
+    ask_a_new_server(5353);
+  }
   REQUIRE(res_init() == 0 && unshare(CLONE_NEWNET) == 0 && bring_up_loopback());
   ask_a_new_server(53);
 

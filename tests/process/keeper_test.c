@@ -155,7 +155,8 @@ static void with_many_paths(void) {
       const int error = curfew_process_run(ARGV(names[n], "3"), NULL, &result);
       const int ours = error != 0 ? error : result.exit_code;
       const int theirs = outcome_of_execvp(names[n]);
-      if (ours != theirs) {
+      /* musl's execvp won't give a script to the shell. */
+      if (ours != theirs && (ON_GLIBC || theirs != -ENOEXEC)) {
         fprintf(stderr, "name %zu on path %zu: %d, but execvp gives %d\n", n, p, ours, theirs);
         _exit(1);
       }

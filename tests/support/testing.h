@@ -20,6 +20,12 @@
 #define SANITIZED 0
 #endif
 
+#ifdef __GLIBC__
+#define ON_GLIBC 1
+#else
+#define ON_GLIBC 0
+#endif
+
 /* Defines a test. Its name is a sentence about behaviour. */
 #define TEST(name) static void name(__attribute__((unused)) void **state)
 

@@ -151,7 +151,8 @@ TEST(every_printed_duration_reads_back) {
 }
 
 TEST(a_locale_with_a_decimal_comma_changes_nothing) {
-  if (system("mkdir -p tests/locales && localedef -i de_DE -f ISO-8859-1 tests/locales/de") != 0) {
+  if (!ON_GLIBC ||
+      system("mkdir -p tests/locales && localedef -i de_DE -f ISO-8859-1 tests/locales/de") != 0) {
     skip();
   }
   setenv("LOCPATH", "tests/locales", 1);

@@ -293,7 +293,9 @@ static void names_are_looked_up(void) {
       note_bytes(found->ai_canonname != NULL ? found->ai_canonname : "address", found->ai_addr,
                  found->ai_addrlen);
     }
-    freeaddrinfo(list);
+    if (list != NULL) {
+      freeaddrinfo(list);
+    }
   }
 }
 

@@ -17,7 +17,7 @@ from typing import TypedDict
 
 # These need a compiler, or other people's programs and libraries, made for that system.
 NOT_HERE = re.compile(
-    r"^(abi|C\+\+|example|go|install|lint|model|packages|python|recipe|rust|trace)\b"
+    r"^(abi|example|go|install|lint|model|packages|python|recipes|rust|trace)\b|^C\+\+"
     r"|carried|static$|installed|programs|table of|Redis|curl|lines|services|gRPC"
 )
 SKIPPED = 77
