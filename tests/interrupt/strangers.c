@@ -135,11 +135,13 @@ static int sleep_and_succeed(void *unused, curfew_attempt *attempt) {
   return 0;
 }
 
+static atomic_int begun_attempts;
 static atomic_int ended_attempts;
 
 static int block_and_fail(void *unused, curfew_attempt *attempt) {
   (void)unused;
   (void)attempt;
+  begun_attempts++;
   pause();
   ended_attempts++;
   return -EIO;
@@ -153,8 +155,11 @@ TEST(a_policy_can_interrupt_calls_and_gives_the_stop_for_what_comes_of_it) {
     options.strategy = strategies[i];
     assert_int_equal(curfew_policy_timeout(CURFEW_MS(300), &options, &policy), 0);
     assert_int_equal(curfew_call(policy, AMPLE, sleep_and_succeed, NULL, NULL, NULL), -ETIMEDOUT);
-    assert_int_equal(curfew_call(policy, AMPLE, block_and_fail, NULL, NULL, NULL), -ETIMEDOUT);
-    assert_eventually(ended_attempts == (int)i + 1);
+    /* On a busy machine, the limit may pass before an attempt has begun. */
+    for (const int before = begun_attempts; begun_attempts == before;) {
+      assert_int_equal(curfew_call(policy, AMPLE, block_and_fail, NULL, NULL, NULL), -ETIMEDOUT);
+    }
+    assert_eventually(ended_attempts == begun_attempts);
     curfew_policy_free(policy);
   }
   options.strategy = CURFEW_INTERRUPT;
