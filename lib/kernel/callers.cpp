@@ -8,6 +8,7 @@
 #include <optional>
 #include <span>
 #include <string_view>
+#include <sys/auxv.h>
 #include <utility>
 
 #if __has_include(<execinfo.h>)
@@ -19,9 +20,8 @@ namespace {
 
 // They make calls on others' behalf.
 constexpr std::string_view kGoBetweens[] = {
-    "libc.so",   "libc-2.",  "libpthread",        "librt.",         "libresolv", "libnss_",
-    "libasan.",  "libtsan.", "libcurfew-preload", "libcurfew-warp", "ld-musl",   "linux-vdso",
-    "linux-gate"};
+    "libc.so",  "libc-2.",  "libpthread",        "librt.",         "libresolv", "libnss_",
+    "libasan.", "libtsan.", "libcurfew-preload", "libcurfew-warp", "ld-musl"};
 
 // Each is in the table of calls that the tests try, or in tests/python.
 constexpr std::string_view kTakeErrors[] = {"libcurl",    "libevent",   "libhiredis", "libldap",
@@ -195,9 +195,12 @@ std::optional<Trust> trust_at(uintptr_t address) {
 
 // With no unwinder, the caller may be any module that is loaded.
 [[maybe_unused]] Trust trust_in_every_module() {
+  constexpr uintptr_t kVdsoHeaders = 4096;
   const int distrusted = dl_iterate_phdr(
       [](dl_phdr_info *info, size_t /*size*/, void * /*unused*/) {
-        const auto trust = trust_at(reinterpret_cast<uintptr_t>(info->dlpi_phdr));
+        const auto address = reinterpret_cast<uintptr_t>(info->dlpi_phdr);
+        const bool is_vdso = address - getauxval(AT_SYSINFO_EHDR) < kVdsoHeaders;
+        const auto trust = is_vdso ? std::nullopt : trust_at(address);
         return trust && trust != Trust::kOwn && trust != Trust::kTakesErrors ? 1 : 0;
       },
       nullptr);

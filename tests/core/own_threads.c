@@ -71,6 +71,9 @@ static pid_t end_main_after(void (*act)(void)) {
   if (SANITIZED) {
     skip(); /* they have threads of their own, and take what main had for a leak */
   }
+  if (!ON_GLIBC) {
+    skip(); /* musl 1.2.3 leaves its list of threads locked when a forked child's main ends */
+  }
   fflush(NULL);
   const pid_t child = fork();
   if (child == 0) {

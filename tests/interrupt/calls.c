@@ -189,7 +189,9 @@ static void queues_and_signals(void) {
   sigemptyset(&set);
   sigaddset(&set, SIGUSR2);
   ENDS("sigwait", sigtimedwait(&set, NULL, &(struct timespec){60, 0}));
-  ENDS_WITH("sigwait", sigwait(&set, &(int){0}));
+  if (ON_GLIBC) { /* musl 1.2.3's gives -1 for any error */
+    ENDS_WITH("sigwait", sigwait(&set, &(int){0}));
+  }
   ENDS("sigsuspend", sigsuspend(&set));
   ENDS("p", pause()); /* it is ppoll on some processors */
 }
@@ -271,12 +273,20 @@ static void run_unseen(void) {
 }
 
 TEST(it_ends_without_proc_too) {
+  if (!ON_GLIBC) {
+    skip(); /* musl's code doesn't show a call's number */
+  }
   for (group = 0; group < COUNT_OF(groups); group++) {
     run_in_child(run_unseen);
   }
 }
 
-TEST(libcs_resolver_gives_up) { run_in_child(resolver); }
+TEST(libcs_resolver_gives_up) {
+  if (!ON_GLIBC) {
+    skip(); /* musl's ignores errors until its own time is up */
+  }
+  run_in_child(resolver);
+}
 
 int main(void) {
   const struct CMUnitTest tests[] = {

@@ -61,7 +61,9 @@ def main() -> int:
     build = Path(sys.argv[1]).resolve()
     wanted = re.compile("|".join(sys.argv[2:]))
     tests: list[Test] = json.loads((build / "meson-info/intro-tests.json").read_text())
-    tests = [one for one in tests if wanted.search(one["name"]) and not NOT_HERE.search(one["name"])]
+    tests = [
+        one for one in tests if wanted.search(one["name"]) and not NOT_HERE.search(one["name"])
+    ]
     with ThreadPoolExecutor(int(os.environ.get("TEST_JOBS", 1))) as pool:
         verdicts = list(pool.map(lambda test: run(test, build), tests))
     print(", ".join(f"{verdicts.count(one)} {one}" for one in ("passed", "failed", "skipped")))

@@ -104,8 +104,7 @@ fn build_from_source(root: &Path) {
 /// As one file, the standard headers are read once, which takes a fraction of the time.
 fn join<'a>(sources: impl Iterator<Item = &'a PathBuf>) -> PathBuf {
     let joined = Path::new(&variable("OUT_DIR")).join("joined.cpp");
-    let lines: Vec<_> = sources.map(|path| format!("#include \"{}\"
-", path.display())).collect();
+    let lines: Vec<_> = sources.map(|path| format!("#include \"{}\"\n", path.display())).collect();
     if let Err(error) = fs::write(&joined, lines.concat()) {
         fail(&format!("can't write {}: {error}", joined.display()));
     }

@@ -8,8 +8,20 @@ from results import Result, as_time
 
 # The work, the peer, the benchmark, our row and theirs. A row may end with a counter and its unit.
 CHOSEN = [
-    ("Rust: set and clear a limit", "tokio::time::timeout", "rust", "Scope, dropped", "tokio timeout"),
-    ("Rust: make a child token", "CancellationToken", "rust", "Token child", "CancellationToken child"),
+    (
+        "Rust: set and clear a limit",
+        "tokio::time::timeout",
+        "rust",
+        "Scope, dropped",
+        "tokio timeout",
+    ),
+    (
+        "Rust: make a child token",
+        "CancellationToken",
+        "rust",
+        "Token child",
+        "CancellationToken child",
+    ),
     (
         "Go: set and clear a limit",
         "context.WithTimeout",
@@ -31,9 +43,21 @@ CHOSEN = [
         "curfew.timeout",
         "signal.setitimer set and cleared",
     ),
-    ("C: restart one of a million timers", "libev", "timers", "restart_curfew/1000000", "restart_libev/1000000"),
+    (
+        "C: restart one of a million timers",
+        "libev",
+        "timers",
+        "restart_curfew/1000000",
+        "restart_libev/1000000",
+    ),
     ("C: write 100 bytes to a file", "write, with no limit", "io", "disk/curfew", "disk/plain"),
-    ("Shell: run a command under a limit", "timeout", "process", "start_up/utf8 run_us", "start_up/utf8 gnu_us"),
+    (
+        "Shell: run a command under a limit",
+        "timeout",
+        "process",
+        "start_up/utf8 run_us",
+        "start_up/utf8 gnu_us",
+    ),
 ]
 WIDTH, ROW, LABELS, LONGEST_BAR = 760, 46, 250, 290
 

@@ -21,7 +21,9 @@ PLACE = re.compile(r"^<!-- ([\w -]+) -->\n.*?^<!-- end -->", re.DOTALL | re.MULT
 
 def table(heads: list[str], rows: list[list[str]]) -> str:
     lines = [heads, ["---"] * len(heads), *rows]
-    return "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines)
+    return "\n".join(
+        "| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines
+    )
 
 
 def version(*command: str) -> str:
@@ -55,7 +57,9 @@ def section(name: str, result: Result) -> str:
             for row, one in sorted(result.timings.items())
         ]
         times = table(["Row", "Time for one turn", "Its own counts"], rows)
-        parts.append(f"<details><summary>The times from tools/bench {name}</summary>\n\n{times}\n\n</details>")
+        parts.append(
+            f"<details><summary>The times from tools/bench {name}</summary>\n\n{times}\n\n</details>"
+        )
     if result.remarks:
         parts.append("\n".join(["```text", *result.remarks, "```"]))
     return "\n\n".join(parts)
@@ -70,11 +74,16 @@ def main() -> None:
     page = DOCS / "performance.md"
     places = PLACE.findall(page.read_text())
     texts = {name: section(name, result) for name, result in results.items()}
-    texts["others"] = "\n\n".join(f"## {name}\n\n{texts[name]}" for name in results if name not in places)
+    texts["others"] = "\n\n".join(
+        f"## {name}\n\n{texts[name]}" for name in results if name not in places
+    )
     texts["method"] = method(results)
     texts["comparisons"] = table(
         ["Work", "libcurfew", "Instead", "Its time", "libcurfew is"],
-        [[one.work, as_time(one.ours), one.peer, as_time(one.theirs), one.verdict()] for one in comparisons],
+        [
+            [one.work, as_time(one.ours), one.peer, as_time(one.theirs), one.verdict()]
+            for one in comparisons
+        ],
     )
 
     def fill(place: re.Match[str]) -> str:

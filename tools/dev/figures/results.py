@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 TARGET = re.compile(r"(met|MISSED) +(\S+) +([<>])= (\S+) +(.*)")
-GOOGLE = re.compile(r"(?P<name>\S+) +(?P<time>[\d.e+]+) (?P<unit>[num]?s) +\S+ [num]?s +\d+(?P<rest>.*)")
+GOOGLE = re.compile(
+    r"(?P<name>\S+) +(?P<time>[\d.e+]+) (?P<unit>[num]?s) +\S+ [num]?s +\d+(?P<rest>.*)"
+)
 TIME_FIRST = re.compile(
     r" *(?P<time>[\d.]+) (?P<unit>[num]?s)  (?:(?P<rest>\d+ allocations)  )?(?P<name>.+)"
 )
@@ -53,7 +55,11 @@ class Result:
         if target := TARGET.fullmatch(line):
             bound = {"<": "at most ", ">": "at least "}[target[3]] + target[4]
             self.targets.append(Target(target[5], float(target[2]), bound, target[1] == "met"))
-        elif row := GOOGLE.fullmatch(line) or TIME_FIRST.fullmatch(line) or NAME_FIRST.fullmatch(line):
+        elif (
+            row := GOOGLE.fullmatch(line)
+            or TIME_FIRST.fullmatch(line)
+            or NAME_FIRST.fullmatch(line)
+        ):
             time = float(row["time"]) * NANOSECONDS[row["unit"]]
             self.timings[SETTINGS.sub("", row["name"])] = Timing(time, (row["rest"] or "").strip())
         elif line and not CHATTER.match(line):
