@@ -1,5 +1,11 @@
 subdir('support')
 
+# They lay a program out in other ways than GNU ld does.
+other_linkers = []
+foreach linker : sanitized or meson.is_cross_build() ? [] : ['lld', 'mold']
+  other_linkers += cc.has_link_argument('-fuse-ld=' + linker) ? [linker] : []
+endforeach
+
 # A folder adds to suites, as name: sources. Each becomes a cmocka program that goes through the
 # shared library, and is run in every one of backend_modes.
 suites = {}

@@ -16,9 +16,12 @@ namespace {
 // A scope is reported once it is overdue by as much again as its budget, within these bounds.
 constexpr Duration kLeastPatience = 250 * time::kMillisecond;
 constexpr Duration kMostPatience = time::kSecond;
-constexpr int kIdleLooks = 8; // after which the thread ends
+constexpr Duration kLingerWhenIdle = 2 * time::kSecond;
 
-constinit Atomic<bool> watching{false};
+// The thread naps for kLeastPatience between looks, which is soon enough for any new scope. After a
+// whole nap in which none has opened, it dozes until the open ones need it, or another opens.
+enum WatchState : uint32_t { kOff, kStirred, kNapping, kDozing };
+constinit kernel::FutexWord watch_state{kOff};
 constinit Atomic<Deadline> next_try{time::kLongAgo}; // after the thread couldn't be started
 
 // Reads a field that its owner may be writing. The copy counts only if the node's state shows the
@@ -94,77 +97,106 @@ void report_overdue(const Stack &stack, const Sighting &scope, Deadline now) {
 }
 
 // Reports the scopes whose time to be reported lies in (after, now], so each of them once. One that
-// merely obeys an outer scope's deadline is left to that scope. Returns whether any scope is open.
-bool look(Deadline after, Deadline now) {
-  bool any = false;
+// merely obeys an outer scope's deadline is left to that scope.
+//
+// Returns when to look again, or never if no scope is open. Nothing tells of a deadline that moves,
+// so that is no later than when a scope's age has doubled.
+Deadline look(Deadline after, Deadline now) {
+  Deadline next = time::kNever;
   for (Stack *stack = first_stack.load(); stack != nullptr; stack = stack->listing.next.load()) {
     Deadline obeyed = time::kNever;
     for_each_scope(*stack, [&](const Sighting &scope) {
-      any = true;
       obeyed = scope.shield ? time::kNever : obeyed;
-      if (const Deadline at = time_to_report(scope);
-          scope.due < obeyed && after < at && at <= now) {
+      const Deadline at = scope.due < obeyed ? time_to_report(scope) : time::kNever;
+      if (after < at && at <= now) {
         report_overdue(*stack, scope, now);
       }
+      next = std::min({next, at > now ? at : time::kNever,
+                       now + std::max(now.since(scope.start), kMostPatience)});
       obeyed = std::min(obeyed, scope.due);
     });
   }
-  return any;
-}
-
-bool any_scope_is_open() { return look(time::kNever, time::kNever); }
-
-void nap() {
-  kernel::FutexWord nothing{0};
-  const timespec until = time::to_timespec((time::real_now() + kLeastPatience).ns);
-  kernel::futex_wait(nothing, 0, &until);
-}
-
-// A scope that opens as the thread gives up either is seen by its last look, or starts another.
-bool carries_on() {
-  watching.store(false);
-  nap();
-  return telemetry::any_sink() && any_scope_is_open() && !watching.exchange(true);
+  return next;
 }
 
 // A virtual clock jumps, so that work would be reported or not by chance. It is left alone.
+Deadline look_since(Deadline &last) {
+  const Deadline now = time::real_now();
+  if (!telemetry::any_sink()) {
+    return time::kNever;
+  }
+  return time::is_frozen() ? now + kMostPatience : look(std::exchange(last, now), now);
+}
+
+bool change_state(uint32_t from, uint32_t to) {
+  return watch_state.compare_exchange_strong(from, to);
+}
+
+void sleep_on(kernel::FutexWord &word, uint32_t value, Deadline end) {
+  const timespec until = time::to_timespec(end.ns);
+  kernel::futex_wait(word, value, &until);
+}
+
 void keep_watch(void * /*unused*/) {
   kernel::count_expendable_threads(1);
-  Deadline last = time::kLongAgo;
-  do {
-    for (int idle = 0; idle < kIdleLooks && telemetry::any_sink();) {
-      nap();
-      const Deadline now = time::real_now();
-      const bool any =
-          time::is_frozen() ? any_scope_is_open() : look(std::exchange(last, now), now);
-      idle = any ? 0 : idle + 1;
+  for (Deadline last = time::kLongAgo;;) {
+    watch_state.store(kNapping);
+    kernel::FutexWord nothing{0};
+    sleep_on(nothing, 0, time::real_now() + kLeastPatience);
+    const Deadline next = look_since(last);
+    if (!change_state(kNapping, kDozing)) {
+      continue;
     }
-  } while (carries_on());
+    const Duration linger = telemetry::any_sink() ? kLingerWhenIdle : 0;
+    sleep_on(watch_state, kDozing,
+             next != time::kNever ? next + -kLeastPatience : time::real_now() + linger);
+    if (next == time::kNever && change_state(kDozing, kOff)) {
+      break;
+    }
+  }
   kernel::count_expendable_threads(-1);
 }
 
+bool start_watch() {
+  const Deadline now = time::real_now();
+  if (now < next_try.load()) {
+    return false;
+  }
+  const bool started = kernel::start_own_thread("curfew-overdue", keep_watch, nullptr) == 0;
+  next_try.store(started ? time::kLongAgo : now + kMostPatience);
+  return started;
+}
+
+void stir() {
+  const uint32_t before = watch_state.exchange(kStirred);
+  const int callers_errno = errno;
+  if (before == kDozing) {
+    kernel::futex_wake(watch_state);
+  } else if (before == kOff && !start_watch()) {
+    watch_state.store(kOff);
+  }
+  errno = callers_errno;
+}
+
+// The thread has to hear of the last sink's end too, or it might doze on for hours.
+void on_sinks_changed() {
+  const Deadline now = time::real_now();
+  if (watch_state.load() != kOff || (telemetry::any_sink() && look(now, now) != time::kNever)) {
+    stir();
+  }
+}
+
 [[gnu::constructor(kernel::kForkThreads)]] void prepare_overdue_watch() {
-  pthread_atfork(nullptr, nullptr, [] { watching.store(false); });
-  telemetry::on_new_sink.store([] {
-    if (any_scope_is_open()) {
-      watch_for_overdue();
-    }
-  });
+  pthread_atfork(nullptr, nullptr, [] { watch_state.store(kOff); });
+  telemetry::after_change_of_sinks.store(on_sinks_changed);
 }
 
 } // namespace
 
 void watch_for_overdue() {
-  if (watching.load() || !telemetry::any_sink() || time::real_now() < next_try.load() ||
-      watching.exchange(true)) {
-    return;
+  if (watch_state.load() != kStirred && telemetry::any_sink()) {
+    stir();
   }
-  const int callers_errno = errno;
-  if (kernel::start_own_thread("curfew-overdue", keep_watch, nullptr) != 0) {
-    next_try.store(time::real_now() + kMostPatience);
-    watching.store(false);
-  }
-  errno = callers_errno;
 }
 
 } // namespace curfew::core

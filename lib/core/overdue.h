@@ -1,7 +1,7 @@
 // Reporting the scopes that are still open well past their deadlines.
 //
-// A thread looks at every stack four times a second, while there is a sink and a scope is open. It
-// takes no lock and changes nothing, so a scope costs no more for being watched.
+// A thread looks at every stack up to four times a second, while there is a sink and a scope is
+// open. It takes no lock and changes nothing, so a scope costs no more for being watched.
 #pragma once
 
 namespace curfew::core {

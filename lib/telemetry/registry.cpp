@@ -36,6 +36,13 @@ void publish_takers() {
   __atomic_store_n(&curfew_watchers.count.sinks, any, __ATOMIC_SEQ_CST);
 }
 
+void announce_change() {
+  publish_takers();
+  if (const auto tell = after_change_of_sinks.load()) {
+    tell();
+  }
+}
+
 time::Deadline real_limit(time::Duration limit) { return time::real_now() + limit; }
 
 void before_fork() {
@@ -84,10 +91,7 @@ curfew_sink add_sink(NewConsumer consumer) {
   const curfew_sink handle = last_handle.fetch_add(1) + 1;
   for (Sink &sink : sinks) {
     if (sink.try_open(handle, *consumer)) {
-      publish_takers();
-      if (const auto tell = on_new_sink.load()) {
-        tell();
-      }
+      announce_change();
       return handle;
     }
   }
@@ -128,7 +132,7 @@ int remove_sink(curfew_sink handle, time::Duration limit) {
   if (!(*sink)->close(handle)) {
     return -ESTALE;
   }
-  publish_takers();
+  announce_change();
   return (*sink)->drain(real_limit(limit));
 }
 

@@ -21,8 +21,8 @@ void flush_logs();
 bool any_sink_wants(Sort sort);
 inline bool any_sink() { return any_sink_wants(kProblem) || any_sink_wants(kStart); }
 
-// Set by the layer above, and called after each sink is added.
-inline constinit kernel::Atomic<void (*)()> on_new_sink{nullptr};
+// Set by the layer above, and called after each sink is added or closed.
+inline constinit kernel::Atomic<void (*)()> after_change_of_sinks{nullptr};
 
 // Stamps the entry with the time, the thread and its place in a trace, and offers it to every sink.
 void offer_to_sinks(Entry &entry);

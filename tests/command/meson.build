@@ -27,6 +27,11 @@ stuck_programs = {
     link_args: '-Wl,--gc-sections', link_language: 'c'),
   'CURFEW_SCOPES': curfew_scopes,
 }
+foreach linker : other_linkers
+  stuck_programs += {linker.to_upper() + '_STUCK': executable(linker + '-stuck', 'stuck.c',
+    dependencies: libcurfew_static_dep, link_language: 'c',
+    link_args: ['-Wl,--gc-sections', '-fuse-ld=' + linker])}
+endforeach
 scopes_test_env = command_test_env + {'SANITIZED': sanitized ? '1' : ''}
 scopes_test_needs = [curfew_command]
 foreach variable, program : stuck_programs

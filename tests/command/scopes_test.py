@@ -80,6 +80,10 @@ class Scopes(CommandTest):
         program.unlink()
         self.assertEqual(self.listing(pid)["open"], 4)
 
+    def test_so_can_one_that_another_linker_made(self):
+        for variable in {"LLD_STUCK", "MOLD_STUCK"} & os.environ.keys():
+            self.assertEqual(self.listing(self.stuck(program=os.environ[variable]))["open"], 4)
+
     def test_the_target_is_not_even_woken(self):
         pid = self.stuck()
         self.await_reads(pid)

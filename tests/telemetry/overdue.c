@@ -43,7 +43,7 @@ static int dawdle(__attribute__((unused)) void *arg, __attribute__((unused)) cur
   return 0;
 }
 
-TEST(so_is_a_call) {
+TEST(a_call_that_ends_late_is_a_problem) {
   const curfew_sink sink = problems();
   assert_int_equal(curfew_call(NULL, CURFEW_MS(100), dawdle, NULL, NULL, NULL), 0);
   assert_int_equal(take_finish(sink).kind, CURFEW_EVENT_SCOPE);
@@ -83,7 +83,22 @@ TEST(a_scope_that_was_stuck_before_the_sink_came_is_reported_too) {
   curfew_leave(scope, NULL);
 }
 
-TEST(so_is_a_suspended_fiber_under_a_tokens_deadline) {
+TEST(a_dozing_watch_hears_of_a_new_scope_and_of_a_moved_one) {
+  const curfew_sink sink = problems();
+  const curfew_token outer = curfew_enter(AMPLE, NULL);
+  plain_sleep(CURFEW_MS(600));
+  const curfew_token inner = curfew_enter(0, NULL);
+  assert_int_equal(await_event(sink).parent, inner);
+  curfew_leave(inner, NULL);
+  take_event(sink);
+  assert_int_equal(curfew_token_move(outer, curfew_now()), 0);
+  assert_int_equal(await_event(sink).parent, outer);
+  assert_no_more_events(sink);
+  assert_eventually(count_threads_named("curfew-overdue") == 0);
+  curfew_leave(outer, NULL);
+}
+
+TEST(a_suspended_fiber_under_a_tokens_deadline_is_reported) {
   const curfew_sink sink = problems();
   const curfew_token token = curfew_token_new(CURFEW_MS(1), NULL);
   curfew_fiber *fiber = NULL;
@@ -177,10 +192,11 @@ TEST(a_timeout_names_the_service_that_set_its_deadline) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(work_that_ends_late_without_noticing_is_a_problem),
-      cmocka_unit_test(so_is_a_call),
+      cmocka_unit_test(a_call_that_ends_late_is_a_problem),
       cmocka_unit_test(a_stuck_scope_gets_one_event_while_it_is_still_open),
       cmocka_unit_test(a_scope_that_was_stuck_before_the_sink_came_is_reported_too),
-      cmocka_unit_test(so_is_a_suspended_fiber_under_a_tokens_deadline),
+      cmocka_unit_test(a_dozing_watch_hears_of_a_new_scope_and_of_a_moved_one),
+      cmocka_unit_test(a_suspended_fiber_under_a_tokens_deadline_is_reported),
       cmocka_unit_test(scopes_that_come_and_go_during_a_look_are_not_reported),
       cmocka_unit_test(a_token_whose_own_deadline_ran_out_is_reported_as_it_is_released),
       cmocka_unit_test(a_timeout_names_the_service_that_set_its_deadline),

@@ -13,12 +13,10 @@ trace_programs = {
 }
 trace_env = {'MANUAL': meson.project_source_root() / 'tools/curfew/trace/curfew-trace.1'}
 trace_needs = []
-foreach linker : sanitized ? [] : ['lld', 'mold']
-  if cc.has_link_argument('-fuse-ld=' + linker)
-    trace_programs += {linker.to_upper() + '_SUBJECT': executable(linker + '-subject',
-      '../telemetry/subject.c', dependencies: libcurfew_static_dep, link_language: 'c',
-      link_args: '-fuse-ld=' + linker)}
-  endif
+foreach linker : other_linkers
+  trace_programs += {linker.to_upper() + '_SUBJECT': executable(linker + '-subject',
+    '../telemetry/subject.c', dependencies: libcurfew_static_dep, link_language: 'c',
+    link_args: '-fuse-ld=' + linker)}
 endforeach
 if command_enabled
   trace_programs += {'CURFEW': curfew_command}

@@ -35,8 +35,8 @@ uint64_t follow_note(const Memory &memory, uint64_t address, const Elf64_Phdr &s
   if (!memory.read(address, notes, size)) {
     return 0;
   }
-  const uint64_t step = segment.p_align == 8 ? 8 : 4;
-  const auto aligned = [&](uint64_t offset) { return (offset + step - 1) / step * step; };
+  // Whatever the segment says: mold puts notes of both alignments in one, and calls that 8.
+  const auto aligned = [](uint64_t offset) { return (offset + 3) / 4 * 4; };
   Elf64_Nhdr note{};
   for (uint64_t next = 0; next + sizeof note <= size;) {
     std::memcpy(&note, notes + next, sizeof note);
