@@ -38,6 +38,7 @@ version_script = meson.current_source_dir() / 'libcurfew.map'
 libcurfew = both_libraries('curfew', lib_sources,
   include_directories: internal_include,
   cpp_args: lean_cpp_args + ['-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version())],
+  cpp_pch: get_option('unity') == 'off' ? 'kernel/pch/standard.h' : [],
   dependencies: [threads, liburing],
   gnu_symbol_visibility: 'inlineshidden',
   link_language: 'c',

@@ -22,7 +22,7 @@ warp_shim = shared_library('curfew-warp',
   # libc's headers promise that pointers aren't null where the kernel accepts one that is.
   cpp_args: hook_cpp_args + ['-fno-sanitize=all', '-fno-delete-null-pointer-checks'],
   override_options: hook_options,
-  cpp_pch: '../pch/standard.h',
+  cpp_pch: '../../kernel/pch/standard.h',
   dependencies: hook_deps,
   gnu_symbol_visibility: 'inlineshidden',
   link_language: 'c',

@@ -1,4 +1,4 @@
-// Precompiled for the shims, whose files can't be compiled as one. It halves their build time.
+// Precompiled for the library and the shims, which halves the time that each of their files takes.
 #include <algorithm>
 #include <array>
 #include <atomic>
