@@ -50,12 +50,12 @@
 #define CURFEW_OPTS(type, ...) (&(type){.size = sizeof(type), __VA_ARGS__})
 
 #define CURFEW_VERSION_MAJOR 0
-#define CURFEW_VERSION_MINOR 1
+#define CURFEW_VERSION_MINOR 2
 #define CURFEW_VERSION_PATCH 0
 
 CURFEW_BEGIN_DECLS
 
-/* The version of the library that is loaded, such as "0.1.0". The string is static. */
+/* The version of the library that is loaded, such as "0.2.0". The string is static. */
 CURFEW_API const char *curfew_version(void);
 
 CURFEW_END_DECLS

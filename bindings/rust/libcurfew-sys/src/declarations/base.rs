@@ -1,7 +1,7 @@
 // Written by bindings/rust/declarations.py from <curfew/base.h>. Don't edit.
 
 pub const CURFEW_VERSION_MAJOR: libc::c_int = 0;
-pub const CURFEW_VERSION_MINOR: libc::c_int = 1;
+pub const CURFEW_VERSION_MINOR: libc::c_int = 2;
 pub const CURFEW_VERSION_PATCH: libc::c_int = 0;
 
 extern "C" {
