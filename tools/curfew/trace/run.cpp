@@ -346,11 +346,12 @@ int Run::to_the_end() {
   }
   if (command_) {
     command_->release();
-  } else {
+  }
+  refresh_prometheus();
+  if (!command_) {
     say("attached; Ctrl-C stops");
   }
   begun_ = true;
-  refresh_prometheus();
   watch();
   return report();
 }
