@@ -64,6 +64,10 @@ static bool fits(const struct situation *situation, const struct kind *kind) {
   const unsigned needs = situation->needs & ~ANY_KIND;
   /* The sanitizers look at a buffer themselves. */
   const bool allowed = !SANITIZED || strstr(situation->name, "unmapped") == NULL;
+  if (under_shim() && situation->needs != 0 &&
+      (kind->traits & (IS_SOCKET | HAS_PACKETS)) != IS_SOCKET) {
+    return false; /* no rule covers it */
+  }
   return (kind->traits & needs) == needs && (situation->needs != 0 || kind == kinds) && allowed &&
          (only == NULL || strstr(situation->name, only) != NULL);
 }

@@ -6,3 +6,13 @@ foreach mode : ['timerfd'] + (liburing.found() ? ['uring'] : [])
   test('twin (@0@)'.format(mode), with_backend,
     args: [mode, twin, files('../../docs/library/io.md')], suite: mode, timeout: 900, priority: 4)
 endforeach
+
+# A sanitizer's runtime must come first.
+if preload and not sanitized
+  test('twin (shim)', twin, args: files('../../docs/library/io.md'), depends: preload_shim,
+    env: {
+      'LD_PRELOAD': preload_shim.full_path(),
+      'CURFEW_INJECT': 'connect=1h dns=1h read=1h write=1h reply=1h total=1h min-rate=1B/1h',
+    },
+    suite: 'preload', timeout: 900, priority: 4)
+endif

@@ -6,6 +6,7 @@
 #include <grp.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -235,6 +236,8 @@ static struct flock whole_file(short type) {
   return (struct flock){.l_type = type, .l_whence = SEEK_SET, .l_start = 0, .l_len = 0};
 }
 
+bool under_shim(void) { return getenv("CURFEW_INJECT") != NULL; }
+
 void begin_on(int subject) {
   stage.subject = subject;
   if (stage.ours && stage.non_blocking) {
@@ -250,7 +253,7 @@ void begin_on(int subject) {
     drop_privileges();
   }
   /* The back end is chosen first, since insisting on a ring fails with no fd to spare. */
-  REQUIRE(curfew_enter(AMPLE, NULL) > 0);
+  REQUIRE((under_shim() && !stage.ours) || curfew_enter(AMPLE, NULL) > 0);
   if (stage.who >= ONE_SPARE_FD) {
     limit_fds(stage.who == LIMIT_OF_ONE_FD ? -1 : stage.who == ONE_SPARE_FD);
   }

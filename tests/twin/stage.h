@@ -64,6 +64,10 @@ extern const struct situation differences[];
 /* Runs it and exits. */
 _Noreturn void perform(const struct situation *situation);
 
+/* Whether the libc twin's calls go through the injection shim, with limits that are never reached.
+ */
+bool under_shim(void);
+
 /* A situation calls this once it has opened all that it needs: it becomes stage.who. */
 void begin_on(int subject);
 

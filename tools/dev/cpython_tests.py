@@ -25,6 +25,7 @@ SOCKET_MODULES = ["socket", "selectors", "signal", "ssl", "asyncio"]
 BUILT = Path(__file__).parents[2] / "build/plain/tools/curfew"
 LIMITS = [f"--{name}=1h" for name in ("connect", "dns", "read", "write", "reply", "total")]
 OUTSIDE = re.compile(r"""["'][\w.-]+\.(com|org|net)["']|AF_VSOCK""")
+UNCONFINED = re.compile("VSOCK|QIPCRTR|Bluetooth|HyperV")
 CAP_SYS_TIME = 25
 # Real seconds for one module.
 PATIENCE = 1800
@@ -45,6 +46,7 @@ def confine() -> None:
 
 def tests_that_reach_outside(folder: Path, module: str) -> set[str]:
     names = set()
+    module = module.replace(".", "/")
     for path in [*folder.glob(f"{module}.py"), *folder.glob(f"{module}/*.py")]:
         source = path.read_text()
         lines = source.splitlines()
@@ -53,6 +55,9 @@ def tests_that_reach_outside(folder: Path, module: str) -> set[str]:
                 body = "\n".join(lines[node.lineno - 1 : node.end_lineno])
                 if node.name.startswith("test") and OUTSIDE.search(body):
                     names.add(node.name)
+            # Such a class may open its socket before any test does.
+            if isinstance(node, ast.ClassDef) and UNCONFINED.search(node.name):
+                names.add(node.name)
     return names
 
 

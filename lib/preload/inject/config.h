@@ -17,6 +17,7 @@ struct Config {
   Relaxed<bool> stands_aside;
   Relaxed<bool> tracks_sockets;
   Relaxed<bool> wraps_signals;
+  Relaxed<bool> has_low_marks; // it has set SO_RCVLOWAT on some socket
   // No clock that starts now can run out sooner than this.
   Duration shortest;
 };

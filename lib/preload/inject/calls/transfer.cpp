@@ -24,9 +24,9 @@ namespace {
 // An fd can poll as ready and still give EAGAIN, as a socket with a queued error report does.
 constexpr int kWakesBeforePausing = 8;
 
-bool is_shut_down(int fd) {
-  pollfd polled{.fd = fd, .events = POLLRDHUP, .revents = 0};
-  return kernel::poll_now({&polled, 1}) > 0 && (polled.revents & POLLRDHUP) != 0;
+bool shows(int fd, short events) {
+  pollfd polled{.fd = fd, .events = events, .revents = 0};
+  return kernel::poll_now({&polled, 1}) > 0 && (polled.revents & events) == events;
 }
 
 class Transfer {
@@ -124,11 +124,11 @@ private:
       }
       // Only a call that blocks sees the end of a datagram socket that has been shut down.
       if (wakes > 0 && way_ == kIn && connection_ == nullptr && !is_pipe_ && result == -EAGAIN &&
-          is_shut_down(fd_)) {
-        return outcome(0);
+          shows(fd_, POLLRDHUP)) {
+        return outcome(kUntouched);
       }
       // The kernel holds a poll back for the whole low mark, however much has been taken.
-      const bool below_mark = moved_ != 0 && low_mark() > 1;
+      const bool below_mark = low_mark() > 1 && (moved_ != 0 || scope_.idle_limit() != kForever);
       const bool in_vain = short_peek || below_mark || wakes > kWakesBeforePausing;
       if (const int error = in_vain ? wait.pause() : wait.until_ready()) {
         return short_peek ? result : outcome(error);
@@ -136,10 +136,20 @@ private:
       if (const int stopped = scope_.stopped()) {
         return moved_ != 0 ? outcome(0) : refuse(stopped);
       }
+      if (moved_ != 0 && has_only_an_error()) {
+        return outcome(0);
+      }
       if (try_once(attempt, result)) {
         return result;
       }
     }
+  }
+
+  // A TCP call that has moved bytes leaves an error for the next. Another attempt would take it,
+  // and the program would then see a clean end of file.
+  bool has_only_an_error() const {
+    return !is_pipe_ && shows(fd_, POLLERR | POLLHUP) && socket_option(fd_, SO_DOMAIN) != AF_UNIX &&
+           (way_ == kOut || queued_bytes(fd_, SIOCINQ) == 0);
   }
 
   bool is_peek() const { return way_ == kIn && (flags_ & MSG_PEEK) != 0; }
@@ -191,7 +201,8 @@ private:
   }
 
   size_t low_mark() const {
-    const bool has_one = way_ == kIn && connection_ != nullptr && connection_->has_low_mark;
+    const bool has_one =
+        way_ == kIn && config.has_low_marks && socket_option(fd_, SO_TYPE) == SOCK_STREAM;
     return has_one ? static_cast<size_t>(std::max(socket_option(fd_, SO_RCVLOWAT), 1)) : 1;
   }
 

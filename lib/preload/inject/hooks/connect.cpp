@@ -113,7 +113,23 @@ private:
       if (const int stopped = scope_.stopped()) {
         return refuse(stopped);
       }
+      if (const int error = is_unix() ? 0 : error_if_aborted()) {
+        return error;
+      }
     }
+  }
+
+  // A shutdown or an expiry makes the socket forget its peer, and another attempt would start anew.
+  int error_if_aborted() const {
+    auto peer = peer_address(fd_);
+    if (!peer || peer->kind != rules::Address::Kind::kOther) {
+      return 0;
+    }
+    const int error = socket_option(fd_, SO_ERROR);
+    if (connection_ != nullptr && explain_failure(*connection_, fd_)) {
+      return -ETIMEDOUT;
+    }
+    return error > 0 ? -error : -ECONNABORTED;
   }
 
   int note(int result) {
@@ -220,15 +236,10 @@ CURFEW_HOOK int accept4(int fd, sockaddr *address, socklen_t *length, int flags)
 // can't know.
 CURFEW_HOOK int setsockopt(int fd, int level, int name, const void *value,
                            socklen_t size) noexcept {
-  const int result = next_setsockopt(fd, level, name, value, size);
-  if (result == 0 && level == SOL_SOCKET && name == SO_RCVLOWAT && tracks_sockets()) {
-    const curfew::hook::KeepErrno keep;
-    Connection *connection = *connection_of(fd);
-    if (connection != nullptr && socket_option(fd, SO_RCVLOWAT) > 1 && owns_memory()) {
-      connection->has_low_mark = true;
-    }
+  if (level == SOL_SOCKET && name == SO_RCVLOWAT) {
+    config.has_low_marks = true;
   }
-  return result;
+  return next_setsockopt(fd, level, name, value, size);
 }
 
 CURFEW_HOOK int getsockopt(int fd, int level, int name, void *value, socklen_t *size) noexcept {

@@ -78,9 +78,8 @@ struct alignas(64) Connection {
   Relaxed<bool> observed;
   Relaxed<bool> faulty;
   Relaxed<bool> follows_dialogue;
-  Relaxed<bool> has_low_mark; // SO_RCVLOWAT has been set
-  Relaxed<bool> reported;     // the program has been told of the expiry
-  Relaxed<bool> queued;       // this and the next two are the schedule's
+  Relaxed<bool> reported; // the program has been told of the expiry
+  Relaxed<bool> queued;   // this and the next two are the schedule's
   Relaxed<uint32_t> next_queued;
   kernel::Atomic<uint32_t> changes;
   Relaxed<uint32_t> index;

@@ -122,7 +122,6 @@ Connection *add_connection(int fd, uint64_t inode, bool tcp) {
       connection->fd = fd;
       connection->inode = inode;
       connection->tcp = tcp;
-      connection->has_low_mark = false;
       connection->side[kIn].epoll = connection->side[kOut].epoll = Side::kNoEpoll;
       connection->registration.epoll = Side::kNoEpoll;
       connection->registration.events = connection->registration.hidden = 0;

@@ -14,7 +14,7 @@ struct Process {
   pid_t parent = 0;
   uint64_t started = 0; // tells it from a later one with its pid
   std::array<char, 16> name{};
-  bool was_hidden = false; // its fds couldn't be read at the last look
+  bool was_hidden = false;               // its fds couldn't be read at the last look
   mutable std::optional<bool> shimmed{}; // has_shim's answer, until the next refresh
 };
 

@@ -2,8 +2,8 @@
 
 #include "preload/rules/http2.h"
 
+#include <linux/tcp.h>
 #include <netinet/in.h>
-#include <netinet/tcp.h>
 
 namespace curfew::inject {
 namespace {
