@@ -14,6 +14,8 @@
 
 #include <cstring>
 #include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 
 CURFEW_NEXT(accept);
 CURFEW_NEXT(accept4);
@@ -196,6 +198,15 @@ template <class Plain> int accept_with(int fd, Plain plain) {
   return client;
 }
 
+// With no watcher, its limits matter more.
+void leave_to_watcher(int fd) {
+  const hook::KeepErrno keep;
+  Connection *connection = *connection_of(fd);
+  if (connection != nullptr && config.settings->filters && *is_blocking(fd) && owns_memory()) {
+    leave(*connection);
+  }
+}
+
 // The error that SO_ERROR should give, where the kernel's is `error`.
 int pending_error(int fd, int error) {
   const hook::KeepErrno keep;
@@ -232,12 +243,13 @@ CURFEW_HOOK int accept4(int fd, sockaddr *address, socklen_t *length, int flags)
   return accept_with(fd, [=] { return next_accept4(fd, address, length, flags); });
 }
 
-// With a low mark, a blocking read waits for more than is there, which a try that doesn't block
-// can't know.
 CURFEW_HOOK int setsockopt(int fd, int level, int name, const void *value,
                            socklen_t size) noexcept {
+  // With either, a call that blocks waits for something that one which doesn't can't know of.
   if (level == SOL_SOCKET && name == SO_RCVLOWAT) {
     config.has_low_marks = true;
+  } else if (level == IPPROTO_TCP && name == TCP_FASTOPEN_CONNECT) {
+    leave_to_watcher(fd);
   }
   return next_setsockopt(fd, level, name, value, size);
 }

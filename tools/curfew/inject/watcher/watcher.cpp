@@ -191,7 +191,7 @@ void Watcher::choose_terms(Socket &socket) {
   if (settings_.observe) {
     return;
   }
-  if (socket.accepted || socket.stamp.present) {
+  if (socket.accepted || socket.stamp.name != 0 || is_shimmed(socket)) {
     socket.terms =
         settings_.terms_for(socket.accepted ? state.id.own() : state.id.peer(), socket.stamp.name);
   } else {
