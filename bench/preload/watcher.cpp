@@ -69,7 +69,7 @@ void idle_connections(benchmark::State &state) {
   }
 }
 
-BENCHMARK(go_client)->Iterations(13);
+BENCHMARK(go_client)->Iterations(5);
 BENCHMARK(idle_connections)->Iterations(1);
 
 } // namespace

@@ -115,8 +115,9 @@ rules::Address SocketId::peer() const {
   return to_address(family, ends.idiag_dst, ends.idiag_dport);
 }
 
-// Returns 0 or -errno.
-template <class Visit> int TcpTable::ask(const SocketId &id, bool all, Visit visit) {
+// Asks about every socket in `states`, or with none about that one. Returns 0 or -errno.
+template <class Visit> int TcpTable::ask(const SocketId &id, uint32_t states, Visit visit) {
+  const bool all = states != 0;
   struct {
     nlmsghdr header;
     inet_diag_req_v2 body;
@@ -128,7 +129,7 @@ template <class Visit> int TcpTable::ask(const SocketId &id, bool all, Visit vis
   request.body.sdiag_family = id.family;
   request.body.sdiag_protocol = IPPROTO_TCP;
   request.body.idiag_ext = 1U << (INET_DIAG_INFO - 1);
-  request.body.idiag_states = ~(1U << kTimeWait | 1U << kClosed);
+  request.body.idiag_states = states;
   request.body.id = id.ends;
   long size = kernel::sys(SYS_write, netlink_.get(), &request, sizeof request);
   alignas(nlmsghdr) static constinit std::array<char, size_t{32} * 1024> buffer{};
@@ -155,7 +156,7 @@ template <class Visit> int TcpTable::ask(const SocketId &id, bool all, Visit vis
 
 TcpTable::TcpTable() : netlink_(socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_SOCK_DIAG)) {
   // A kernel without the module answers a question about one socket as if that had gone.
-  if (ask({.family = AF_INET}, true, [](const TcpState & /*state*/) {}) != 0) {
+  if (ask({.family = AF_INET}, 1U << kListening, [](const TcpState & /*state*/) {}) != 0) {
     netlink_.reset();
   }
 }
@@ -163,14 +164,15 @@ TcpTable::TcpTable() : netlink_(socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETL
 List<TcpState> TcpTable::list() {
   List<TcpState> all;
   for (const uint8_t family : std::array<uint8_t, 2>{AF_INET, AF_INET6}) {
-    ask({.family = family}, true, [&](const TcpState &state) { all.insert(all.end(), state); });
+    ask({.family = family}, ~(1U << kTimeWait | 1U << kClosed),
+        [&](const TcpState &state) { all.insert(all.end(), state); });
   }
   return all;
 }
 
 std::optional<TcpState> TcpTable::find(const SocketId &id) {
   std::optional<TcpState> found;
-  ask(id, false, [&](const TcpState &state) { found = state; });
+  ask(id, 0, [&](const TcpState &state) { found = state; });
   return found;
 }
 

@@ -55,7 +55,7 @@ public:
   std::optional<TcpState> find(const SocketId &id);
 
 private:
-  template <class Visit> int ask(const SocketId &id, bool all, Visit visit);
+  template <class Visit> int ask(const SocketId &id, uint32_t states, Visit visit);
 
   kernel::UniqueFd netlink_;
   uint32_t sequence_ = 0;

@@ -19,9 +19,10 @@ using time::Duration;
 using time::kNever;
 using Phase = TcpState::Phase;
 
-// How late a limit may be. Seven tenths of that pass between looks, and two are the shim's head
-// start.
+// How late a limit may be. Most of that passes between looks; the rest is for the looks themselves,
+// and for the shim's head start.
 Duration tolerance(Duration limit) { return std::max(limit / 10, 50 * time::kMillisecond); }
+Duration margin(Duration limit) { return std::max(limit / 100, 25 * time::kMillisecond); }
 
 Duration period_for(const rules::Settings &settings) {
   // The ceiling keeps apart the sends and receipts that tell a question from an acknowledgement.
@@ -29,7 +30,7 @@ Duration period_for(const rules::Settings &settings) {
   const bool has_reply = std::ranges::any_of(settings.rules(), [](const rules::Rule &rule) {
     return rule.terms.length(rules::kReply) != time::kForever;
   });
-  return std::min(tolerance(shortest) / 10 * 7, (has_reply ? 1 : 5) * time::kSecond);
+  return std::min(tolerance(shortest) - margin(shortest), (has_reply ? 1 : 5) * time::kSecond);
 }
 
 ProcPath path_of(pid_t pid, int fd) { return ProcPath(pid, "fd/", static_cast<uint64_t>(fd)); }
@@ -213,7 +214,7 @@ void Watcher::choose_terms(Socket &socket) {
 
 Deadline Watcher::due(const Socket &socket, rules::Limit limit) const {
   const Duration length = socket.terms.length(limit);
-  return socket.clocks.start_of(limit) + length + (is_shimmed(socket) ? tolerance(length) / 5 : 0);
+  return socket.clocks.start_of(limit) + length + (is_shimmed(socket) ? margin(length) / 2 : 0);
 }
 
 void Watcher::find_waits(Holder &holder, Deadline now) {
