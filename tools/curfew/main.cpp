@@ -1,8 +1,8 @@
 // The `curfew` command: finds the subcommand and hands over to it.
 #include "doctor/doctor.h"
 #include "external.h"
-#include "run/help.h"
 #include "output/messages.h"
+#include "run/help.h"
 #include "run/run.h"
 
 namespace curfew::command {

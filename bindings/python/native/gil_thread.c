@@ -18,8 +18,8 @@ static struct GilThread {
 
 static void reset_gil_thread(void) {
   gil_thread = (struct GilThread){.lock = PTHREAD_MUTEX_INITIALIZER,
-                             .changed = PTHREAD_COND_INITIALIZER,
-                             .retired = gil_thread.retired};
+                                  .changed = PTHREAD_COND_INITIALIZER,
+                                  .retired = gil_thread.retired};
 }
 
 void prepare_gil_thread(void) {
@@ -62,7 +62,8 @@ void wake_gil_thread(void) {
   pthread_mutex_lock(&gil_thread.lock);
   gil_thread.wanted = true;
   pthread_t thread;
-  if (!gil_thread.running && !gil_thread.retired && pthread_create(&thread, NULL, deliver, NULL) == 0) {
+  if (!gil_thread.running && !gil_thread.retired &&
+      pthread_create(&thread, NULL, deliver, NULL) == 0) {
     pthread_detach(thread);
     gil_thread.running = true;
   }

@@ -1,7 +1,7 @@
 #include "blocked_call.h"
 
-#include "output/escape.h"
 #include "open_file.h"
+#include "output/escape.h"
 #include "process/procfs.h"
 
 #include <algorithm>

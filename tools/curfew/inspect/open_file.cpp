@@ -1,7 +1,7 @@
 #include "open_file.h"
 
-#include "output/escape.h"
 #include "kernel/pidfd.h"
+#include "output/escape.h"
 #include "process/procfs.h"
 
 #include <algorithm>

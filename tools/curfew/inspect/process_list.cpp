@@ -1,8 +1,8 @@
 #include "process_list.h"
 
+#include "output/text.h"
 #include "process/keeper/stop.h"
 #include "process/keeper/walk.h"
-#include "output/text.h"
 #include "time/clock.h"
 
 namespace curfew::command {

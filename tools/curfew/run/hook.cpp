@@ -1,8 +1,8 @@
 #include "hook.h"
 
 #include "output/messages.h"
-#include "process/environment.h"
 #include "output/signal_names.h"
+#include "process/environment.h"
 #include "time/clock.h"
 #include "time/duration_text.h"
 

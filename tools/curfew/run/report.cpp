@@ -1,8 +1,8 @@
 #include "report.h"
 
+#include "inspect/threads.h"
 #include "output/messages.h"
 #include "output/signal_names.h"
-#include "inspect/threads.h"
 
 #include <cinttypes>
 #include <climits>

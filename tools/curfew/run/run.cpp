@@ -2,9 +2,9 @@
 
 #include "attempt.h"
 #include "output/messages.h"
+#include "output/signal_names.h"
 #include "process/environment.h"
 #include "retries.h"
-#include "output/signal_names.h"
 #include "time/duration_text.h"
 
 #include <cstring>
