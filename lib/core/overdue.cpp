@@ -26,10 +26,11 @@ constinit Atomic<Deadline> next_try{time::kLongAgo}; // after the thread couldn'
 
 // Reads a field that its owner may be writing. The copy counts only if the node's state shows the
 // same life before and after, as under a sequence lock.
-template <class T> [[gnu::no_sanitize("thread")]] void peek(const T &field, T &copy) {
-  using Word = std::conditional_t<sizeof(T) == sizeof(uint64_t), uint64_t, char>;
+template <class T> __attribute__((no_sanitize("thread"))) void peek(const T &field, T &copy) {
+  constexpr size_t kSize = sizeof(T); // NOLINT(bugprone-sizeof-expression): T may be a pointer
+  using Word = std::conditional_t<kSize == sizeof(uint64_t), uint64_t, char>;
   using Aliasing [[gnu::may_alias]] = Word;
-  for (size_t index = 0; index < sizeof(T) / sizeof(Word); ++index) {
+  for (size_t index = 0; index < kSize / sizeof(Word); ++index) {
     // Partner: the release that opens a life. It keeps the second look at the state after this.
     reinterpret_cast<Aliasing *>(&copy)[index] =
         __atomic_load_n(reinterpret_cast<const Aliasing *>(&field) + index, __ATOMIC_ACQUIRE);
