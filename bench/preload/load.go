@@ -1,5 +1,5 @@
 // load requests N: makes N HTTP requests to a server of its own, and prints the nanoseconds for each.
-// load idle N ADDRESS: opens N connections, prints its parent's pid, and keeps them for 4.5 s.
+// load idle N ADDRESS: opens N connections, prints its pid, and keeps them for 4.5 s.
 package main
 
 import (
@@ -56,6 +56,6 @@ func main() {
 		must(err)
 		defer connection.Close()
 	}
-	fmt.Println(os.Getppid())
+	fmt.Println(os.Getpid())
 	time.Sleep(4500 * time.Millisecond)
 }

@@ -4,6 +4,9 @@
 
 #include <cstdio>
 #include <ctime>
+#include <filesystem>
+#include <fstream>
+#include <sys/resource.h>
 #include <thread>
 #include <unistd.h>
 
@@ -50,12 +53,29 @@ double seconds_used_by(pid_t process) {
   return static_cast<double>(used.tv_sec) + static_cast<double>(used.tv_nsec) / 1e9;
 }
 
+// It bears the same mark as its program. Returns 0 if there is none.
+pid_t watcher_of(pid_t program) {
+  const auto mark_of = [](pid_t process) {
+    rlimit limit{};
+    return prlimit(process, RLIMIT_LOCKS, nullptr, &limit) == 0 ? limit.rlim_cur : 0;
+  };
+  for (const auto &entry : std::filesystem::directory_iterator("/proc")) {
+    const auto process = static_cast<pid_t>(std::strtol(entry.path().filename().c_str(), {}, 10));
+    std::string name;
+    if (process != 0 && std::ifstream(entry.path() / "comm") >> name && name == "curfew-watcher" &&
+        mark_of(process) == mark_of(program)) {
+      return process;
+    }
+  }
+  return 0;
+}
+
 // Under `read` it has the most to do, since it must also find out which of them are waited on.
 void idle_connections(benchmark::State &state) {
   const bench::Listener listener(bench::kUncovered);
   const Pipe idler = start(INJECT_PATH " --strict --read 5s " + client() + " idle 1000 " +
                            bench::kUncovered + ":" + std::to_string(listener.port()));
-  const auto watcher = static_cast<pid_t>(read_number(idler));
+  const pid_t watcher = watcher_of(static_cast<pid_t>(read_number(idler)));
   if (client().empty() || watcher == 0) {
     state.SkipWithError("the client failed");
     return;

@@ -50,6 +50,21 @@ def inject(options, *command, **rest):
     return run(INJECT, *words, "--", *command, **rest)
 
 
+def watchers_of(pid):
+    """The watchers that bear the mark of a process that a test started."""
+
+    def mark(folder):
+        return re.search(r"Max file locks +(\S+)", (folder / "limits").read_text())[1]
+
+    wanted, found = mark(Path(f"/proc/{pid}")), []
+    assert wanted.isdigit(), "it has no mark"
+    for folder in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError, TypeError):
+            if (folder / "comm").read_text() == "curfew-watcher\n" and mark(folder) == wanted:
+                found.append(int(folder.name))
+    return found
+
+
 def python(source, *arguments):
     return [sys.executable, "-I", "-c", source, *arguments]
 

@@ -1,32 +1,17 @@
-"""The watcher: programs that the shim can't reach, and the launcher that stands in for them."""
+"""The watcher: programs that the shim can't reach."""
 
 import errno
 import os
+import re
 import select
 import shutil
-import signal
 import socket
 import subprocess
-import sys
 import time
-import unittest
 
-from harness import (
-    CLEAN,
-    GENEROUS,
-    INJECT,
-    LIMIT,
-    Case,
-    full_server,
-    inject,
-    mute_server,
-    python,
-    run,
-    table_row,
-)
+from harness import INJECT, full_server, inject, python, run, table_row
+from watched import DYNAMIC, STATIC, Watched, main
 
-DYNAMIC, STATIC = os.environ["TEST_SUBJECT"], os.environ["TEST_STATIC_SUBJECT"]
-BY_WATCHER = r"curfew: \S+\[\d+\]: \w+ on \S+ timed out: {} limit .*, reset by the watcher\n"
 REFUSING = """
 import ctypes, os, struct, sys
 rules = [(0x20, 0, 0, 0), (0x15, 0, 1, 438), (6, 0, 0, int(sys.argv[1])), (6, 0, 0, 0x7FFF0000)]
@@ -36,33 +21,6 @@ libc.prctl(38, word(1), word(0), word(0), word(0))
 assert libc.prctl(22, word(2), struct.pack("HP", len(rules), ctypes.addressof(code))) == 0
 os.execv(sys.argv[2], sys.argv[2:])
 """
-SIGNALS = """
-import os, signal, sys
-signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGRTMIN, signal.SIGRTMIN + 1])
-print(os.getpid(), os.getppid(), flush=True)
-count = 0
-while signal.sigwait([signal.SIGRTMIN, signal.SIGRTMIN + 1]) == signal.SIGRTMIN:
-    count += 1
-sys.exit(count)
-"""
-
-
-class Watched(Case):
-    def setUp(self):
-        self.port = self.keep(mute_server())
-
-    def start(self, *command, **options):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
-        process = self.keep(subprocess.Popen([str(word) for word in command], env=CLEAN, **pipes))
-        self.addCleanup(process.terminate)
-        return process
-
-    def assert_cut(self, result, limit, error="ECONNRESET|EPIPE"):
-        if result.returncode == 77:
-            self.skipTest("the kernel refuses that way of waiting")
-        self.assertRegex(result.stderr, rf"\A{BY_WATCHER.format(limit)}\Z")
-        self.assertRegex(result.stdout, f"^({error}) ")
-        self.assertTrue(LIMIT <= float(result.stdout.split()[1]) < LIMIT + GENEROUS, result.stdout)
 
 
 class Limits(Watched):
@@ -114,15 +72,6 @@ class Limits(Watched):
             if "unshare" not in script or run("unshare", "-r", "true").returncode == 0:
                 result = inject("--read 250ms", "sh", "-c", script, "sh", STATIC, "read", self.port)
                 self.assert_cut(result, "read")
-
-    def test_a_daemon_is_watched_after_its_launcher_has_ended(self):
-        out = self.folder() / "out"
-        os.mkfifo(out)
-        script = f'(read go <{out}; "$@" >{out}) >/dev/null 2>&1 &'
-        result = inject("--read 250ms", "sh", "-c", script, "sh", STATIC, "read", self.port)
-        self.assertEqual(result.returncode, 0)
-        out.write_text("go\n")
-        self.assertRegex(run("cat", out).stdout, "^(ECONNRESET|EPIPE)")
 
     def test_a_process_in_another_network_namespace_is_watched(self):
         if run("unshare", "-rn", "true").returncode != 0:
@@ -185,6 +134,19 @@ class Limits(Watched):
             inject("--error-exitcode 99 --read 1m", "sh", "-c", "exit 3").returncode, 3
         )
 
+    def test_an_expiry_reaches_the_log_of_events(self):
+        event = rf"event=injected name=read .*budget=250ms .*detail=127.0.0.1:{self.port} "
+        folder, command = self.folder(), [STATIC, "read", self.port]
+        for options in ("--quiet --read 250ms", "--quiet --read 250ms --error-exitcode 9"):
+            for stream in ("stdout", "stderr"):
+                result = inject(options, *command, env={"CURFEW_LOG": f"problems,{stream}"})
+                self.assertEqual(len(re.findall(event, getattr(result, stream))), 1, result)
+            inject(options, *command, env={"CURFEW_LOG": "./log"}, cwd=folder)
+        self.assertEqual(len(re.findall(event, (folder / "log").read_text())), 2)
+        job = self.start(*command)
+        result = run(INJECT, "--read", "250ms", "--pid", job.pid, env={"CURFEW_LOG": "1"})
+        self.assertRegex(result.stderr, rf"{event}.*value={job.pid}\b")
+
     def test_waits_are_observed(self):
         result = inject("--observe --read 1ms", "timeout", "1", STATIC, "ask", self.port)
         row = table_row(result.stderr, f"127.0.0.1:{self.port}")
@@ -240,34 +202,7 @@ class Running(Watched):
             self.assertIn(message, result.stderr)
 
 
-class StandingIn(Watched):
-    def counter(self):
-        launcher = self.start(INJECT, "--read", "1m", *python(SIGNALS), start_new_session=True)
-        return launcher, *map(int, launcher.stdout.readline().split())
-
-    def test_a_signal_arrives_once_whether_for_the_launcher_or_its_group(self):
-        for send in (os.kill, os.killpg):
-            launcher, _, _ = self.counter()
-            send(launcher.pid, signal.SIGRTMIN)
-            launcher.send_signal(signal.SIGRTMIN + 1)
-            self.assertEqual(launcher.wait(60), 1)
-
-    def test_killing_the_watcher_loses_neither_the_program_nor_its_status(self):
-        launcher, _, watcher = self.counter()
-        os.kill(watcher, signal.SIGKILL)
-        self.assertIn("the watcher has been killed", launcher.stderr.readline())
-        for number in (signal.SIGRTMIN, signal.SIGRTMIN, signal.SIGRTMIN + 1):
-            launcher.send_signal(number)
-        self.assertEqual(launcher.wait(60), 2)
-
-    def test_killing_the_launcher_leaves_the_program_running_and_watched(self):
-        script = 'echo; read go; "$@"'
-        command = [INJECT, "--read", "250ms", "sh", "-c", script, "sh", STATIC, "read", self.port]
-        launcher = self.start(*command, stdin=subprocess.PIPE)
-        launcher.stdout.readline()
-        launcher.kill()
-        self.assertRegex(launcher.communicate("go\n", timeout=60)[0], "^(ECONNRESET|EPIPE)")
-
+class Harmless(Watched):
     def test_no_socket_is_held_after_the_program_closes_it(self):
         source = """if True:
             import os, socket, sys, time
@@ -304,14 +239,6 @@ class StandingIn(Watched):
             self.assertEqual(run(*refused, "--strict", "true").returncode, 125)
             self.assertEqual(run(*refused, "--shim-only", "true").stderr, "")
 
-    def test_with_no_watcher_the_launcher_becomes_the_program(self):
-        for options in (["--dns", "1s"], ["--shim-only", "--read", "1s"]):
-            launcher = self.start(INJECT, *options, "sh", "-c", "echo $$")
-            self.assertEqual(int(launcher.stdout.readline()), launcher.pid)
-
 
 if __name__ == "__main__":
-    if run(INJECT, "--strict", "--read", "1s", "true").returncode != 0:
-        print("skipped: this system allows no watcher")
-        sys.exit(77)
-    unittest.main()
+    main()

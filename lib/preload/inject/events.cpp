@@ -8,9 +8,6 @@
 #include "preload/rules/spelling.h"
 #include "telemetry/probe.h"
 
-#include <climits>
-#include <dlfcn.h>
-
 namespace curfew::preload {
 namespace {
 
@@ -24,24 +21,6 @@ struct Sinks {
 };
 constinit Sinks sinks{};
 
-template <class Function> void look_up(void *library, const char *name, Function &function) {
-  function = reinterpret_cast<Function>(dlsym(library, name));
-}
-
-// It is beside the shim, or in a build tree one folder up.
-void *load_library() {
-  Dl_info self{};
-  const std::string_view path = dladdr(&sinks, &self) != 0 ? self.dli_fname : "";
-  for (const std::string_view way : {"", "../"}) {
-    text::Text<PATH_MAX> name;
-    name << std::string_view(path.data(), path.rfind('/') + 1) << way << "libcurfew.so.0";
-    if (void *library = dlopen(name.c_str(), RTLD_NOW | RTLD_LOCAL)) {
-      return library;
-    }
-  }
-  return nullptr;
-}
-
 } // namespace
 
 void find_sinks() {
@@ -51,28 +30,28 @@ void find_sinks() {
   const hook::KeepErrno keep;
   const hook::Inside inside;
   void *library = RTLD_DEFAULT;
-  const char *log = secure_getenv("CURFEW_LOG");
   if (!has_scopes()) {
-    if (log == nullptr || log[0] == '\0') {
+    if (!is_log_wanted()) {
       return;
     }
-    library = load_library();
+    Dl_info self{};
+    library = load_library(dladdr(&sinks, &self) != 0 ? self.dli_fname : "");
     if (library == nullptr) {
-      warn("CURFEW_LOG gets no expiries, since libcurfew.so.0 isn't beside the shim", -ENOENT);
+      warn(kNoLibrary, -ENOENT);
       return;
     }
-    look_up(library, "curfew_sink_flush", sinks.flush);
+    find_function(library, "curfew_sink_flush", sinks.flush);
   }
-  look_up(library, "curfew_event_emit", sinks.emit);
-  look_up(library, "curfew_telemetry_active", sinks.active);
+  find_function(library, "curfew_event_emit", sinks.emit);
+  find_function(library, "curfew_telemetry_active", sinks.active);
 }
 
 bool is_watched() {
   return telemetry::active() || (sinks.active != nullptr && sinks.active() != 0);
 }
 
-void send_event(const telemetry::Event &event) {
-  curfew_event record = telemetry::to_record(event, CURFEW_PHASE_INSTANT);
+void send_event(const Expiry &expiry) {
+  curfew_event record = record_of(expiry);
   telemetry::fire_probes(record);
   if (sinks.emit == nullptr || in_signal_handler() || !owns_memory()) {
     return;

@@ -4,7 +4,7 @@
 // library, it is loaded for the sake of CURFEW_LOG, and only then.
 #pragma once
 
-#include "telemetry/event.h"
+#include "preload/inject/sinks.h"
 
 namespace curfew::preload {
 
@@ -14,6 +14,6 @@ void find_sinks();
 bool is_watched();
 
 // From a signal handler, or between vfork and exec, it reaches only tracers. Keeps errno.
-void send_event(const telemetry::Event &event);
+void send_event(const Expiry &expiry);
 
 } // namespace curfew::preload

@@ -102,22 +102,7 @@ void warn(std::string_view consequence, int error) {
 void report(const Expiry &expiry) {
   const char *limit = rules::kLimitNames[expiry.limit];
   if (is_watched()) {
-    text::Text<CURFEW_DETAIL_MAX + 4> peer;
-    peer << expiry.peer;
-    send_event({
-        .kind = CURFEW_EVENT_INJECTED,
-        .name = limit,
-        .strategy = expiry.length != 0 ? "inject" : "fail",
-        .outcome = CURFEW_OUTCOME_TIMEOUT,
-        .reason = CURFEW_REASON_TIMEOUT,
-        .limit = expiry.limit == rules::kRead || expiry.limit == rules::kWrite ? CURFEW_LIMIT_IDLE
-                                                                               : CURFEW_LIMIT_TOTAL,
-        .budget = expiry.length,
-        .elapsed = expiry.waited,
-        .overrun = expiry.waited - expiry.length,
-        .call = expiry.call,
-        .detail = peer.c_str(),
-    });
+    send_event(expiry);
   }
   if (expiry.length != 0 && config.settings->error_exitcode && !tell_launcher_of_expiry()) {
     warn("the launcher can't be told of an expiry, for --error-exitcode", -EACCES);

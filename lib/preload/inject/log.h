@@ -2,6 +2,7 @@
 #pragma once
 
 #include "preload/inject/config.h"
+#include "preload/inject/sinks.h"
 
 namespace curfew::preload {
 
@@ -21,15 +22,6 @@ public:
 // Says that a limit is lost because of `error`, which is negative, where no call can return it.
 // After the first few it says nothing.
 void warn(std::string_view consequence, int error);
-
-struct Expiry {
-  const char *call;
-  std::string_view peer;
-  rules::Limit limit;
-  Duration length; // 0 for a failure that --fail chose
-  Duration waited;
-  int64_t quota = 0; // for kRate
-};
 
 // Fires the probe and, unless told to be quiet, logs one line.
 void report(const Expiry &expiry);

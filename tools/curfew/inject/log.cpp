@@ -1,11 +1,14 @@
 #include "log.h"
 
+#include "launch/shim.h"
 #include "preload/text/messages.h"
 
 namespace curfew::inject {
 namespace {
 
 constinit std::FILE *destination = nullptr;
+constinit decltype(&curfew_event_emit) emit = nullptr;
+constinit decltype(&curfew_sink_flush) flush = nullptr;
 
 void put_line(std::string_view line) {
   std::fprintf(destination, "%.*s\n", static_cast<int>(line.size()), line.data());
@@ -28,6 +31,40 @@ LogLine::LogLine(std::string_view program, pid_t pid) {
 
 void LogLine::send(const rules::Settings &settings) const {
   with_log(settings, [&] { put_line(view()); });
+}
+
+void open_sinks() {
+  if (!preload::is_log_wanted()) {
+    return;
+  }
+  launch::Path shim;
+  void *library = launch::find_shim("libcurfew-preload.so", shim)
+                      ? preload::load_library(shim.view())
+                      : nullptr;
+  if (library == nullptr) {
+    launch::complain("warning: ", preload::kNoLibrary);
+    return;
+  }
+  preload::find_function(library, "curfew_event_emit", emit);
+  preload::find_function(library, "curfew_sink_flush", flush);
+}
+
+void send_event(const preload::Expiry &expiry, pid_t pid) {
+  if (emit == nullptr || flush == nullptr) {
+    return;
+  }
+  curfew_event record = preload::record_of(expiry);
+  record.value = pid;
+  emit(&record);
+  // A log that has stalled holds up one expiry, and not each.
+  static constinit bool has_stalled = false;
+  has_stalled = flush(0, has_stalled ? 0 : 20 * time::kMillisecond) != 0;
+}
+
+void drain_sinks() {
+  if (flush != nullptr) {
+    flush(0, 250 * time::kMillisecond);
+  }
 }
 
 void print_table(const rules::Waits &waits, const rules::Settings &settings) {

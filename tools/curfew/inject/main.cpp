@@ -1,4 +1,4 @@
-// curfew inject: runs a program with the shim inside it and the watcher above it.
+// curfew inject: runs a program with the shim inside it and the watcher outside it.
 #include "kernel/fd.h"
 #include "launch/shim.h"
 #include "options.h"

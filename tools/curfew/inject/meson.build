@@ -23,13 +23,14 @@ rules_file_dep = declare_dependency(
 )
 
 curfew_inject = executable('curfew-inject',
-  'log.cpp', 'main.cpp', 'options.cpp', 'reach.cpp', 'run.cpp', 'supervise.cpp',
+  'detach.cpp', 'log.cpp', 'main.cpp', 'options.cpp', 'reach.cpp', 'run.cpp', 'streams.cpp',
+  'supervise.cpp',
   'watcher/access.cpp', 'watcher/clocks.cpp', 'watcher/host_names.cpp', 'watcher/open_files.cpp',
   'watcher/proc.cpp', 'watcher/processes.cpp', 'watcher/question.cpp', 'watcher/tcp_state.cpp',
-  'watcher/watcher.cpp',
+  'watcher/mark.cpp', 'watcher/watcher.cpp',
   inject_socket_sources, '../../../lib/kernel/pidfd.cpp', '../../../lib/kernel/thread.cpp',
   cpp_args: lean_cpp_args + ['-DCURFEW_BUILD_VERSION="@0@"'.format(meson.project_version())],
-  dependencies: [rules_file_dep, launch_dep, threads],
+  dependencies: [rules_file_dep, launch_dep, threads, cc.find_library('dl', required: false)],
   link_language: 'c',
   install: true,
   install_dir: subcommand_dir,

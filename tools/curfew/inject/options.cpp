@@ -36,7 +36,7 @@ Rules:
 
 Reach:
   --pid PID        watch a running process and its children, until it ends
-  --shim-only      become the program, with no watcher for Go and static programs
+  --shim-only      start no watcher for Go and static programs
   --strict         refuse to go on if the limits can't apply in full
 
 Reporting:

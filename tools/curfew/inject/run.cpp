@@ -1,5 +1,6 @@
 #include "run.h"
 
+#include "detach.h"
 #include "kernel/pidfd.h"
 #include "launch/child.h"
 #include "log.h"
@@ -7,6 +8,7 @@
 #include "preload/text/messages.h"
 #include "supervise.h"
 #include "time/clock.h"
+#include "watcher/access.h"
 #include "watcher/proc.h"
 #include "watcher/watcher.h"
 
@@ -63,7 +65,6 @@ std::optional<int> conclude(const rules::Waits &waits, const rules::Settings &se
              : std::nullopt;
 }
 
-// An outer watcher leaves alone only what is below another.
 bool is_below_a_watcher() {
   const char *outer = std::getenv(rules::kVariable);
   return outer != nullptr && std::strstr(outer, "filters=") != nullptr;
@@ -73,7 +74,12 @@ bool is_below_a_watcher() {
 
 int start(char **command, rules::Settings &settings, bool watches) {
   const bool reports = settings.observe || settings.error_exitcode;
-  if (!watches && !reports && !is_below_a_watcher()) {
+  // An outer watcher leaves alone what has another's mark, or else what is below another watcher.
+  const bool needs_mark = watches || mark_of(getpid()) != Mark::kNone || is_below_a_watcher();
+  const Mark mark = needs_mark ? take_new_mark() : Mark::kNone;
+  const bool stays =
+      reports || (needs_mark && mark == Mark::kNone) || (watches && reaches_only_descendants());
+  if (!watches && !stays) {
     return pass_on(settings) ? launch::become(command) : launch::kLauncherFailed;
   }
   // The shim opens the table through /proc, which leaves the program's own fds as they were.
@@ -93,7 +99,11 @@ int start(char **command, rules::Settings &settings, bool watches) {
   if (!pass_on(settings)) {
     return launch::kLauncherFailed;
   }
-  const int status = supervise({command, settings, *waits, fd.get(), watches});
+  if (!stays) {
+    errno = -detach_watcher(mark, settings, *waits);
+    return errno == 0 ? launch::become(command) : fail("can't start the watcher");
+  }
+  const int status = supervise({command, settings, *waits, fd.get(), watches, mark});
   const std::optional<int> instead = conclude(*waits, settings);
   return instead ? *instead : launch::end_as(status);
 }
@@ -115,11 +125,13 @@ int attach(pid_t pid, const rules::Settings &settings) {
   if (!signals || !process || waits == nullptr) {
     return fail("can't watch the process");
   }
-  Watcher watcher(pid, settings, *waits);
+  open_sinks();
+  Watcher watcher({.root = pid}, settings, *waits);
   pollfd ends[] = {{process->get(), POLLIN, 0}, {signals.get(), POLLIN, 0}};
   for (timespec pause{}; ppoll(ends, std::size(ends), &pause, nullptr) <= 0;) {
     pause = time::to_timespec(time::remaining(watcher.look()));
   }
+  drain_sinks();
   // A thread may still be using the watcher.
   _exit(conclude(*waits, settings).value_or(0));
 }

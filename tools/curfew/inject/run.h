@@ -5,7 +5,7 @@
 
 namespace curfew::inject {
 
-// Starts the program. With no watcher and nothing to report afterwards, it becomes the program.
+// Starts the program. It becomes the program, unless it must report afterwards or be an ancestor.
 int start(char **command, rules::Settings &settings, bool watches);
 
 // Watches a running process until it ends, or until a signal asks this one to.

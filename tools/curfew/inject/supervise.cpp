@@ -1,9 +1,11 @@
 #include "supervise.h"
 
 #include "launch/child.h"
+#include "log.h"
 #include "preload/text/messages.h"
+#include "preload/text/slices.h"
+#include "streams.h"
 #include "time/clock.h"
-#include "watcher/proc.h"
 #include "watcher/watcher.h"
 
 #include <csignal>
@@ -32,6 +34,39 @@ struct Note {
 struct Inherited {
   sigset_t mask{};
   struct sigaction on_child {};
+};
+
+// A pipe whose closing has the kernel kill the program. In the end only the launcher holds it.
+// PR_SET_PDEATHSIG would tie the program to the watcher instead.
+class Tether {
+public:
+  Tether() {
+    int ends[2] = {-1, -1};
+    if (pipe2(ends, O_CLOEXEC) == 0) {
+      ends_[0] = lift(ends[0]);
+      ends_[1] = lift(ends[1]);
+    }
+  }
+
+  explicit operator bool() const { return ends_[0] && ends_[1]; }
+  int fd(size_t end) const { return ends_[end].get(); }
+
+  // Whichever end closes first, the other sends the signal.
+  void tie_this_process() const {
+    for (const kernel::UniqueFd &end : ends_) {
+      fcntl(end.get(), F_SETOWN, getpid());
+      fcntl(end.get(), F_SETSIG, SIGKILL);
+      fcntl(end.get(), F_SETFL, O_ASYNC);
+    }
+  }
+
+private:
+  static kernel::UniqueFd lift(int fd) {
+    auto lifted = kernel::adopt_internal(fd);
+    return lifted ? std::move(*lifted) : kernel::UniqueFd();
+  }
+
+  std::array<kernel::UniqueFd, 2> ends_;
 };
 
 // Either end: the signals that this process gets, and the notes from the other.
@@ -69,29 +104,8 @@ public:
     return read(signals_.get(), &info, sizeof info) > 0 ? std::optional(info) : std::nullopt;
   }
 
-  // Whoever is at the other end of a pipe or a socket must see it close when the program closes it.
-  void give_up_other_fds(int kept) const {
-    for_each_numbered("/proc/self/fd", [&](int folder, const char * /*name*/, int fd) {
-      if (fd > STDERR_FILENO && fd != folder && fd != kept && fd != channel_.get() &&
-          fd != signals_.get()) {
-        kernel::UniqueFd{fd};
-      }
-    });
-    silence(STDIN_FILENO);
-    silence(STDOUT_FILENO);
-    if (const int family = preload::socket_option(STDERR_FILENO, SO_DOMAIN);
-        family == AF_INET || family == AF_INET6 || family == -EBADF) {
-      silence(STDERR_FILENO);
-    }
-  }
-
-  static void silence(int stream) {
-    kernel::UniqueFd null(open("/dev/null", O_RDWR));
-    dup2(null.get(), stream);
-    if (null.get() == stream) {
-      null.release(); // it stands in for a stream that was closed
-    }
-  }
+  int channel_fd() const { return channel_.get(); }
+  int signal_fd() const { return signals_.get(); }
 
 private:
   kernel::UniqueFd channel_;
@@ -173,7 +187,7 @@ private:
   void stay_behind() {
     setsid();
     witness();
-    Post::silence(STDERR_FILENO);
+    give_up_log_streams();
     sigset_t term;
     sigemptyset(&term);
     sigaddset(&term, SIGTERM);
@@ -188,11 +202,12 @@ private:
 };
 
 [[noreturn]] void run_watcher(const Supervision &plan, Post &post, const Inherited &inherited,
-                              pid_t launcher) {
+                              const Tether &tether, pid_t launcher) {
   prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0);
   prctl(PR_SET_NAME, kWatcherName, 0, 0, 0);
   const pid_t program = fork();
   if (program == 0) {
+    tether.tie_this_process();
     start_program(plan.command, inherited, launcher);
   }
   if (program < 0) {
@@ -201,14 +216,18 @@ private:
     _exit(0);
   }
   post.send({Note::kStarted, program});
-  post.give_up_other_fds(-1);
+  give_up_fds({post.channel_fd(), post.signal_fd()});
+  if (plan.watches) {
+    open_sinks();
+  }
   std::ignore = chdir("/");
   Parent parent(post, program);
-  Watcher watcher(getpid(), plan.settings, plan.waits);
+  Watcher watcher({.mark = plan.mark, .has_shim = true}, plan.settings, plan.waits);
   for (time::Deadline next = plan.watches ? time::after(watcher.period()) : time::kNever;;) {
     post.wait(next);
     parent.pass_signals_on();
     if (!parent.reap()) {
+      drain_sinks();
       _exit(0);
     }
     next = time::now() >= next ? watcher.look() : next;
@@ -281,7 +300,8 @@ int supervise(const Supervision &plan) {
   auto ours = kernel::adopt_internal(ends[0]);
   auto theirs = kernel::adopt_internal(ends[1]);
   const pid_t launcher = getpid();
-  const pid_t watcher = paired && ours && theirs ? fork() : -1;
+  const Tether tether;
+  const pid_t watcher = paired && tether && ours && theirs ? fork() : -1;
   if (watcher < 0) {
     launch::complain("can't start a process: ", std::strerror(errno));
     return kFailedStatus;
@@ -289,9 +309,9 @@ int supervise(const Supervision &plan) {
   (watcher == 0 ? ours : theirs)->reset();
   Post post(std::move(*(watcher == 0 ? theirs : ours)), taken);
   if (watcher == 0) {
-    run_watcher(plan, post, inherited, launcher);
+    run_watcher(plan, post, inherited, tether, launcher);
   }
-  post.give_up_other_fds(plan.table_fd);
+  give_up_fds({post.channel_fd(), post.signal_fd(), plan.table_fd, tether.fd(0), tether.fd(1)});
   const int status = stand_in(post, watcher, plan.watches);
   std::signal(SIGTTOU, SIG_IGN);
   return status;

@@ -43,7 +43,7 @@ int add_to_list(const char *variable, std::string_view separators, std::string_v
   return setenv(variable, list.c_str(), 1) == 0 ? 0 : -errno;
 }
 
-bool find_shim(std::string_view file_name, Path &found) {
+bool find_file(std::string_view file_name, Path &found) {
   char self[PATH_MAX];
   const bool located = realpath("/proc/self/exe", self) != nullptr;
   for (const std::string_view folder :
@@ -86,9 +86,13 @@ int add_to_environment(const Path &shim, Place place) {
 
 } // namespace
 
+bool find_shim(std::string_view built_at, Path &found) {
+  return find_file(built_at, found) || find_file(file_of(built_at), found);
+}
+
 bool preload(std::string_view built_at, Place place) {
   Path shim;
-  if (!find_shim(built_at, shim) && !find_shim(file_of(built_at), shim)) {
+  if (!find_shim(built_at, shim)) {
     complain("can't find ", file_of(built_at), ": install libcurfew again");
     return false;
   }

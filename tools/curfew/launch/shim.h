@@ -16,4 +16,7 @@ enum class Place { kFirst, kLast };
 // installed tree that may have moved.
 bool preload(std::string_view built_at, Place place);
 
+// Only finds it.
+bool find_shim(std::string_view built_at, Path &found);
+
 } // namespace curfew::launch

@@ -6,6 +6,7 @@
 
 #include <csignal>
 #include <fcntl.h>
+#include <linux/capability.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
@@ -82,6 +83,11 @@ kernel::Result<kernel::UniqueFd> copy_fd(pid_t pid, int fd) {
 }
 
 bool yama_restricts() { return yama_scope() != 0; }
+
+bool reaches_only_descendants() {
+  return yama_restricts() &&
+         (number_after(read_file("/proc/self/status"), "\nCapEff:", 16) >> CAP_SYS_PTRACE & 1) == 0;
+}
 
 std::optional<Obstacle> obstacle_to_children() {
   if (const auto obstacle = obstacle_to_any()) {

@@ -21,5 +21,7 @@ std::optional<Obstacle> obstacle_to_children();
 std::optional<Obstacle> obstacle_to(pid_t pid);
 // Whether Yama keeps a process without CAP_SYS_PTRACE to its descendants, at most.
 bool yama_restricts();
+// Whether it does so to this one.
+bool reaches_only_descendants();
 
 } // namespace curfew::inject

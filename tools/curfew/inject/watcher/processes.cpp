@@ -28,32 +28,7 @@ std::optional<Process> describe(pid_t pid) {
   return process;
 }
 
-} // namespace
-
-Processes::Processes(pid_t root)
-    : below_self_(root == getpid()),
-      kernel_lists_children_(access("/proc/thread-self/children", R_OK) == 0) {
-  if (const auto process = below_self_ ? std::nullopt : describe(root)) {
-    members_.insert(members_.end(), *process);
-  }
-}
-
-const Process *Processes::find(pid_t pid) const {
-  const Process *place = std::ranges::lower_bound(members_, pid, {}, &Process::pid);
-  return place != members_.end() && place->pid == pid ? place : nullptr;
-}
-
-// Its parent is checked again, in case the pid has gone to a stranger since it was listed.
-void Processes::add(pid_t pid, pid_t parent) {
-  const auto process = pid != getpid() && find(pid) == nullptr ? describe(pid) : std::nullopt;
-  if (process && process->parent == parent &&
-      (!below_self_ || std::string_view(process->name.data()) != kWatcherName)) {
-    members_.insert(std::ranges::lower_bound(members_, pid, {}, &Process::pid), *process);
-    unvisited_.insert(unvisited_.end(), pid);
-  }
-}
-
-void Processes::add_children(pid_t parent) {
+List<pid_t> children_of(pid_t parent) {
   List<pid_t> children;
   const auto list = [&](int /*folder*/, const char *thread, int /*id*/) {
     for (auto rest = read_file(ProcPath(parent, "task/", thread, "/children").c_str());
@@ -64,17 +39,76 @@ void Processes::add_children(pid_t parent) {
     }
   };
   for_each_numbered(ProcPath(parent, "task").c_str(), list);
-  for (const pid_t child : children) {
+  return children;
+}
+
+} // namespace
+
+Processes::Processes(const Tree &tree)
+    : mark_(tree.mark), below_self_(tree.root == 0),
+      kernel_lists_children_(access("/proc/thread-self/children", R_OK) == 0) {
+  if (const auto process = below_self_ ? std::nullopt : describe(tree.root)) {
+    members_.insert(members_.end(), *process);
+  }
+}
+
+const Process *Processes::find(pid_t pid) const {
+  const Process *place = std::ranges::lower_bound(members_, pid, {}, &Process::pid);
+  return place != members_.end() && place->pid == pid ? place : nullptr;
+}
+
+bool Processes::is_anothers(const Process &process) const {
+  if (mark_ == Mark::kNone && !below_self_) {
+    return false;
+  }
+  const Mark mark = mark_of(process.pid);
+  return (mark != Mark::kNone && mark != mark_) ||
+         std::string_view(process.name.data()) == kWatcherName;
+}
+
+// Its parent is checked again, in case the pid has gone to a stranger since it was listed.
+void Processes::add(pid_t pid, pid_t parent) {
+  const auto process = pid != getpid() && find(pid) == nullptr ? describe(pid) : std::nullopt;
+  if (process && process->parent == parent && !is_anothers(*process)) {
+    members_.insert(std::ranges::lower_bound(members_, pid, {}, &Process::pid), *process);
+    unvisited_.insert(unvisited_.end(), pid);
+  }
+}
+
+void Processes::add_children(pid_t parent) {
+  for (const pid_t child : children_of(parent)) {
     add(child, parent);
   }
+}
+
+// The watcher is an orphan of the same tree, so whoever adopted it adopts the others too. Returns
+// false if /proc hides that process.
+bool Processes::add_orphans() {
+  const pid_t reaper = getppid();
+  List<pid_t> siblings = children_of(reaper);
+  const bool is_shown = siblings.size() != 0;
+  siblings.remove_if([&](pid_t pid) {
+    if (std::ranges::binary_search(strangers_, pid) || mark_of(pid) != mark_) {
+      return false;
+    }
+    add(pid, reaper);
+    return true;
+  });
+  std::ranges::sort(siblings);
+  strangers_.clear();
+  for (const pid_t pid : siblings) {
+    strangers_.insert(strangers_.end(), pid);
+  }
+  return is_shown;
 }
 
 // A child with a lower pid than its new parent is found by the next search.
 void Processes::add_by_search() {
   for_each_numbered("/proc", [&](int /*folder*/, const char * /*name*/, pid_t pid) {
     const auto process = describe(pid);
-    if (process &&
-        (find(process->parent) != nullptr || (below_self_ && process->parent == getpid()))) {
+    if (process && (find(process->parent) != nullptr ||
+                    (below_self_ ? process->parent == getpid()
+                                 : mark_ != Mark::kNone && mark_of(pid) == mark_))) {
       add(pid, process->parent);
     }
   });
@@ -83,8 +117,7 @@ void Processes::add_by_search() {
 List<Process> &Processes::refresh() {
   members_.remove_if([&](Process &member) {
     const auto now = describe(member.pid);
-    if (!now || now->started != member.started ||
-        (below_self_ && std::string_view(now->name.data()) == kWatcherName)) {
+    if (!now || now->started != member.started || is_anothers(*now)) {
       return true;
     }
     member.name = now->name;
@@ -92,7 +125,7 @@ List<Process> &Processes::refresh() {
     unvisited_.insert(unvisited_.end(), member.pid);
     return false;
   });
-  if (kernel_lists_children_) {
+  if (kernel_lists_children_ && (below_self_ || mark_ == Mark::kNone || add_orphans())) {
     if (below_self_) {
       add_children(getpid());
     }

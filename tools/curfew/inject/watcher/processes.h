@@ -2,6 +2,7 @@
 #pragma once
 
 #include "launch/list.h"
+#include "mark.h"
 #include "preload/rules/settings.h"
 
 namespace curfew::inject {
@@ -18,10 +19,17 @@ struct Process {
   mutable std::optional<bool> shimmed{}; // has_shim's answer, until the next refresh
 };
 
-// A process and its descendants. One that has been seen stays in, though its parent ends.
+struct Tree {
+  pid_t root = 0;          // with none, it is what is below the watcher
+  Mark mark = Mark::kNone; // that the root bears
+  bool has_shim = false;   // it was started with the shim and the same rules
+};
+
+// A process and its descendants. One that has been seen stays in, though its parent ends, and an
+// orphan that hasn't is known by its mark. One that takes another mark leaves.
 class Processes {
 public:
-  explicit Processes(pid_t root);
+  explicit Processes(const Tree &tree);
 
   // Brings the list up to date. It never has the calling process.
   List<Process> &refresh();
@@ -29,11 +37,15 @@ public:
 private:
   void add(pid_t pid, pid_t parent);
   void add_children(pid_t parent);
+  bool add_orphans();
   void add_by_search();
+  bool is_anothers(const Process &process) const;
   const Process *find(pid_t pid) const;
 
   List<Process> members_; // by pid
   List<pid_t> unvisited_;
+  List<pid_t> strangers_; // the last look's, in order
+  Mark mark_;
   bool below_self_;
   bool kernel_lists_children_;
 };

@@ -83,9 +83,20 @@ bool is_confirmed(int fd, const TcpState &then, rules::Limit limit) {
 
 } // namespace
 
-Watcher::Watcher(pid_t root, const rules::Settings &settings, rules::Waits &waits)
-    : settings_(settings), waits_(waits), beside_shim_(root == getpid()),
-      period_(period_for(settings)), processes_(root), names_(settings) {}
+Watcher::Watcher(const Tree &tree, const rules::Settings &settings, rules::Waits &waits)
+    : settings_(settings), waits_(waits), beside_shim_(tree.has_shim),
+      period_(period_for(settings)), processes_(tree), names_(settings) {}
+
+// A list of children can miss one while others come and go, so one empty list isn't enough.
+bool Watcher::has_nobody_left() {
+  constexpr int kLists = 3;
+  for (int list = 0; list < kLists; ++list) {
+    if (processes_.refresh().size() != 0) {
+      return false;
+    }
+  }
+  return true;
+}
 
 void Watcher::Socket::forget_connection() {
   id.reset();
@@ -270,16 +281,21 @@ void Watcher::cut(Socket &socket, rules::Limit limit, Deadline began) {
   }
   // All is recorded first, since the program may end as soon as it wakes.
   waits_.note_expiry();
+  const bool writes = limit == rules::kWrite || (socket.waiting.in_call && !socket.waiting.to_read);
+  text::Text<rules::Waits::kPeerMax> peer;
+  const preload::Expiry expiry{.call = socket.state->phase == Phase::kConnecting ? "connect"
+                                       : writes                                  ? "write"
+                                                                                 : "read",
+                               .peer = (peer << socket.state->id.peer()).view(),
+                               .limit = limit,
+                               .length = socket.terms.length(limit),
+                               .waited = began.since(socket.clocks.start_of(limit)),
+                               .quota = socket.terms.quota[0].value_or(0)};
+  send_event(expiry, socket.holder->pid);
   if (!settings_.quiet) {
-    const bool writes =
-        limit == rules::kWrite || (socket.waiting.in_call && !socket.waiting.to_read);
     LogLine line(socket.holder->name.data(), socket.holder->pid);
-    line << (socket.state->phase == Phase::kConnecting ? "connect"
-             : writes                                  ? "write"
-                                                       : "read")
-         << " on " << socket.state->id.peer() << " timed out: ";
-    rules::print_overrun(limit, socket.terms.length(limit), socket.terms.quota[0].value_or(0),
-                         began.since(socket.clocks.start_of(limit)), line);
+    line << expiry.call << " on " << expiry.peer << " timed out: ";
+    rules::print_overrun(limit, expiry.length, expiry.quota, expiry.waited, line);
     line << ", reset by the watcher";
     line.send(settings_);
   }

@@ -12,17 +12,17 @@
 
 namespace curfew::inject {
 
-// Never destroy one: see HostNames.
+// Never destroy one that has looked: see HostNames.
 class Watcher {
 public:
-  // Watches `root` and its descendants. If that is the calling process, they were started with the
-  // shim and the same rules, and it leaves to the shim what that is looking after.
-  Watcher(pid_t root, const rules::Settings &settings, rules::Waits &waits);
+  // If the tree has the shim, it leaves to that what it is looking after.
+  Watcher(const Tree &tree, const rules::Settings &settings, rules::Waits &waits);
 
   // Ends the connections whose limits have run out, and returns when to look again.
   time::Deadline look();
   // The longest time between two looks.
   time::Duration period() const { return period_; }
+  bool has_nobody_left();
 
 private:
   struct Socket {
