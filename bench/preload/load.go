@@ -1,5 +1,5 @@
 // load requests N: makes N HTTP requests to a server of its own, and prints the nanoseconds for each.
-// load idle N ADDRESS: opens N connections, prints its pid, and keeps them for 4.5 s.
+// load idle N ADDRESS NAP: opens N connections, prints its pid, and keeps them for 4.5 s of such naps.
 package main
 
 import (
@@ -57,5 +57,9 @@ func main() {
 		defer connection.Close()
 	}
 	fmt.Println(os.Getpid())
-	time.Sleep(4500 * time.Millisecond)
+	nap, err := time.ParseDuration(os.Args[4])
+	must(err)
+	for start := time.Now(); time.Since(start) < 4500*time.Millisecond; {
+		time.Sleep(nap)
+	}
 }

@@ -45,5 +45,7 @@ int main(int argc, char **argv) {
   bench::at_least("watcher: a Go client's throughput / without the watcher",
                   bench::ratio(1.0, figures.counter("go_client", "ratio")), 0.98);
   bench::at_most("watcher: percent of a core for 1,000 idle connections and a 5 s limit",
-                 figures.counter("idle_connections", "percent"), 2);
+                 figures.counter("idle_connections/asleep", "percent"), 2);
+  bench::at_most("watcher: the same if the program keeps waking",
+                 figures.counter("idle_connections/awake", "percent"), 2);
 }

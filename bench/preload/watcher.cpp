@@ -71,10 +71,10 @@ pid_t watcher_of(pid_t program) {
 }
 
 // Under `read` it has the most to do, since it must also find out which of them are waited on.
-void idle_connections(benchmark::State &state) {
+void idle_connections(benchmark::State &state, const char *nap) {
   const bench::Listener listener(bench::kUncovered);
   const Pipe idler = start(INJECT_PATH " --strict --read 5s " + client() + " idle 1000 " +
-                           bench::kUncovered + ":" + std::to_string(listener.port()));
+                           bench::kUncovered + ":" + std::to_string(listener.port()) + " " + nap);
   const pid_t watcher = watcher_of(static_cast<pid_t>(read_number(idler)));
   if (client().empty() || watcher == 0) {
     state.SkipWithError("the client failed");
@@ -90,6 +90,7 @@ void idle_connections(benchmark::State &state) {
 }
 
 BENCHMARK(go_client)->Iterations(5);
-BENCHMARK(idle_connections)->Iterations(1);
+BENCHMARK_CAPTURE(idle_connections, asleep, "4500ms")->Iterations(1);
+BENCHMARK_CAPTURE(idle_connections, awake, "10ms")->Iterations(1);
 
 } // namespace

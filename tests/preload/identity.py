@@ -148,7 +148,11 @@ class StandingIn(Launched):
         self.assertEqual(launcher.wait(60), 2)
 
     def test_killing_the_launcher_kills_the_program_with_or_without_its_watcher(self):
-        for command in (self.REPORTING, (INJECT, "--observe"), (INJECT, "--observe", "--shim-only")):
+        for command in (
+            self.REPORTING,
+            (INJECT, "--observe"),
+            (INJECT, "--observe", "--shim-only"),
+        ):
             for loses_watcher in (False, True):
                 launcher, program, watcher = self.counter(*command)
                 program, watcher = self.follow(program), self.follow(watcher)

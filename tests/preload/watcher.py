@@ -1,15 +1,17 @@
 """The watcher: programs that the shim can't reach."""
 
 import errno
+import fcntl
 import os
 import re
 import select
 import shutil
 import socket
 import subprocess
+import termios
 import time
 
-from harness import INJECT, full_server, inject, python, run, table_row
+from harness import GENEROUS, INJECT, full_server, inject, python, run, table_row
 from watched import DYNAMIC, STATIC, Watched, main
 
 REFUSING = """
@@ -34,6 +36,87 @@ class Limits(Watched):
             with self.subTest(limit):
                 self.assert_cut(inject(f"--{limit} 250ms", STATIC, way, port), limit)
         self.assert_cut(inject("--min-rate 1kB/250ms", STATIC, "read", self.port), "min-rate")
+
+    def stall_a_writer(self, limit):
+        """Returns the least and the most time from the last byte taken to the program's error."""
+        listener = self.keep(socket.create_server(("127.0.0.1", 0)))
+        program = self.start(INJECT, "--write", limit, STATIC, "write", listener.getsockname()[1])
+        peer = self.keep(listener.accept()[0])
+        for _ in range(5):
+            time.sleep(0.02)
+            before = after = looked = time.monotonic()
+            peer.recv(1 << 22)
+        # Its kernel goes on taking bytes until its buffer is full.
+        queued = None
+        while not select.select([program.stdout], [], [], 0.002)[0]:
+            began = time.monotonic()
+            now = fcntl.ioctl(peer, termios.FIONREAD, bytes(4))
+            if now != queued and any(now):
+                before, after, queued = looked, time.monotonic(), now
+            looked = began
+            self.assertLess(looked - after, 60)
+        ended = time.monotonic()
+        self.assertRegex(program.stdout.read(), "^(ECONNRESET|EPIPE)")
+        return ended - after, ended - before
+
+    def test_write_counts_from_the_last_byte_that_the_peer_took(self):
+        least, most = self.stall_a_writer("1s")
+        self.assertTrue(1 <= most and least < 1 + GENEROUS, (least, most))
+
+    def test_a_program_that_has_slept_is_looked_at_afresh(self):
+        source = """if True:
+            import socket, sys, time
+            connect = lambda: socket.create_connection(("127.0.0.1", int(sys.argv[1])))
+            first = connect()
+            time.sleep(0.4)
+            first.close()
+            second = connect()
+            time.sleep(0.4)
+            start = time.monotonic()
+            try:
+                second.recv(1)
+            except ConnectionError:
+                print("ECONNRESET", time.monotonic() - start)"""
+        self.assert_cut(inject("--read 250ms", "env", "-i", *python(source, self.port)), "read")
+
+    def test_bytes_that_come_for_a_sleeping_program_stop_its_clock(self):
+        source = """if True:
+            import select, socket, sys, time
+            client = socket.create_connection(("127.0.0.1", int(sys.argv[1])))
+            loop = select.epoll()
+            loop.register(client, select.EPOLLIN)
+            time.sleep(2.5)
+            print(client.recv(1))"""
+        listener = self.keep(socket.create_server(("127.0.0.1", 0)))
+        command = ["env", "-i", *python(source, listener.getsockname()[1])]
+        program = self.start(INJECT, "--read", "2s", *command)
+        peer = self.keep(listener.accept()[0])
+        time.sleep(0.4)
+        peer.send(b"x")
+        self.assertEqual(program.communicate(timeout=60), ("b'x'\n", ""))
+
+    def test_a_first_request_in_plain_http2_is_told_from_an_opening(self):
+        source = """if True:
+            import socket, sys, time
+            client = socket.create_connection(("127.0.0.1", int(sys.argv[1])))
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            client.send(bytes(33))
+            client.recv(100)
+            time.sleep(0.03)
+            client.send(bytes(9))
+            client.send(bytes(int(sys.argv[2])))
+            client.settimeout(float(sys.argv[3]))
+            client.recv(1)"""
+        listener = self.keep(socket.create_server(("127.0.0.1", 0)))
+        # A request, then a window update.
+        for sent, patience in [(80, 30), (13, 0.6)]:
+            command = ["env", "-i", *python(source, listener.getsockname()[1], sent, patience)]
+            program = self.start(INJECT, "--reply", "250ms", *command)
+            peer = self.keep(listener.accept()[0])
+            peer.recv(33)
+            peer.send(bytes(24))
+            error = program.communicate(timeout=60)[1]
+            self.assertRegex(error, "ConnectionReset|BrokenPipe" if sent == 80 else "TimeoutError")
 
     def test_every_way_of_waiting_is_seen(self):
         for way in ("read", "poll", "select", "epoll", "ring"):

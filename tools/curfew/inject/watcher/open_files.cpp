@@ -4,6 +4,7 @@
 #include "kernel/syscall.h"
 #include "proc.h"
 
+#include <ctime>
 #include <fcntl.h>
 #include <poll.h>
 
@@ -70,6 +71,17 @@ bool is_among(uint64_t number, std::initializer_list<uint64_t> numbers) {
   return std::ranges::find(numbers, number) != numbers.end();
 }
 
+// In nanoseconds. Empty if the kernel seems to count in ticks, which a short run may fall between.
+std::optional<int64_t> time_used_by(pid_t pid) {
+  clockid_t clock = 0;
+  timespec used{};
+  if (clock_getcpuclockid(pid, &clock) != 0 || clock_gettime(clock, &used) != 0 ||
+      used.tv_nsec % 1000 == 0) {
+    return std::nullopt;
+  }
+  return used.tv_sec * 1'000'000'000 + used.tv_nsec;
+}
+
 } // namespace
 
 Waiting &Waiting::operator|=(const Waiting &other) {
@@ -87,7 +99,7 @@ uint64_t socket_at(pid_t pid, int fd) {
       read_link(AT_FDCWD, ProcPath(pid, "fd/", static_cast<uint64_t>(fd)).c_str(), link));
 }
 
-OpenFiles::OpenFiles(pid_t pid) : pid_(pid) {
+OpenFiles::OpenFiles(pid_t pid) : pid_(pid), time_used_(time_used_by(pid)) {
   const auto sort = [&](int folder, const char *name, int fd) {
     std::array<char, 32> buffer{};
     const std::string_view link = read_link(folder, name, buffer);
@@ -104,6 +116,8 @@ OpenFiles::OpenFiles(pid_t pid) : pid_(pid) {
   const int error = for_each_numbered(ProcPath(pid, "fd").c_str(), sort);
   error_ = std::min(error_, error);
 }
+
+bool OpenFiles::is_current() const { return time_used_ && time_used_ == time_used_by(pid_); }
 
 OpenFiles::Socket *OpenFiles::find(uint64_t fd) const {
   Socket *place = std::ranges::lower_bound(sockets_, static_cast<int>(fd), {}, &Socket::fd);
@@ -244,6 +258,9 @@ void OpenFiles::read_ring(int ring) {
 }
 
 void OpenFiles::find_waits() {
+  if (std::exchange(knows_waits_, true)) {
+    return;
+  }
   for_each_numbered(ProcPath(pid_, "task").c_str(),
                     [&](int /*folder*/, const char *thread, int /*id*/) { read_thread(thread); });
   for (const int epoll : epolls_) {

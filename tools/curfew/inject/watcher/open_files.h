@@ -1,9 +1,11 @@
-// A process's sockets, and which of them it is waiting on, at one moment.
+// A process's sockets, and which of them it is waiting on, at one moment. They stay true until
+// the process next runs.
 #pragma once
 
 #include "launch/list.h"
 
 #include <cstdint>
+#include <optional>
 #include <sys/types.h>
 
 namespace curfew::inject {
@@ -32,6 +34,8 @@ public:
   int error() const { return error_; }
   const List<Socket> &sockets() const { return sockets_; }
   void find_waits();
+  // Whether no thread of the process has run since they were read.
+  bool is_current() const;
 
 private:
   void note(uint64_t fd, bool to_read, bool to_write);
@@ -44,10 +48,12 @@ private:
   bool read_memory(uint64_t address, void *into, size_t size) const;
 
   pid_t pid_;
+  std::optional<int64_t> time_used_; // before anything was read
   int error_ = 0;
   List<Socket> sockets_; // by fd
   List<int> epolls_;
   List<int> rings_;
+  bool knows_waits_ = false;
   bool in_epoll_ = false;
   bool in_ring_ = false;
 };

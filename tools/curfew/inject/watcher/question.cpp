@@ -19,6 +19,11 @@ constexpr uint64_t kOverheads[] = {0, 22, 29};
 constexpr uint64_t kLeastWindowUpdate = 4096;
 // HTTP/2's opening is over within this many segments.
 constexpr uint32_t kOpeningSegments = 10;
+// A client's preface, seven settings, a window update, an acknowledgement and a ping; and the SYN.
+constexpr uint64_t kLargestOpening = rules::http2::kPreface + 2 * rules::http2::kHeader + 42 +
+                                     rules::http2::kWindowUpdate + rules::http2::kPing + 1;
+// A server's empty settings, its acknowledgement, and headers of one byte.
+constexpr uint64_t kLeastAnswered = 3 * rules::http2::kHeader + 1;
 
 // The kernel's times are coarse, and often the same for both ways. But an answer carries the
 // acknowledgement of its question, so one that came later and by itself was for a later send.
@@ -46,6 +51,10 @@ bool may_be_opening(const TcpState &now) {
   constexpr uint64_t kLeastCertificate = 500;
   constexpr uint64_t kSmallFrames = 64;
   if (now.segments_sent > kOpeningSegments) {
+    return false;
+  }
+  // Too much has gone out for an opening alone, and too little has come back to hold an answer.
+  if (now.written() > kLargestOpening && now.received < kLeastAnswered && surely_sent_last(now)) {
     return false;
   }
   if (now.written() < kLeastHandshake || now.received < kLeastCertificate) {

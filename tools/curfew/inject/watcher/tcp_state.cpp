@@ -115,6 +115,10 @@ rules::Address SocketId::peer() const {
   return to_address(family, ends.idiag_dst, ends.idiag_dport);
 }
 
+bool SocketId::operator==(const SocketId &other) const {
+  return family == other.family && std::memcmp(&ends, &other.ends, sizeof ends) == 0;
+}
+
 // Asks about every socket in `states`, or with none about that one. Returns 0 or -errno.
 template <class Visit> int TcpTable::ask(const SocketId &id, uint32_t states, Visit visit) {
   const bool all = states != 0;
@@ -167,7 +171,15 @@ List<TcpState> TcpTable::list() {
     ask({.family = family}, ~(1U << kTimeWait | 1U << kClosed),
         [&](const TcpState &state) { all.insert(all.end(), state); });
   }
+  listed_ = all.size();
   return all;
+}
+
+bool TcpTable::is_quicker_to_list(size_t wanted) const {
+  // Both are in the time that it takes to list one socket.
+  constexpr size_t kEmptyTable = 1000;
+  constexpr size_t kFindingOne = 4;
+  return kEmptyTable + listed_ < wanted * kFindingOne;
 }
 
 std::optional<TcpState> TcpTable::find(const SocketId &id) {

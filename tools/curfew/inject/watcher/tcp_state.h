@@ -18,6 +18,7 @@ struct SocketId {
 
   rules::Address own() const;
   rules::Address peer() const;
+  bool operator==(const SocketId &other) const;
 };
 
 struct TcpState {
@@ -51,6 +52,8 @@ public:
   bool is_available() const { return static_cast<bool>(netlink_); }
   // Every socket, in no order. It takes milliseconds.
   List<TcpState> list();
+  // Whether listing them all is likely to take less time than finding that many.
+  bool is_quicker_to_list(size_t wanted) const;
   // Microseconds. Empty if it has gone.
   std::optional<TcpState> find(const SocketId &id);
 
@@ -58,6 +61,7 @@ private:
   template <class Visit> int ask(const SocketId &id, uint32_t states, Visit visit);
 
   kernel::UniqueFd netlink_;
+  size_t listed_ = 0;
   uint32_t sequence_ = 0;
 };
 

@@ -63,6 +63,11 @@ bool is_connection(const std::optional<TcpState> &state) {
   return state && state->phase != Phase::kUnconnected && state->phase != Phase::kListening;
 }
 
+// What arrives for a process that waits for it wakes that. These happen while it sleeps.
+bool may_change_by_itself(const std::optional<TcpState> &state) {
+  return is_connection(state) && (state->phase == Phase::kConnecting || state->undelivered != 0);
+}
+
 // Whether the socket is still as it was when the limit was found to have run out.
 bool is_confirmed(int fd, const TcpState &then, rules::Limit limit) {
   const auto now = state_of(fd);
@@ -119,14 +124,29 @@ void Watcher::warn_of(const Process &process, const char *why) {
   }
 }
 
-void Watcher::find_sockets(List<Holder> &holders) {
+// Nothing is ever cut on the strength of an earlier look.
+bool Watcher::needs_reading(const Holder &holder, Deadline now) const {
+  const auto is_due = [&](const OpenFiles::Socket &open) {
+    const Socket *socket = find(open.inode);
+    return socket == nullptr || std::ranges::any_of(rules::kOnConnections, [&](rules::Limit limit) {
+             return due(*socket, limit) <= now;
+           });
+  };
+  return !holder.files.is_current() || std::ranges::any_of(holder.files.sockets(), is_due);
+}
+
+void Watcher::find_sockets(Deadline now) {
   for (Socket &socket : sockets_) {
     socket.holder = nullptr;
-    socket.excepted = false;
+    socket.is_stale = std::exchange(socket.excepted, false) || may_change_by_itself(socket.state);
     socket.waiting = {};
   }
+  const List<Holder> earlier(std::move(holders_));
   for (Process &process : processes_.refresh()) {
-    OpenFiles files(process.pid);
+    Holder *known = std::ranges::lower_bound(earlier, process.pid, {}, &Holder::pid);
+    const bool reads =
+        known == earlier.end() || known->pid != process.pid || needs_reading(*known, now);
+    OpenFiles files = reads ? OpenFiles(process.pid) : std::move(known->files);
     const bool hidden = files.error() == -EACCES;
     const bool excepted =
         (hidden || files.sockets().size() != 0) && is_excepted(process, settings_);
@@ -148,39 +168,65 @@ void Watcher::find_sockets(List<Holder> &holders) {
       socket->holder = &process;
       socket->fd = open.fd;
       socket->excepted |= excepted;
+      socket->is_stale |= reads;
     }
     if (files.sockets().size() != 0) {
-      holders.insert(holders.end(), Holder{&process, std::move(files)});
+      holders_.insert(holders_.end(), Holder{process.pid, &process, std::move(files)});
+    }
+  }
+  // A process may have used a socket and then closed it, leaving it to one that is asleep.
+  for (const Holder &holder : earlier) {
+    for (const OpenFiles::Socket &open : holder.files.sockets()) {
+      if (Socket *socket = find(open.inode)) {
+        socket->is_stale = true;
+      }
     }
   }
   sockets_.remove_if([](const Socket &socket) { return socket.holder == nullptr; });
 }
 
 void Watcher::read_states() {
+  size_t wanted = 0;
   bool any_new = false;
   for (Socket &socket : sockets_) {
-    socket.state = socket.id && !socket.excepted ? table_->find(*socket.id) : std::nullopt;
-    if (socket.id && (!socket.state || socket.state->inode != socket.inode)) {
+    if (socket.is_stale || socket.excepted) {
       socket.state.reset();
-      socket.forget_connection();
     }
-    any_new |= socket.is_tcp && !socket.id && !socket.excepted;
+    socket.is_stale &= socket.is_tcp && !socket.excepted;
+    wanted += socket.is_stale ? 1 : 0;
+    any_new |= socket.is_stale && !socket.id;
   }
-  if (!any_new) {
+  if (wanted == 0) {
     return;
   }
   if (!table_) {
     table_.emplace();
   }
-  for (const TcpState &state : table_->list()) {
-    if (Socket *socket = find(state.inode); socket != nullptr && !socket->id && !socket->excepted) {
-      socket->state = state;
-      socket->id = is_connection(state) ? std::optional(state.id) : std::nullopt;
+  if (any_new || table_->is_quicker_to_list(wanted)) {
+    for (const TcpState &state : table_->list()) {
+      if (Socket *socket = find(state.inode); socket != nullptr && socket->is_stale) {
+        socket->state = state;
+      }
     }
   }
   for (Socket &socket : sockets_) {
-    if (socket.is_tcp && !socket.state && !socket.excepted &&
-        !(table_->is_available() && shares_our_network(socket.holder->pid))) {
+    if (!socket.is_stale) {
+      continue;
+    }
+    // A list can miss a socket while others come and go.
+    if (socket.id && !socket.state) {
+      socket.state = table_->find(*socket.id);
+    }
+    if (socket.state && socket.state->inode != socket.inode) {
+      socket.state.reset();
+    }
+    if (socket.id && (!socket.state || socket.state->id != *socket.id)) {
+      socket.forget_connection();
+    }
+    if (is_connection(socket.state)) {
+      socket.id = socket.state->id;
+    } else if (!socket.state &&
+               !(table_->is_available() && shares_our_network(socket.holder->pid))) {
       auto copy = copy_socket(socket.holder->pid, socket.fd, socket.inode);
       socket.state = copy ? state_of(copy->get()) : std::nullopt;
     }
@@ -350,8 +396,7 @@ void Watcher::observe(Socket &socket, Deadline began) {
 
 Deadline Watcher::look() {
   const Deadline began = time::now();
-  List<Holder> holders;
-  find_sockets(holders);
+  find_sockets(began);
   read_states();
   for (Socket &socket : sockets_) {
     if (is_connection(socket.state)) {
@@ -360,7 +405,7 @@ Deadline Watcher::look() {
       socket.forget_connection();
     }
   }
-  for (Holder &holder : holders) {
+  for (Holder &holder : holders_) {
     find_waits(holder, began);
   }
   const Deadline now = time::now();

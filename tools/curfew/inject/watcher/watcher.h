@@ -1,7 +1,8 @@
 // Enforcing the rules on other processes' TCP connections, by looking at them now and then.
 //
 // It learns from /proc and sock_diag, which hold no socket open. It copies one only to end it, or
-// where sock_diag can't see it.
+// where sock_diag can't see it. A process that hasn't run since the last look has nothing new to
+// show, so little is read of it until a limit is due.
 #pragma once
 
 #include "clocks.h"
@@ -32,6 +33,7 @@ private:
     const Process *holder = nullptr;
     int fd = -1;
     bool excepted = false;
+    bool is_stale = true; // `state` has to be read again
     std::optional<TcpState> state;
     Waiting waiting;
     // What is kept of its connection.
@@ -46,11 +48,13 @@ private:
     void forget_connection();
   };
   struct Holder {
-    const Process *process;
+    pid_t pid;
+    const Process *process; // until the next look
     OpenFiles files;
   };
 
-  void find_sockets(List<Holder> &holders);
+  void find_sockets(time::Deadline now);
+  bool needs_reading(const Holder &holder, time::Deadline now) const;
   void read_states();
   void find_waits(Holder &holder, time::Deadline now);
   void choose_terms(Socket &socket);
@@ -70,6 +74,7 @@ private:
   Processes processes_;
   std::optional<TcpTable> table_; // made when first needed
   HostNames names_;
+  List<Holder> holders_; // by pid
   List<Socket> sockets_; // by inode
   bool is_first_look_ = true;
   bool warned_of_process_ = false;
