@@ -8,6 +8,7 @@ bench_dep = declare_dependency(
 
 # Each folder registers benchmark('NAME', ..., timeout: 0), which `tools/bench NAME` runs.
 subdir('scopes')
+subdir('tokens')
 subdir('io')
 subdir('timers')
 subdir('process')

@@ -34,17 +34,6 @@ void enter_leave_named(benchmark::State &state) {
 }
 BENCHMARK(enter_leave_named)->MinTime(0.1);
 
-void enter_leave_with_parent(benchmark::State &state) {
-  curfew_scope_opts options{};
-  options.size = sizeof options;
-  options.parent = curfew_token_new(CURFEW_FOREVER, nullptr);
-  for (auto _ : state) {
-    benchmark::DoNotOptimize(curfew_leave(curfew_enter(CURFEW_SEC(5), &options), nullptr));
-  }
-  curfew_token_release(options.parent, nullptr);
-}
-BENCHMARK(enter_leave_with_parent)->MinTime(0.1);
-
 void nsync_note(benchmark::State &state) {
   for (auto _ : state) {
     open_and_close_note();

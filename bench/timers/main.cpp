@@ -44,10 +44,11 @@ int main(int argc, char **argv) {
   const bench::Figures figures = bench::run(argc, argv);
   for (const std::string peer : {"libev", "libuv", "libevent", "asio"}) {
     for (const std::string count : {"/1000", "/1000000"}) {
+      const double against_libev = count == "/1000" ? 1 : 1 / 0.8;
       const std::string restart = "restart_" + peer;
       at_least(restart + count + " / libcurfew",
                ratio(figures.time(restart + count), figures.time("restart_curfew" + count)),
-               peer == "libev" ? 1 : 2.5);
+               peer == "libev" ? against_libev : 2.5);
     }
     at_least("start and fire 1000000: " + peer + " / libcurfew",
              ratio(figures.time("fire_" + peer), figures.time("fire_curfew")), 2);

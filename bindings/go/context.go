@@ -39,6 +39,12 @@ static inline int go_token_stop(curfew_token token, int64_t how) {
 	return curfew_token_check(token);
 }
 
+static inline curfew_token_gate go_open_gate(curfew_token token) {
+	curfew_token_gate gate = {0};
+	curfew_token_open_gate(token, &gate);
+	return gate;
+}
+
 static inline void go_observed(void *key, int reason) {
 	(void)reason;
 	go_run(key);
@@ -55,6 +61,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+	"unsafe"
 )
 
 // WithTimeout is [context.WithTimeout] on libcurfew's clock, so it follows [Freeze]. The context
@@ -97,6 +104,8 @@ type tokenContext struct {
 	unwatch     func() bool
 	ended       atomic.Bool
 	observeOnce sync.Once
+	gate        atomic.Pointer[tokenGate]
+	asked       atomic.Uint32 // times that Err has called C
 
 	mu     sync.Mutex
 	err    error
@@ -234,7 +243,23 @@ func (c *tokenContext) finish(err error) error {
 
 func (c *tokenContext) Deadline() (time.Time, bool) { return c.deadline, !c.deadline.IsZero() }
 
+// A tokenGate shows that a token is running, without a call into C.
+type tokenGate struct {
+	word *uint64
+	open uint64
+}
+
+// Opening a gate costs about as much as a few calls, and may start the library's thread.
+const asksBeforeGate = 64
+
 func (c *tokenContext) Err() error {
+	if gate := c.gate.Load(); gate != nil && atomic.LoadUint64(gate.word) == gate.open && !c.isBehind() {
+		return nil
+	}
+	return c.ask()
+}
+
+func (c *tokenContext) ask() error {
 	c.mu.Lock()
 	err := c.err
 	c.mu.Unlock()
@@ -244,6 +269,11 @@ func (c *tokenContext) Err() error {
 	c.catchUp()
 	if verdict := C.curfew_token_check(C.curfew_token(c.token)); verdict != 0 {
 		return c.finish(verdictError(verdict))
+	}
+	if c.asked.Add(1)%asksBeforeGate == 0 {
+		if gate := C.go_open_gate(C.curfew_token(c.token)); gate.word != nil {
+			c.gate.Store(&tokenGate{word: (*uint64)(unsafe.Pointer(gate.word)), open: uint64(gate.open)})
+		}
 	}
 	return nil
 }

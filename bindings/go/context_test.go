@@ -215,3 +215,34 @@ func TestAnOperationIsOneCgoCall(t *testing.T) {
 		want(t, fewest, 2)
 	})
 }
+
+func TestErrStopsCallingCAndStillShowsEachEndAtOnce(t *testing.T) {
+	ends := map[string]struct {
+		end  func(*testing.T, curfew.Token, context.CancelFunc)
+		want error
+	}{
+		"C cancels":  {func(_ *testing.T, token curfew.Token, _ context.CancelFunc) { token.Cancel() }, context.Canceled},
+		"Go cancels": {func(_ *testing.T, _ curfew.Token, cancel context.CancelFunc) { cancel() }, context.Canceled},
+		"C moves":    {func(_ *testing.T, token curfew.Token, _ context.CancelFunc) { token.Move(0) }, context.DeadlineExceeded},
+		"time jumps": {func(t *testing.T, _ curfew.Token, _ context.CancelFunc) {
+			want(t, freeze(t).Advance(long), nil)
+		}, context.DeadlineExceeded},
+	}
+	for name, each := range ends {
+		t.Run(name, func(t *testing.T) {
+			token := must(curfew.NewToken(long))
+			defer token.Release()
+			parent, cancelParent := context.WithCancel(background)
+			defer cancelParent()
+			ctx, cancel := curfew.WithToken(parent, token)
+			defer cancel()
+			before := runtime.NumCgoCall()
+			for range 10000 {
+				want(t, ctx.Err(), nil)
+			}
+			want(t, runtime.NumCgoCall()-before < 1000, true)
+			each.end(t, token, cancelParent)
+			want(t, ctx.Err(), each.want)
+		})
+	}
+}

@@ -124,6 +124,21 @@ CURFEW_API int curfew_token_move(curfew_token token, curfew_deadline deadline);
  * Fails with -ESTALE, -EMFILE, -ENFILE or -ENOMEM. */
 CURFEW_API int curfew_token_fd(curfew_token token);
 
+/* For a language in which each call into C is dear. While an atomic load of `*word` gives `open`,
+ * curfew_token_check would return 0; once it gives anything else, call that. `word` can be read
+ * for ever, even after the token has ended. */
+typedef struct {
+  const uint64_t *word;
+  uint64_t open;
+} curfew_token_gate;
+
+/* Fills in a gate. It closes when the token stops or ends, when its deadline moves or the clock is
+ * frozen, and 25 ms before the deadline, by a timer on the library's thread.
+ *
+ * Returns 0; what curfew_token_check would, if that isn't 0; -ENOMEM; or -EAGAIN if the deadline is
+ * too near, the clock is frozen, or the library's thread can't be started. */
+CURFEW_API int curfew_token_open_gate(curfew_token token, curfew_token_gate *gate);
+
 /* A handle to one pending call of an observer function. */
 typedef int64_t curfew_observer;
 

@@ -22,10 +22,15 @@ namespace {
   if (!options) {
     return options.error();
   }
-  if ((options->parent | options->idle | options->grace) == 0 && options->flags == 0) {
+  if ((options->idle | options->grace) == 0 && options->flags == 0) {
     if (Node *slot = try_push()) {
       slot->set_name(options->name);
-      return open_top(*slot, now, deadline);
+      if (options->parent == 0) {
+        return open_top(*slot, now, deadline);
+      }
+      if (const int64_t scope = try_open_top_under(options->parent, *slot, now, deadline)) {
+        return scope;
+      }
     }
   }
   const uint64_t known = CURFEW_SCOPE_SHIELD | CURFEW_SCOPE_INTERRUPT;
@@ -48,22 +53,33 @@ namespace {
   if (const int error = kernel::check_report(report)) {
     return error;
   }
-  if (const Node *node = report != nullptr ? try_leave_quietly(scope) : nullptr) {
-    kernel::write_report(report, describe(*node, State::open(scope)));
+  if (const Node *node = try_leave_quietly(scope)) {
+    kernel::write_report(report, report_on(*node, State::open(scope)));
     return 0;
   }
   return leave_slowly(scope, report);
 }
 
-curfew_token token_new(Deadline now, Deadline deadline, const curfew_token_opts *opts) {
+[[gnu::noinline]] curfew_token token_new_with_other_size(Deadline now, Deadline deadline,
+                                                         const curfew_token_opts *opts) {
   auto options = kernel::read_options(opts);
   if (!options) {
     return options.error();
   }
-  if (options->parents == nullptr && options->parent_count != 0) {
-    return -EINVAL;
-  }
   return new_token(now, deadline, *options);
+}
+
+curfew_token token_new(Deadline now, Deadline deadline, const curfew_token_opts *opts) {
+  if (opts == nullptr) {
+    return new_token(now, deadline);
+  }
+  return opts->size == sizeof *opts ? new_token(now, deadline, *opts)
+                                    : token_new_with_other_size(now, deadline, opts);
+}
+
+[[gnu::noinline]] int check_token(Handle token) {
+  const int reason = settle_now(token);
+  return reason < 0 ? reason : to_errno(reason);
 }
 
 bool can_cancel_for(int reason) {
@@ -128,7 +144,7 @@ int curfew_was_cut_short(void) { return current.top != nullptr && current.top->c
 
 const curfew_check_gate *curfew_check_gate_address(void) { return &curfew_thread_gate; }
 
-int curfew_check_slow(void) { return check_and_open_gate(); }
+int curfew_check_slow(void) { return passes_by_coarse_clock() ? 0 : check_and_open_gate(); }
 
 int curfew_sleep(curfew_duration duration) { return sleep_until(ct::after(duration)); }
 
@@ -161,11 +177,13 @@ int curfew_cancel_from_signal(curfew_token token, int reason) {
   return result;
 }
 
-int curfew_token_reason(curfew_token token) { return settle(Handle::from(token), ct::now()); }
+int curfew_token_reason(curfew_token token) {
+  return is_surely_running(Handle::from(token)) ? CURFEW_REASON_NONE
+                                                : settle_now(Handle::from(token));
+}
 
 int curfew_token_check(curfew_token token) {
-  const int reason = settle(Handle::from(token), ct::now());
-  return reason < 0 ? reason : to_errno(reason);
+  return is_surely_running(Handle::from(token)) ? 0 : check_token(Handle::from(token));
 }
 
 const char *curfew_reason_name(int reason) {

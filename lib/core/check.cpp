@@ -5,10 +5,8 @@
 namespace curfew::core {
 namespace {
 
-// Arming the ring costs about as much as this many clock readings.
-constexpr uint32_t kChecksBeforeArming = 256;
-// Rings are few and kept for good, so they go to the threads that really check a lot.
-constexpr uint32_t kChecksBeforeOpening = 16384;
+// Rings are few and kept for good, so they go to the threads that really check a great deal.
+constexpr uint32_t kRoundsBeforeOpening = 2048;
 
 // The ring's timeout is set this long before the deadline, and checks read the clock from then on.
 // So the latency of the timer interrupt doesn't make a check late.
@@ -31,34 +29,86 @@ bool try_open_gate(Thread &thread, Deadline deadline) {
   return true;
 }
 
+[[gnu::constructor]] void learn_length_of_tick() {
+  if (timespec tick{}; clock_getres(CLOCK_MONOTONIC_COARSE, &tick) == 0) {
+    const Duration length = std::max(time::to_nanoseconds(tick), time::kMillisecond);
+    time::coarse_lag.store(time::saturating_multiply(length, time::kCoarseLagInTicks));
+  }
+}
+
+// Has the ring watch for the deadline, if this thread has checked enough to deserve it.
+void end_round(Thread &thread, Deadline deadline) {
+  const bool deserved = thread.ring.get() != nullptr || ++thread.rounds >= kRoundsBeforeOpening;
+  if (deserved) {
+    thread.rounds = 0;
+    if (thread.ring.open() != nullptr) {
+      close_gate();
+      thread.ring.arm(deadline + -kLead, time::now());
+      try_open_gate(thread, deadline);
+    }
+  }
+}
+
 } // namespace
+
+void review_scope(Node &scope) {
+  const Node *outer = scope.outer.load();
+  Node *const outer_cause = outer != nullptr ? outer->cause : nullptr;
+  const Deadline due = due_with_parent(scope);
+  if (outer_cause != nullptr || due == time::kLongAgo) {
+    settle(scope.handle, time::kLongAgo, Caller::kReviewer);
+  }
+  scope.effective = std::min(due, outer != nullptr ? outer->effective : time::kNever);
+  const bool stopped = scope.load().stopped();
+  scope.cause = !stopped ? nullptr : outer_cause != nullptr ? outer_cause : &scope;
+}
 
 int review(Stack &stack) {
   stack.attention.store(0);
   close_gate(); // the deadline, or the clock itself, may have changed
-  if (!in_scope()) {
-    return 0;
+  for (Node *scope = &stack.base; scope != current.top;) {
+    scope = scope->above.load();
+    review_scope(*scope);
   }
-  for (Node *node = stack.base.above;; node = node->above) {
-    const Node *outer = node->outer.load();
-    node->effective = std::min(node->due(), outer != nullptr ? outer->effective : time::kNever);
-    if (node == current.top) {
-      break;
+  follow_top(stack);
+  return current.top->cause != nullptr ? to_errno(current.top->load().reason()) : 0;
+}
+
+// Scopes that were entered on the fast path inside a stopped one don't know of it yet.
+void catch_up(Stack &stack) {
+  const uint32_t attention = stack.attention.load();
+  if (attention == Stack::kPoked) {
+    review(stack);
+  } else if (attention == Stack::kStopped) {
+    Node *scope = current.top;
+    while (scope->cause == nullptr && scope != &stack.base) {
+      scope = scope->below;
+    }
+    while (scope != current.top) {
+      scope = scope->above.load();
+      review_scope(*scope);
     }
   }
-  const int reason = settle(current.top->handle, time::kLongAgo);
-  if (reason != CURFEW_REASON_NONE) {
-    stack.attention.store(1);
+}
+
+void follow_top(Stack &stack) {
+  const uint32_t wanted = current.top->cause != nullptr ? uint32_t{Stack::kStopped} : 0;
+  if (uint32_t word = stack.attention.load(); word != wanted && word != Stack::kPoked) {
+    stack.attention.compare_exchange_strong(word, wanted);
   }
-  return to_errno(reason);
+  if (current.top->effective < current.covered) {
+    close_gate();
+  }
 }
 
 int check_attention(Stack &stack) {
   if (!stack.needs_attention()) {
     return 0;
   }
-  const State state = current.top->load();
-  return state.stopped() ? to_errno(state.reason()) : review(stack);
+  if (!current.top->load().stopped()) {
+    catch_up(stack);
+  }
+  return to_errno(current.top->load().reason());
 }
 
 int check_at(Stack &stack, Deadline now) {
@@ -71,7 +121,7 @@ int check_at(Stack &stack, Deadline now) {
     }
     // Either this stops the scope, or its deadline has just been moved.
     settle(current.top->handle, now);
-    stack.attention.store(1);
+    stack.attention.store(Stack::kPoked);
   }
 }
 
@@ -91,16 +141,12 @@ int check_and_open_gate() {
     return 0;
   }
   const Deadline now = time::now();
+  thread.near = time::is_frozen() ? time::kLongAgo : now + time::coarse_lag.load();
   if (deadline.since(now) <= 2 * kLead || time::is_frozen()) {
     return deadline <= now ? check_at(stack, now) : 0;
   }
-  const uint32_t enough = thread.ring.get() != nullptr ? kChecksBeforeArming : kChecksBeforeOpening;
-  if (!try_open_gate(thread, deadline) && ++thread.clock_checks >= enough) {
-    thread.clock_checks = 0;
-    if (thread.ring.open() != nullptr) {
-      close_gate();
-      thread.ring.arm(deadline + -kLead, time::now());
-    }
+  if (!try_open_gate(thread, deadline) && thread.checks % kChecksInRound == 0) {
+    end_round(thread, deadline);
   }
   return 0;
 }

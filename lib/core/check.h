@@ -5,15 +5,40 @@
 
 namespace curfew::core {
 
-// Answers the attention word: recomputes the effective deadlines, and clears the word unless the
-// innermost scope has stopped. Doesn't look for expiry. Returns 0, -ETIMEDOUT or -ECANCELED.
+// Brings one scope's effective deadline and verdict up to date with the enclosing scope's, which
+// must be so already. It doesn't look for expiry.
+void review_scope(Node &scope);
+
+// Answers the attention word: reviews every scope, and clears the word unless the innermost has
+// stopped. Returns 0, -ETIMEDOUT or -ECANCELED.
 int review(Stack &stack);
+
+// Reviews only the scopes that need it.
+void catch_up(Stack &stack);
+
+// Sets the attention word and the gate for another innermost scope, which has been reviewed.
+void follow_top(Stack &stack);
 
 // As review, but only if there is cause.
 int check_attention(Stack &stack);
 
 // The full answer at the time `now`. If it is 0, current.top->effective is after `now`.
 int check_at(Stack &stack, Deadline now);
+
+// Checks between two looks at whether the ring could do them instead. Arming it costs about as
+// much.
+inline constexpr uint32_t kChecksInRound = 512;
+
+// The middle path of curfew_check, for a thread whose gate is closed.
+inline bool passes_by_coarse_clock() {
+  Thread *thread = current.thread;
+  if (thread == nullptr || ++thread->checks % kChecksInRound == 0) [[unlikely]] {
+    return false;
+  }
+  const Deadline deadline = current.top->effective;
+  return !current.stack->needs_attention() && deadline > thread->near && deadline != time::kNever &&
+         time::is_far_off(deadline);
+}
 
 // The slow path of curfew_check, which also tries to make the next call fast.
 int check_and_open_gate();

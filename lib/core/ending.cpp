@@ -1,22 +1,32 @@
 #include "core/ending.h"
 
+#include "core/anchor.h"
+#include "core/announce.h"
 #include "core/graph.h"
+#include "core/prune.h"
 #include "core/token_fd.h"
+#include "core/token_gate.h"
 
 #include <cstring>
 
 namespace curfew::core {
 namespace {
 
-const Node *stopped_parent(const Node &node) {
-  const Node *earliest = nullptr;
-  for (const Link *link = node.parents; link != nullptr; link = link->next_parent) {
-    if (!link->after_grace && link->parent->load().stopped() &&
-        (earliest == nullptr || link->parent->stop_time() < earliest->stop_time())) {
-      earliest = link->parent;
+curfew_report report_on_cause(Node &node) {
+  Node &nearest = node.cause != nullptr ? *node.cause : node;
+  for (;;) {
+    Node *parent = nearest.parent.load();
+    const bool shared = nearest.load().has(State::kShared);
+    if (!shared && (parent == nullptr || !parent->load().stopped())) {
+      return report_on(nearest, nearest.load());
+    }
+    // Another thread may be sharing an enclosing scope just now, which frees it from its anchor.
+    const FamilyGuard guard(shared ? nearest.member : parent->member);
+    if (guard && (shared || nearest.parent.load() == parent)) {
+      const Node &cause = graph::find_first_cause(shared ? nearest : *parent);
+      return report_on(cause, cause.load());
     }
   }
-  return earliest;
 }
 
 } // namespace
@@ -46,44 +56,31 @@ curfew_report report_on(const Node &node, State state) {
 }
 
 State seal(Node &node, Handle handle) {
-  State state = node.load();
-  while (state.is_open(handle) && !state.has(State::kShared | State::kBusy)) {
-    if (node.replace(state, state.bits & ~uint64_t{State::kLive})) {
-      return state;
+  FamilyGuard guard;
+  for (State state = node.load(); state.is_open(handle); state = node.load()) {
+    if (state.has(State::kShared) && !guard.lock(node.member)) {
+      continue;
     }
-  }
-  // A busy node joins the graph as it ends, so that the last one to finish with it frees it.
-  const graph::Guard guard;
-  while (state.is_open(handle)) {
-    if (node.replace(state, (state.bits & ~uint64_t{State::kLive}) | State::kShared)) {
+    if (!node.try_replace(state, state.bits & ~uint64_t{State::kLive})) {
+      continue;
+    }
+    if (state.has(State::kShared)) {
       node.held = true;
       if (state.has(State::kBusy)) {
+        graph::begin_announcing(node);
         graph::announce(node);
       }
       drop_waiting_observers(node);
       close_token_fd(node);
-      return {state.bits | State::kShared};
+      stop_gate_timer(node);
+      close_anchors(node);
     }
+    return state;
   }
   return {0};
 }
 
-static curfew_report report_on_cause(const Node &node) {
-  const Node *cause = &node;
-  for (const Node *outer = node.outer.load(); outer != nullptr; outer = outer->outer.load()) {
-    cause = outer->load().stopped() ? outer : cause;
-  }
-  if (!cause->load().has(State::kShared)) {
-    return report_on(*cause, cause->load());
-  }
-  const graph::Guard guard;
-  while (const Node *parent = stopped_parent(*cause)) {
-    cause = parent;
-  }
-  return report_on(*cause, cause->load());
-}
-
-curfew_report describe(const Node &node, State sealed) {
+curfew_report describe(Node &node, State sealed) {
   if (!sealed.stopped()) {
     return report_on(node, sealed);
   }
@@ -94,12 +91,15 @@ curfew_report describe(const Node &node, State sealed) {
 }
 
 bool finish_ending(Node &node, State sealed) {
-  if (!sealed.has(State::kShared)) {
-    return true;
+  if (sealed.has(State::kShared)) {
+    FamilyGuard guard(node.member);
+    finish_due_observers(guard, node);
+    return graph::let_go(node);
   }
-  const graph::Guard guard;
-  finish_due_observers(node);
-  return graph::let_go(node);
+  if (sealed.has(State::kAnchored)) {
+    leave_anchor(*node.anchor);
+  }
+  return true;
 }
 
 } // namespace curfew::core

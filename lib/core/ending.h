@@ -11,9 +11,10 @@ State seal(Node &node, Handle handle);
 
 // Between the two steps, or after a fast leave: the node itself, and what curfew_leave reports.
 curfew_report report_on(const Node &node, State state);
-curfew_report describe(const Node &node, State sealed);
+curfew_report describe(Node &node, State sealed);
 
-// The last step, which may run observers. Returns true if the slot is the caller's to reuse.
+// The last step, which may run observers. Returns true if the slot is the caller's to free, or to
+// reuse unless it awaits its stop time.
 bool finish_ending(Node &node, State sealed);
 
 } // namespace curfew::core

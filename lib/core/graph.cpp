@@ -1,277 +1,230 @@
 #include "core/graph.h"
 
+#include "core/anchor.h"
+#include "core/announce.h"
+#include "core/prune.h"
 #include "core/stack.h"
-#include "core/token_fd.h"
-#include "kernel/fork.h"
-#include "kernel/lock.h"
 
-#include <pthread.h>
+#include <curfew/scope.h>
 
 namespace curfew::core::graph {
 namespace {
 
-constinit kernel::Lock the_lock;
-constinit Atomic<Node *> deferred{nullptr};
-constinit SlotTable<Link> links;
+void attach_own(Link &link, Node &parent, Node &child, bool after_grace) {
+  link.index = Link::kInNode;
+  attach(link, parent, child);
+  link.after_grace = after_grace;
+}
 
-// Loses only to a signal handler's cancel, which announces itself.
-void mark_stopped(Node &node, int reason, Deadline at) {
-  for (State state = node.load(); !state.stopped();) {
-    if (node.replace(state, state.bits | static_cast<uint64_t>(reason) << State::kReasonShift)) {
-      node.stopped_at.store(at);
+// Brings a node that has no dependants yet up to date with its parents.
+void inherit(Node &node) {
+  for (const Link *link = node.parents; link != nullptr; link = link->next_parent) {
+    if (link->after_grace || !link->parent->load().stopped()) {
+      pass_down(*link);
+    }
+  }
+  if (const Link *link = first_stopped_parent(node); link != nullptr && pass_down(*link)) {
+    poke_owner(node);
+  }
+}
+
+// Shares one private node, whose enclosing scope is shared already, if its state is still `seen`.
+// Until that is known, `enclosing` and `parent` may be those of some other life.
+void bring_in(FamilyGuard &guard, Node &node, State seen, Node *enclosing, bool after_grace) {
+  Node *const parent = node.parent.load();
+  const auto unchanged = [&] { return node.load().bits == seen.bits; };
+  if (enclosing != nullptr && parent != nullptr) {
+    if (!guard.join(enclosing->member, parent->member, unchanged)) {
       return;
     }
+  } else if (Node *only = enclosing != nullptr ? enclosing : parent; only == nullptr) {
+    guard.found();
+  } else if (!guard.lock(only->member)) {
+    return;
+  }
+  // The family comes first, so that whoever sees kShared has a lock to take.
+  if (!guard.admit(node.member)) {
+    guard.lock(node.member); // to wait for the thread that was quicker
+    return;
+  }
+  if (!node.try_replace(seen, seen.bits | State::kShared)) {
+    dismiss(node.member);
+    return;
+  }
+  if (enclosing != nullptr) {
+    attach_own(node.to_enclosing, *enclosing, node, after_grace);
+  }
+  if (parent != nullptr) {
+    attach_own(node.to_parent, *parent, node, false);
+  }
+  inherit(node);
+  if (parent != nullptr) {
+    node.parent.store(nullptr);
+    leave_anchor(*node.anchor);
   }
 }
 
-// Brings a node up to date with its parents. Returns whether that changed it.
-bool inherit(Node &node) {
-  if (node.load().stopped()) {
-    return false;
-  }
-  Deadline inherited = time::kNever;
-  Deadline stop_time = time::kNever;
-  int reason = CURFEW_REASON_NONE;
-  for (const Link *link = node.parents; link != nullptr; link = link->next_parent) {
-    const State parent = link->parent->load();
-    const Deadline ends = parent.stopped() ? link->parent->stop_time() : link->parent->due();
-    if (link->after_grace) {
-      inherited = std::min(inherited, ends + std::max<Duration>(node.grace, 0));
-    } else if (!parent.stopped()) {
-      inherited = std::min(inherited, ends);
-    } else if (ends < stop_time) {
-      stop_time = ends;
-      reason = parent.reason();
+// From the outside in, so that each step leaves the graph whole. The owner may be leaving and
+// reusing these scopes meanwhile; what is read of them holds only if the innermost is still open.
+void bring_in_with_outer_scopes(FamilyGuard &guard, Node &innermost, Handle handle) {
+  Node *node = &innermost;
+  for (int depth = 0; depth < CURFEW_DEPTH_MAX; ++depth) {
+    Node *outer = node->outer.load();
+    if (outer == nullptr || outer->load().has(State::kShared)) {
+      break;
     }
+    node = outer;
   }
-  const Deadline was_due = node.due();
-  node.inherited.store(inherited);
-  if (reason == CURFEW_REASON_NONE) {
-    return node.due() != was_due;
-  }
-  // The first reason stays, even if it was a deadline that nobody had noticed.
-  const bool expired_first = node.due() < stop_time;
-  mark_stopped(node, expired_first ? CURFEW_REASON_TIMEOUT : reason,
-               std::min(node.due(), stop_time));
-  return true;
-}
-
-void attach(Link &link, Node &child) {
-  link.child = &child;
-  link.next_parent = std::exchange(child.parents, &link);
-  link.parent->children.push_back(link);
-}
-
-void link_enclosing(Node &scope, Node &enclosing, bool after_grace) {
-  scope.to_enclosing.parent = &enclosing;
-  scope.to_enclosing.after_grace = after_grace;
-  attach(scope.to_enclosing, scope);
-}
-
-void inherit_and_announce(Node &node) {
-  if (inherit(node)) {
-    announce(node);
+  while (node != nullptr) {
+    const State state = node->load();
+    Node *outer = node->outer.load();
+    if (!innermost.load().is_open(handle)) {
+      return;
+    }
+    if (!state.has(State::kShared)) {
+      bring_in(guard, *node, state, outer, false);
+    } else {
+      node = node != &innermost ? node->above.load() : nullptr;
+    }
   }
 }
 
 bool unneeded(const Node &node) {
-  return !node.load().has(State::kLive | State::kBusy) && !node.held && node.children.empty();
+  return !node.load().has(State::kLive | State::kBusy) && !node.held && node.children.empty() &&
+         node.anchors.empty();
 }
 
-void unlink_parents(Node &node, WorkList &orphaned) {
-  for (Link *link = std::exchange(node.parents, nullptr); link != nullptr;) {
-    Link &edge = *std::exchange(link, link->next_parent);
-    edge.parent->children.remove(edge);
-    if (unneeded(*edge.parent)) {
-      orphaned.add(*edge.parent);
-    }
-    if (&edge != &node.to_enclosing) {
-      links.release(edge.index);
-    }
+// Fails if a signal handler expires the node just then; its errand comes back here.
+bool take_out(Node &node, WorkList &orphans) {
+  const State state = node.load();
+  if (!unneeded(node) || state.has(State::kBusy) ||
+      !node.try_replace(state, state.bits & ~uint64_t{State::kShared})) {
+    return false;
   }
-}
-
-// Takes an unneeded node out of the graph, and recycles the ancestors that only it was keeping.
-void remove(Node &node) {
-  WorkList orphaned;
-  unlink_parents(node, orphaned);
-  while (Node *ancestor = orphaned.take()) {
-    unlink_parents(*ancestor, orphaned);
-    nodes.recycle(ancestor->handle);
+  while (Link *link = node.parents) {
+    node.parents = link->next_parent;
+    cut(*link, orphans);
   }
-}
-
-// For a node that was stopped without the lock. If that was for a deadline that it inherits, the
-// ancestor that set it stops too, so that reports name it.
-void announce_claimed(Node &node) {
-  const bool timed_out = node.load().reason() == CURFEW_REASON_TIMEOUT;
-  for (const Link *link = node.parents; timed_out && link != nullptr; link = link->next_parent) {
-    if (!link->after_grace && link->parent->due() <= node.stop_time()) {
-      expire(*link->parent);
-    }
-  }
-  announce(node);
-  finish_stop(node);
-}
-
-void announce_deferred() {
-  for (Node *node = deferred.exchange(nullptr); node != nullptr;) {
-    announce_claimed(*std::exchange(node, node->next_deferred));
-  }
-}
-
-void in_forked_child() {
-  forget_observers();
-  deferred.store(nullptr);
-  renew_token_fds();
-  // Finish the cancels of threads that didn't come along.
-  nodes.for_each([](Node &node) {
-    const State state = node.load();
-    if (state.has(State::kBusy) && state.has(State::kShared)) {
-      announce_claimed(node);
-    } else if (state.has(State::kBusy)) {
-      poke_owner(node);
-      node.state.fetch_and(~uint64_t{State::kBusy});
-    }
-  });
-  Lock::unlock();
-}
-
-[[gnu::constructor(kernel::kForkGraph)]] void register_fork_handlers() {
-  pthread_atfork(Lock::lock, Lock::unlock, in_forked_child);
+  dismiss(node.member);
+  return true;
 }
 
 } // namespace
 
-void Lock::lock() { the_lock.lock(); }
-
-void Lock::unlock() {
-  the_lock.unlock();
-  while (deferred.load() != nullptr && the_lock.try_lock()) {
-    announce_deferred();
-    the_lock.unlock();
-  }
-}
-
-void announce_without_waiting(Node &node) {
-  node.next_deferred = deferred.load();
-  while (!deferred.compare_exchange_weak(node.next_deferred, &node)) {
-  }
-  if (the_lock.try_lock()) {
-    Lock::unlock();
-  }
-}
-
-Node *share(Handle handle) {
+Node *share(FamilyGuard &guard, Handle handle) {
   Node *node = find_node(handle);
-  if (node == nullptr) {
-    return nullptr;
-  }
-  State state = node->load();
-  do {
+  while (node != nullptr) {
+    const State state = node->load();
     if (!state.is_open(handle)) {
-      return nullptr;
-    }
-    if (state.has(State::kShared)) {
-      return node;
-    }
-  } while (!node->replace(state, state.bits | State::kShared));
-
-  // Its owner can't leave it now, so the scopes around it stand still.
-  Node *outermost = node;
-  for (Node *outer = node->outer.load(); outer != nullptr; outer = outer->outer.load()) {
-    const State was{outer->state.fetch_or(State::kShared)};
-    link_enclosing(*outermost, *outer, false);
-    if (was.has(State::kShared)) {
       break;
     }
-    outermost = outer;
-  }
-  for (Node *scope = outermost;; scope = scope->children.front()->child) {
-    inherit_and_announce(*scope);
-    if (scope == node) {
+    if (!state.has(State::kShared)) {
+      bring_in_with_outer_scopes(guard, *node, handle);
+    } else if (guard.lock(node->member) && node->load().is_open(handle)) {
       return node;
     }
   }
+  return nullptr;
 }
 
-int prepare_link(Handle parent, Link *&chain) {
-  Node *node = share(parent);
-  if (node == nullptr) {
-    return bad_handle(parent);
+int link_to_parents(Node &child, std::span<const curfew_token> parents) {
+  FamilyGuard guard;
+  for (const curfew_token given : parents) {
+    const Handle handle = Handle::from(given);
+    if (given == 0) {
+      continue;
+    }
+    Node *parent = share(guard, handle);
+    const auto still_open = [&] { return parent->load().is_open(handle); };
+    while (parent != nullptr && !child.load().has(State::kShared)) {
+      if (guard.admit(child.member)) {
+        child.state.fetch_or(State::kShared);
+      } else {
+        guard.lock(child.member); // someone who is late for its slot's last life will let go
+        parent = share(guard, handle);
+      }
+    }
+    if (parent == nullptr || !guard.join(child.member, parent->member, still_open)) {
+      return bad_handle(handle);
+    }
+    Link *link = new_link();
+    if (link == nullptr) {
+      return -ENOMEM;
+    }
+    attach(*link, *parent, child);
   }
-  const auto [link, index] = links.acquire();
-  if (link == nullptr) {
-    return -ENOMEM;
-  }
-  link->index = index;
-  link->parent = node;
-  link->next_parent = std::exchange(chain, link);
+  inherit(child);
   return 0;
 }
 
-void discard_links(Link *chain) {
-  while (chain != nullptr) {
-    links.release(std::exchange(chain, chain->next_parent)->index);
-  }
-}
-
-void attach_links(Node &child, Link *chain) {
-  while (chain != nullptr) {
-    attach(*std::exchange(chain, chain->next_parent), child);
-  }
-  inherit_and_announce(child);
-}
-
 void link_after_grace(Node &shield, Node &enclosing) {
-  link_enclosing(shield, enclosing, true);
-  inherit_and_announce(shield);
+  FamilyGuard guard;
+  share(guard, enclosing.handle);
+  for (State state = shield.load(); !state.has(State::kShared); state = shield.load()) {
+    bring_in(guard, shield, state, &enclosing, true);
+  }
 }
 
-void announce(Node &node, ObserverQueue *runner) {
-  WorkList changed;
-  changed.add(node);
-  while (Node *next = changed.take()) {
-    poke_owner(*next);
-    update_token_fd(*next);
-    notify_observers(*next, runner);
-    for (Link *link = next->children.front(); link != nullptr; link = link->sibling.next) {
-      if (inherit(*link->child)) {
-        changed.add(*link->child);
-      }
+Link *new_link() {
+  const auto [link, index] = take_slot(links, &ThreadCache::links);
+  if (link != nullptr) {
+    link->index = index;
+  }
+  return link;
+}
+
+void attach(Link &link, Node &parent, Node &child) {
+  link.parent = &parent;
+  link.child = &child;
+  link.after_grace = false;
+  link.next_parent = std::exchange(child.parents, &link);
+  parent.children.push_back(link);
+}
+
+void cut(Link &link, WorkList &orphans) {
+  link.parent->children.remove(link);
+  if (unneeded(*link.parent)) {
+    orphans.add(*link.parent);
+  }
+  if (link.index != Link::kInNode) {
+    give_slot(links, &ThreadCache::links, link.index);
+  }
+}
+
+void free_orphans(WorkList &orphans) {
+  while (Node *node = orphans.take()) {
+    if (take_out(*node, orphans)) {
+      free_node(node->handle);
     }
   }
 }
 
-void expire(Node &node) {
-  Node *origin = &node;
-  for (const Link *link = origin->parents; link != nullptr && !origin->load().stopped();) {
-    if (!link->after_grace && link->parent->due() <= origin->due()) {
-      origin = link->parent;
-      link = origin->parents;
-    } else {
-      link = link->next_parent;
+Link *first_stopped_parent(const Node &node) {
+  Link *first = nullptr;
+  for (Link *link = node.parents; link != nullptr; link = link->next_parent) {
+    if (!link->after_grace && link->parent->load().stopped() &&
+        (first == nullptr || link->parent->stop_time() < first->parent->stop_time())) {
+      first = link;
     }
   }
-  mark_stopped(*origin, CURFEW_REASON_TIMEOUT, origin->due());
-  announce(*origin);
+  return first;
 }
 
-void finish_stop(Node &node) {
-  node.state.fetch_and(~uint64_t{State::kBusy});
-  if (unneeded(node)) {
-    remove(node);
-    nodes.recycle(node.handle);
-  }
+void free_if_unneeded(Node &node) {
+  WorkList orphans;
+  orphans.add(node);
+  free_orphans(orphans);
 }
 
 bool let_go(Node &node) {
   node.held = false;
-  if (!unneeded(node)) {
+  WorkList orphans;
+  if (!take_out(node, orphans)) {
     node.owner.store(nullptr);
+    prune_ancestors(node);
     return false;
   }
-  remove(node);
+  free_orphans(orphans);
   return true;
 }
 

@@ -1,35 +1,16 @@
-// The graph of shared nodes, down which stops and deadlines are pushed.
+// The graph of shared nodes: joining it, its edges, and leaving it.
 //
-// One lock guards it. Private scopes never take it, and no user code runs under it. A signal
-// handler doesn't wait for it, but leaves its node for the holder to announce on the way out, so
-// everything that announce() reaches must be async-signal-safe.
+// Each edge lies within one family (family.h), whose lock guards it. Unless a function here takes
+// a guard, its caller holds that lock. Errands reach most of this from signal handlers.
 //
-// Invariant: a shared scope is linked to its visible enclosing scope, which is shared too.
+// Invariant: a running shared scope is linked to its visible enclosing scope, which is shared too.
 #pragma once
 
 #include "core/node.h"
-#include "core/observer.h"
+
+#include <span>
 
 namespace curfew::core::graph {
-
-struct Lock {
-  static void lock();
-  static void unlock();
-};
-
-class Guard : public Lock {
-public:
-  Guard() { lock(); }
-  ~Guard() { unlock(); }
-  Guard(const Guard &) = delete;
-  Guard &operator=(const Guard &) = delete;
-};
-
-// For whoever set kBusy on a shared node without the lock: announces it, now or soon.
-// Async-signal-safe.
-void announce_without_waiting(Node &node);
-
-// The rest need the lock.
 
 // Walks use these lists, not recursion, because a chain of tokens can be any length.
 class WorkList {
@@ -51,31 +32,32 @@ private:
   kernel::List<Node, &Node::work> list_;
 };
 
-// Brings a live node into the graph, where it can't end while the lock is held. Null if stale.
-Node *share(Handle handle);
+// Brings a live node into the graph and locks it, so that it can't end. Null if it is stale.
+Node *share(FamilyGuard &guard, Handle handle);
 
-// Edges are made in two steps, so that a failure changes nothing. They are chained by next_parent.
-// Adds an edge from `parent` to the chain; returns 0, -ESTALE, -EINVAL or -ENOMEM.
-int prepare_link(Handle parent, Link *&chain);
-void discard_links(Link *chain);
-// Gives a newly shared node those parents.
-void attach_links(Node &child, Link *chain);
-
-// Starts a shared shield's grace when `enclosing`, which is shared too, stops.
+// These are for a node that has just been opened, and that nobody else knows of yet.
+// Gives it those parents, skipping zeros. Returns 0, -ESTALE, -EINVAL or -ENOMEM.
+int link_to_parents(Node &child, std::span<const curfew_token> parents);
+// Starts a shield's grace when the enclosing scope stops.
 void link_after_grace(Node &shield, Node &enclosing);
 
-// Tells everything that depends on a node that it has stopped, or that its deadline has moved.
-// Observers that fall due join `runner`, or with none the library thread's queue. Idempotent.
-void announce(Node &node, ObserverQueue *runner = nullptr);
+// A link from the table, or null.
+Link *new_link();
+void attach(Link &link, Node &parent, Node &child);
+// Cuts an edge that the caller has taken off its child's list. A parent that nothing needs any
+// more joins `orphans`.
+void cut(Link &link, WorkList &orphans);
+// Frees those, and the ancestors that only they were keeping.
+void free_orphans(WorkList &orphans);
 
-// Stops a node whose deadline has come, starting from the ancestor that set that deadline.
-void expire(Node &node);
+// The edge to the parent that stopped first, or null.
+Link *first_stopped_parent(const Node &node);
 
-// Clears kBusy after the announcement.
-void finish_stop(Node &node);
+// Frees the node if it has ended and nothing needs it.
+void free_if_unneeded(Node &node);
 
-// For an ended node. Returns true if nothing needs it any more, and it is out of the graph and the
-// caller's to reuse. Otherwise it goes back to the table by itself, after its last child.
+// For a node that is being ended. Returns true if nothing needs it any more, and it is out of the
+// graph and the caller's to reuse. Otherwise it goes back to the table after its last child.
 bool let_go(Node &node);
 
 } // namespace curfew::core::graph

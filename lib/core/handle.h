@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 
 namespace curfew::core {
 
@@ -119,26 +120,44 @@ public:
     uint32_t index;
   };
 
+  Taken taken(uint32_t index) const { return {&this->at(index), index}; }
+
   Taken acquire() {
-    uint64_t head = free_.load();
-    while (const auto link = static_cast<uint32_t>(head)) {
-      Slot &slot = this->at(link - 1);
-      if (free_.compare_exchange_weak(head, replace(head, slot.next_free.load()))) {
-        return {&slot, link - 1};
-      }
+    uint32_t free = 0;
+    if (take_free({&free, 1}) != 0) {
+      return taken(free);
     }
     const std::optional<uint32_t> index = this->extend(1);
-    return index ? Taken{&this->at(*index), *index} : Taken{nullptr, 0};
+    return index ? taken(*index) : Taken{nullptr, 0};
   }
 
-  // Async-signal-safe.
-  void release(uint32_t index) {
-    Slot &slot = this->at(index);
+  // Fills as much of `indices` as it can from the free list, and returns how much that is.
+  uint32_t take_free(std::span<uint32_t> indices) {
+    for (uint64_t head = free_.load();;) {
+      uint32_t count = 0;
+      auto link = static_cast<uint32_t>(head);
+      for (; link != 0 && count < indices.size(); link = this->at(link - 1).next_free.load()) {
+        indices[count++] = link - 1;
+      }
+      if (count == 0 || free_.compare_exchange_weak(head, replace(head, link))) {
+        return count;
+      }
+    }
+  }
+
+  // There must be at least one. Async-signal-safe.
+  void release(std::span<const uint32_t> indices) {
+    // The links are published by the CAS.
+    for (size_t at = 1; at < indices.size(); ++at) {
+      this->at(indices[at]).next_free.store(indices[at - 1] + 1, kernel::relaxed);
+    }
+    Slot &last = this->at(indices.front());
     uint64_t head = free_.load();
     do {
-      slot.next_free.store(static_cast<uint32_t>(head), kernel::relaxed); // published by the CAS
-    } while (!free_.compare_exchange_weak(head, replace(head, index + 1)));
+      last.next_free.store(static_cast<uint32_t>(head), kernel::relaxed);
+    } while (!free_.compare_exchange_weak(head, replace(head, indices.back() + 1)));
   }
+  void release(uint32_t index) { release({&index, 1}); }
 
   // Gives back the slot of an ended object, unless its generations have run out.
   void recycle(Handle last_used) {

@@ -36,7 +36,8 @@ struct Layout {
   uint32_t owner; // its stack
   uint32_t start;
   uint32_t deadline;
-  uint32_t inherited; // the earliest deadline of its parents
+  uint32_t inherited; // the earliest deadline of the parents that tell it of theirs
+  uint32_t parent;    // null, or a node whose deadlines and reason it looks up for itself
   uint32_t idle;
   uint32_t name;
   uint32_t name_size;

@@ -3,18 +3,17 @@
 namespace curfew::core {
 
 constinit SlotTable<Node> nodes;
+constinit SlotTable<Link> links;
+constinit SlotTable<Anchor> anchors;
 
-Node *new_node() {
-  const auto [node, index] = nodes.acquire();
-  if (node != nullptr) {
-    node->handle = Handle::make(HandleKind::kToken, index, node->handle.generation());
-    node->outer.store(nullptr);
-    node->owner.store(nullptr);
-    node->above = nullptr;
-    node->below = nullptr;
-    node->clear();
+// NOLINTNEXTLINE(misc-no-recursion): once for each thread that is held up in those few instructions
+SlotTable<Node>::Taken take_other_node(uint32_t unfinished) {
+  auto taken = nodes.acquire();
+  if (taken.slot != nullptr && taken.slot->awaits_stop_time()) {
+    taken = take_other_node(taken.index);
   }
-  return node;
+  nodes.release(unfinished);
+  return taken;
 }
 
 } // namespace curfew::core

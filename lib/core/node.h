@@ -1,13 +1,16 @@
 // The slot behind a scope or token.
 //
 // Its verdict is one word, `state`, changed only by compare-and-swap: whoever sets the reason, or
-// clears kLive, has won. Most nodes are private: nothing points at them but the scopes nested
-// inside, which look outward for themselves. A node becomes shared when something must be told of
-// its changes (a child, an observer, an fd), and from then on lives in the graph (graph.h).
+// clears kLive, has won. Most nodes are private: they look up at their enclosing scope and at one
+// parent for themselves, and nobody tells them anything. A node becomes shared when something must
+// be told of its changes (a child, an observer, an fd), and from then on lives in the graph
+// (graph.h).
 #pragma once
 
+#include "core/family.h"
 #include "core/handle.h"
 #include "core/interrupt/request.h"
+#include "core/thread_cache.h"
 #include "kernel/list.h"
 #include "telemetry/copy_text.h"
 #include "time/clock.h"
@@ -25,16 +28,19 @@ using time::Duration;
 struct Node;
 struct Observer;
 struct Stack;
+struct TokenFd;
 
 // The generation, placed as in a handle, above 16 bits of reason and 8 of flags.
 struct State {
   enum Flag : uint64_t {
     kLive = 1,       // its handle is valid
-    kShared = 2,     // in the graph: it expires, moves and ends only under the graph lock
-    kBusy = 4,       // whoever stopped it is still telling the others, so it can't be reused yet
+    kShared = 2,     // in the graph: it expires, moves and ends only under its family's lock
+    kBusy = 4,       // stopped without that lock, and its errand has yet to tell the others
     kHasOptions = 8, // leaving it has more to undo than the fast path does
     kLentOut = 16, // the kernel enforces its deadline for someone else, so leaving reads the clock
     kWentIdle = 32,
+    kAnchored = 64,  // it was born with a parent to look up at
+    kGateOpen = 128, // see token_gate.h
   };
   static constexpr int kReasonShift = 8;
 
@@ -50,6 +56,10 @@ struct State {
   constexpr bool is_open(Handle handle) const {
     return (bits & (Handle::kGenerationMask | kLive)) == open(handle).bits;
   }
+  constexpr bool is_running(Handle handle) const { return is_open(handle) && !stopped(); }
+  constexpr uint64_t stopped_for(int why) const {
+    return bits | static_cast<uint64_t>(why) << kReasonShift;
+  }
 };
 
 constexpr int to_errno(int reason) {
@@ -61,17 +71,31 @@ constexpr int to_errno(int reason) {
 
 // An edge of the graph. It keeps its parent's slot from being reused.
 struct Link {
+  static constexpr uint32_t kInNode = UINT32_MAX;
+
   Node *parent;
   Node *child;
   kernel::ListHook<Link> sibling; // among the parent's children
   Link *next_parent;              // among the child's parents
-  uint32_t index;                 // in the table of links, unless this is a Node::to_enclosing
+  uint32_t index;                 // in the table of links, or kInNode
   bool after_grace;               // the parent's stop only starts the child's grace
   Atomic<uint32_t> next_free;
 };
 
+// What stands in the graph for all the private children that one thread has made of one parent, so
+// that they come and go without writing to it. It too keeps the parent's slot. See anchor.h.
+struct alignas(64) Anchor {
+  Atomic<uint64_t> state;
+  Node *parent;
+  Stack *stack; // of those children, if they are scopes
+  kernel::ListHook<Anchor> sibling;
+  Errand removal;
+  uint32_t index;
+  Atomic<uint32_t> next_free;
+};
+
 struct alignas(64) Node {
-  // Any thread, at any time. A reader without the graph lock validates by `state` afterwards.
+  // Any thread, at any time. A reader without the lock validates by `state` afterwards.
   Atomic<uint64_t> state;
   Atomic<Deadline> deadline;
 
@@ -79,40 +103,47 @@ struct alignas(64) Node {
   Handle handle;
   Deadline start;
 
-  // The owning thread only. `above` is the slot that the next nested scope will use.
-  Deadline effective; // right whenever the stack's attention word is clear
-  Node *above;
+  // The owning thread only. `above` is the slot that the next nested scope will use; another thread
+  // may follow it towards a scope that it then finds still open.
+  Deadline effective; // right whenever the stack hasn't been poked
+  Atomic<Node *> above;
   Node *below;
   InterruptRequest interrupt;
 
   char name[CURFEW_NAME_MAX]; // as `handle`; its first byte shares the cache line above
-  Duration idle;              // 0 for none
-  Duration grace;
-  int64_t given_parent;
-  const char *blocked_call; // the owning thread only
-  bool cut_short;           // likewise: a call was given an answer that looks whole
 
   Atomic<Node *> outer;        // the enclosing scope, unless this is a shield
+  Atomic<Node *> parent;       // the one that it looks up at, for as long as it is private
+  Anchor *anchor;              // on that parent; given up by whoever ends or shares this node
   Atomic<Stack *> owner;       // null for a stand-alone token
   Atomic<Deadline> inherited;  // the earliest deadline among its parents in the graph
   Atomic<Deadline> stopped_at; // never, until just after the reason is set
-  Atomic<uint32_t> next_free;
-  Node *next_deferred; // belongs to whoever set kBusy
+  int64_t given_parent;
+  // The owning thread only: the outermost stopped scope that it sees, once it knows of one.
+  Node *cause;
 
-  // Under the graph lock.
+  Duration idle; // 0 for none
+  Duration grace;
+  const char *blocked_call; // the owning thread only
+  bool cut_short;           // likewise: a call was given an answer that looks whole
+  Atomic<uint32_t> next_free;
+  Errand announcement; // belongs to whoever set kBusy
+
+  // Under its family's lock.
+  Member member;
   Link to_enclosing;
+  Link to_parent;
   Link *parents;
   kernel::List<Link, &Link::sibling> children;
+  kernel::List<Anchor, &Anchor::sibling> anchors;
   Observer *observers;
+  TokenFd *fd;
+  int64_t gate_timer;
   kernel::ListHook<Node> work;
-  kernel::ListHook<Node> with_fd;
-  Node *next_held; // among those whose fds HeldTokenFds is holding
-  bool fd_held;
-  bool fd_inherited; // through a fork
-  bool fd_fired;
-  int fd;      // 0 for none, since internal fds are above 2
-  bool queued; // on a work list
-  bool held;   // being ended, and not to be reused yet
+  uint32_t awaited_parents; // while a deadline is being put off
+  bool queued;              // on a work list
+  bool marked;              // during one walk
+  bool held;                // being ended, and not to be reused yet
 
   State load() const { return {state.load()}; }
   bool replace(State &expected, uint64_t desired) {
@@ -127,16 +158,27 @@ struct alignas(64) Node {
     return at == time::kNever ? time::now() : at;
   }
 
-  // Undoes what a life that took a slow path has left behind.
+  // Until the winner has written it, the slot can't be used again.
+  bool awaits_stop_time() const { return load().stopped() && stopped_at.load() == time::kNever; }
+  void set_stop_time(Deadline at) {
+    // Partner: every load of it.
+    stopped_at.store(std::min(at, Deadline{time::kNever.ns - 1}), kernel::release);
+  }
+
+  // Undoes what an ended life that took a slow path has left behind. As in `open`, the releases
+  // are for a reader who is late for that life, and must then find it ended.
   void clear() {
+    state.store(handle.generation(), kernel::release);
+    parent.store(nullptr, kernel::release);
+    inherited.store(time::kNever, kernel::release);
+    stopped_at.store(time::kNever, kernel::release);
+    given_parent = 0;
+    cause = nullptr;
     idle = 0;
     grace = 0;
-    given_parent = 0;
     blocked_call = nullptr;
     cut_short = false;
     interrupt = {};
-    inherited.store(time::kNever);
-    stopped_at.store(time::kNever);
   }
 
   // Begins the next life of a cleared slot whose name has been set.
@@ -156,9 +198,36 @@ struct alignas(64) Node {
 };
 
 extern constinit SlotTable<Node> nodes;
+extern constinit SlotTable<Link> links;
+extern constinit SlotTable<Anchor> anchors;
+
+// Another slot, in place of a free one that a canceller has yet to finish writing to.
+[[gnu::cold]] SlotTable<Node>::Taken take_other_node(uint32_t unfinished);
 
 // A cleared slot with no owner, or null.
-Node *new_node();
+[[gnu::always_inline]] inline Node *new_node() {
+  auto taken = take_slot(nodes, &ThreadCache::nodes);
+  if (taken.slot != nullptr && taken.slot->awaits_stop_time()) [[unlikely]] {
+    taken = take_other_node(taken.index);
+  }
+  Node *node = taken.slot;
+  if (node != nullptr) {
+    node->handle = Handle::make(HandleKind::kToken, taken.index, node->handle.generation());
+    node->clear();
+    node->outer.store(nullptr, kernel::release); // as in `clear`
+    node->owner.store(nullptr, kernel::release);
+    node->above.store(nullptr, kernel::release);
+    node->below = nullptr;
+  }
+  return node;
+}
+
+// Gives back the slot of an ended node, unless its generations have run out.
+inline void free_node(Handle last_used) {
+  if (!last_used.is_last()) [[likely]] {
+    give_slot(nodes, &ThreadCache::nodes, last_used.index());
+  }
+}
 
 // The slot that a handle names, whatever its generation, or null.
 inline Node *find_node(Handle handle) {

@@ -1,8 +1,8 @@
 #include "core/observer.h"
 
+#include "core/announce.h"
 #include "core/graph.h"
 #include "core/thread.h"
-#include "kernel/lock.h"
 #include "telemetry/emit.h"
 
 namespace curfew::core {
@@ -11,14 +11,13 @@ namespace {
 using Phase = Observer::Phase;
 
 constinit SlotTable<Observer> observers;
-constinit ObserverQueue host_queue;
-constinit kernel::Condition one_finished;
-constinit const ObserverHost *the_host = nullptr;
+constinit Atomic<Observer *> last_posted{nullptr};
+constinit Atomic<const ObserverHost *> the_host{nullptr};
 
-Observer *find_observer(Handle handle) {
+Observer *lock_observer(FamilyGuard &guard, Handle handle) {
   Observer *observer = handle.is(HandleKind::kObserver) ? observers.find(handle.index()) : nullptr;
-  const bool live = observer != nullptr && observer->handle == handle;
-  return live && observer->phase != Phase::kFree ? observer : nullptr;
+  const bool live = observer != nullptr && guard.lock(observer->member);
+  return live && observer->handle == handle ? observer : nullptr;
 }
 
 void dequeue(Observer &observer) {
@@ -27,13 +26,17 @@ void dequeue(Observer &observer) {
   }
 }
 
-void enqueue(Observer &observer, ObserverQueue &queue) {
-  dequeue(observer);
-  const bool was_empty = queue.empty();
-  observer.queue = &queue;
-  queue.push_back(observer);
-  if (was_empty && &queue == &host_queue) {
-    the_host->wake();
+// Has the library's thread run it, or move its timer.
+void post(Observer &observer) {
+  if (observer.posted.exchange(true)) {
+    return;
+  }
+  Observer *earlier = last_posted.load();
+  do {
+    observer.next_posted = earlier;
+  } while (!last_posted.compare_exchange_weak(earlier, &observer));
+  if (earlier == nullptr) {
+    the_host.load()->wake();
   }
 }
 
@@ -74,9 +77,14 @@ void discard(Observer &observer) {
   dequeue(observer);
   remove_from_node(observer);
   if (observer.timer > 0) {
-    the_host->stop_timer(observer.timer);
+    the_host.load()->stop_timer(observer.timer);
+  }
+  if (std::exchange(observer.awaited, false)) {
+    observer.runs_ended.fetch_add(1);
+    kernel::futex_wake(observer.runs_ended);
   }
   observer.phase = Phase::kFree;
+  dismiss(observer.member);
   observers.recycle(observer.handle);
 }
 
@@ -96,40 +104,57 @@ void call(const Observer &observer, Handle token, int reason) {
   }
 }
 
-void run(Observer &observer) {
+void run(FamilyGuard &guard, Observer &observer) {
   dequeue(observer);
   observer.phase = Phase::kRunning;
   observer.runner = pthread_self();
   const int reason = observer.node->load().reason();
   const Handle token = observer.node->handle;
-  graph::Lock::unlock();
+  guard.unlock();
   call(observer, token, reason);
-  graph::Lock::lock();
+  guard.lock(observer.member);
   discard(observer);
-  one_finished.notify();
 }
 
 bool runs_here(const Observer &observer) {
   return observer.phase == Phase::kRunning && pthread_equal(observer.runner, pthread_self()) != 0;
 }
 
-void await_one() {
-  graph::Lock lock;
-  one_finished.wait(lock);
+// Returns with no lock held.
+void await_end(FamilyGuard &guard, Observer &running) {
+  running.awaited = true;
+  const uint32_t seen = running.runs_ended.load();
+  guard.unlock();
+  kernel::futex_wait(running.runs_ended, seen);
+}
+
+void deadline_came(void *handle) {
+  FamilyGuard guard;
+  Observer *observer = lock_observer(guard, Handle{reinterpret_cast<uint64_t>(handle)});
+  if (observer == nullptr || observer->phase != Phase::kWaiting) {
+    return;
+  }
+  graph::expire_if_due(*observer->node);
+  if (observer->phase == Phase::kWaiting) {
+    the_host.load()->move_timer(observer->timer, observer->node->due());
+  } else {
+    guard.unlock();
+    serve_observers();
+  }
 }
 
 // If the token has stopped it sets `reason`, and `fn` is left for the caller to run.
 int64_t add(Handle token, void (*fn)(void *, int), void *arg, const ObserverHost &host,
             int &reason) {
-  const graph::Guard guard;
-  the_host = &host;
-  Node *node = graph::share(token);
+  if (the_host.load() == nullptr) {
+    the_host.store(&host);
+  }
+  FamilyGuard guard;
+  Node *node = graph::share(guard, token);
   if (node == nullptr) {
     return bad_handle(token);
   }
-  if (!node->load().stopped() && node->due() <= time::now()) {
-    graph::expire(*node);
-  }
+  graph::expire_if_due(*node);
   const auto [observer, index] = observers.acquire();
   if (observer == nullptr) {
     return -ENOMEM;
@@ -138,7 +163,8 @@ int64_t add(Handle token, void (*fn)(void *, int), void *arg, const ObserverHost
       Handle::make(HandleKind::kObserver, index, observer->handle.generation()).next();
   observer->handle = handle;
   reason = node->load().reason();
-  const int64_t timer = reason == CURFEW_REASON_NONE ? host.start_timer(node->due(), handle) : 0;
+  const int64_t timer =
+      reason == CURFEW_REASON_NONE ? host.start_timer(node->due(), deadline_came, handle) : 0;
   if (timer <= 0) {
     observers.recycle(handle);
     return timer < 0 ? timer : handle.value();
@@ -147,6 +173,7 @@ int64_t add(Handle token, void (*fn)(void *, int), void *arg, const ObserverHost
   observer->phase = Phase::kWaiting;
   observer->fn = fn;
   observer->arg = arg;
+  guard.admit(observer->member);
   add_to_node(*observer, *node);
   return handle.value();
 }
@@ -163,8 +190,8 @@ int64_t observe(Handle token, void (*fn)(void *, int), void *arg, const Observer
 }
 
 int unobserve(Handle observer) {
-  const graph::Guard guard;
-  while (Observer *found = find_observer(observer)) {
+  FamilyGuard guard;
+  while (Observer *found = lock_observer(guard, observer)) {
     if (found->phase != Phase::kRunning) {
       discard(*found);
       return 0;
@@ -172,48 +199,51 @@ int unobserve(Handle observer) {
     if (runs_here(*found)) {
       return -EALREADY;
     }
-    await_one();
+    await_end(guard, *found);
   }
   return bad_handle(observer, HandleKind::kObserver);
 }
 
 void serve_observers() {
-  const graph::Guard guard;
-  run_observers(host_queue);
-}
-
-void observer_deadline_came(Handle observer) {
-  const graph::Guard guard;
-  Observer *found = find_observer(observer);
-  if (found == nullptr || found->phase != Phase::kWaiting) {
-    return;
+  Observer *first = nullptr;
+  for (Observer *next = last_posted.exchange(nullptr); next != nullptr;) {
+    Observer &observer = *std::exchange(next, next->next_posted);
+    observer.next_posted = std::exchange(first, &observer);
   }
-  if (found->node->due() <= time::now()) {
-    graph::expire(*found->node);
-    run_observers(host_queue);
-  } else {
-    the_host->move_timer(found->timer, found->node->due());
+  FamilyGuard guard;
+  while (first != nullptr) {
+    Observer &observer = *std::exchange(first, first->next_posted);
+    observer.posted.store(false);
+    if (!guard.lock(observer.member)) {
+      continue;
+    }
+    if (observer.phase == Phase::kWaiting) {
+      the_host.load()->move_timer(observer.timer, observer.node->due());
+    } else if (observer.phase == Phase::kDue && observer.queue == nullptr) {
+      run(guard, observer);
+    }
   }
 }
 
 void notify_observers(Node &node, ObserverQueue *runner) {
   const bool stopped = node.load().stopped();
   for_each_observer(node, [&](Observer &observer) {
-    if (observer.phase == Phase::kWaiting) {
-      observer.phase = stopped ? Phase::kDue : Phase::kWaiting;
-      enqueue(observer, stopped && runner != nullptr ? *runner : host_queue);
+    if (observer.phase != Phase::kWaiting) {
+      return;
+    }
+    observer.phase = stopped ? Phase::kDue : Phase::kWaiting;
+    if (stopped && runner != nullptr) {
+      observer.queue = runner;
+      runner->push_back(observer);
+    } else {
+      post(observer);
     }
   });
 }
 
-void run_observers(ObserverQueue &queue) {
+void run_observers(FamilyGuard &guard, ObserverQueue &queue) {
   while (Observer *observer = queue.front()) {
-    if (observer->phase == Phase::kDue) {
-      run(*observer);
-    } else {
-      dequeue(*observer);
-      the_host->move_timer(observer->timer, observer->node->due());
-    }
+    run(guard, *observer);
   }
 }
 
@@ -225,24 +255,26 @@ void drop_waiting_observers(Node &node) {
   });
 }
 
-void finish_due_observers(Node &node) {
+void finish_due_observers(FamilyGuard &guard, Node &node) {
   while (Observer *observer = node.observers) {
     if (observer->phase == Phase::kDue) {
-      run(*observer);
+      run(guard, *observer);
     } else if (runs_here(*observer)) {
       remove_from_node(*observer);
     } else {
-      await_one();
+      await_end(guard, *observer);
+      guard.lock(node.member);
     }
   }
 }
 
 void forget_observers() {
-  if (the_host != nullptr) {
-    the_host->after_fork();
+  if (const ObserverHost *host = the_host.load()) {
+    host->after_fork();
   }
-  one_finished.forget_sleepers();
+  last_posted.store(nullptr);
   observers.for_each([](Observer &observer) {
+    observer.posted.store(false);
     observer.timer = 0; // the parent's
     if (observer.phase != Phase::kFree && !runs_here(observer)) {
       discard(observer);

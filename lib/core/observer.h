@@ -1,5 +1,5 @@
-// Callbacks on a token's stop. Everything here is under the graph lock, which is dropped around
-// each callback.
+// Callbacks on a token's stop. An observer belongs to its token's family, whose lock guards
+// it and is dropped around its callback.
 #pragma once
 
 #include "core/node.h"
@@ -20,9 +20,17 @@ struct Observer {
   Node *node; // null if it is running and has itself ended its token
   kernel::ListHook<Observer> sibling;
   kernel::ListHook<Observer> in_queue;
-  ObserverQueue *queue; // to be run, or if it is waiting, to have its timer moved
+  ObserverQueue *queue; // of the canceller that is to run it
   int64_t timer;
   pthread_t runner;
+  Member member;
+  bool awaited;
+  kernel::FutexWord runs_ended;
+
+  // These outlast a life: the library's thread looks at whatever is in the slot when it gets there.
+  Atomic<bool> posted;
+  Observer *next_posted;
+
   Atomic<uint32_t> next_free;
 };
 
@@ -32,8 +40,8 @@ class ObserverQueue : public kernel::List<Observer, &Observer::in_queue> {};
 struct ObserverHost {
   // Has that thread call serve_observers. Async-signal-safe.
   void (*wake)();
-  // Has that thread call observer_deadline_came(observer) at `at`. Returns a timer or -errno.
-  int64_t (*start_timer)(Deadline at, Handle observer);
+  // Has that thread call `fn` at `at`, with the handle's bits. Returns a timer or -errno.
+  int64_t (*start_timer)(Deadline at, void (*fn)(void *), Handle handle);
   // Called on that thread, perhaps from the timer's own callback. It can't fail.
   void (*move_timer)(int64_t timer, Deadline at);
   void (*stop_timer)(int64_t timer);
@@ -45,15 +53,14 @@ struct ObserverHost {
 int64_t observe(Handle token, void (*fn)(void *, int), void *arg, const ObserverHost &host);
 int unobserve(Handle observer);
 void serve_observers();
-void observer_deadline_came(Handle observer);
 
 // Queues a changed node's observers. Async-signal-safe.
 void notify_observers(Node &node, ObserverQueue *runner);
-void run_observers(ObserverQueue &queue);
+void run_observers(FamilyGuard &guard, ObserverQueue &queue);
 
 // The two halves of ending a node.
 void drop_waiting_observers(Node &node);
-void finish_due_observers(Node &node);
+void finish_due_observers(FamilyGuard &guard, Node &node);
 
 // For a forked child.
 void forget_observers();

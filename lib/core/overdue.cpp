@@ -57,6 +57,14 @@ bool sight(const Stack &stack, const Node &node, Sighting &seen) {
   peek(node.name, seen.name);
   seen.due = node.due();
   seen.reason = state.reason();
+  if (const Node *parent = node.parent.load()) {
+    const Deadline given = parent->due();
+    const int reason = parent->load().reason();
+    if (node.parent.load() == parent) {
+      seen.due = std::min(seen.due, given);
+      seen.reason = state.stopped() ? seen.reason : reason;
+    }
+  }
   seen.inherited = seen.due < node.deadline.load();
   seen.shield = node.outer.load() == nullptr;
   return node.owner.load() == &stack && state.is_open(seen.handle) &&
@@ -68,13 +76,12 @@ template <class Visit> void for_each_scope(const Stack &stack, Visit visit) {
   if (stack.listing.thread.load() == 0 && stack.listing.of_thread.load()) {
     return; // left behind by a fork
   }
-  Node *node = nullptr;
-  peek(stack.base.above, node);
+  const Node *node = stack.base.above.load();
   Sighting seen{};
   for (int depth = 0; depth < CURFEW_DEPTH_MAX && node != nullptr && sight(stack, *node, seen);
        ++depth) {
     visit(seen);
-    peek(node->above, node);
+    node = node->above.load();
   }
 }
 

@@ -12,10 +12,10 @@ namespace {
 
 // Puts an idle slot on top of `below`, under whatever spare slots were there.
 void insert_slot(Stack &stack, Node &below, Node *slot) {
-  below.above = slot;
+  below.above.store(slot, kernel::release); // as in Node::clear
   if (slot != nullptr) {
     slot->below = &below;
-    slot->outer.store(&below == &stack.base ? nullptr : &below);
+    slot->outer.store(&below == &stack.base ? nullptr : &below, kernel::release);
   }
 }
 
@@ -26,11 +26,11 @@ void remove_slot(Stack &stack, Node &below, Node *above) {
 
 kernel::Result<Node *> next_slot(Stack &stack) {
   Node &top = *current.top;
-  while (top.above != nullptr && top.above->handle.is_last()) {
-    remove_slot(stack, top, top.above->above);
-  }
-  if (top.above != nullptr) {
-    return top.above;
+  while (Node *spare = top.above.load()) {
+    if (!spare->handle.is_last()) {
+      return spare;
+    }
+    remove_slot(stack, top, spare->above.load());
   }
   if (stack.slots == CURFEW_DEPTH_MAX) {
     return kernel::Error{-EOVERFLOW};
@@ -45,42 +45,37 @@ kernel::Result<Node *> next_slot(Stack &stack) {
   return slot;
 }
 
-Handle open_with(Node &slot, Deadline now, Deadline deadline, const curfew_scope_opts &options) {
+int64_t open_with(Node &slot, Deadline now, Deadline deadline, const curfew_scope_opts &options) {
+  uint64_t flags = 0;
+  if (options.parent != 0) {
+    auto anchor = join_live_parent(Handle::from(options.parent), current.stack);
+    if (!anchor) {
+      return anchor.error();
+    }
+    set_parent(slot, **anchor);
+    slot.given_parent = options.parent;
+    flags = State::kAnchored;
+  }
+  Node &below = *current.top;
   const bool shield = (options.flags & CURFEW_SCOPE_SHIELD) != 0;
   slot.set_name(options.name);
   slot.idle = options.idle;
   slot.grace = options.grace;
-  slot.effective = shield ? deadline : std::min(deadline, current.top->effective);
+  slot.effective = shield ? deadline : std::min(deadline, below.effective);
   if (shield) {
-    slot.outer.store(nullptr);
+    slot.outer.store(nullptr, kernel::release); // as in Node::clear
   }
   if ((options.flags & CURFEW_SCOPE_INTERRUPT) != 0) {
     slot.interrupt = {.style = InterruptRequest::Style::kErrors, .signal = 0, .depth = 0};
-  } else if (current.top->interrupt) {
-    slot.interrupt = current.top->interrupt.inherited(shield);
+  } else if (below.interrupt) {
+    slot.interrupt = below.interrupt.inherited(shield);
   }
-  current.top = &slot;
   const bool has_options = shield || options.idle != 0 || slot.interrupt;
-  return slot.open(now, deadline, has_options ? uint64_t{State::kHasOptions} : 0);
-}
-
-int64_t open_in_graph(Node &slot, Deadline now, Deadline deadline,
-                      const curfew_scope_opts &options) {
-  const graph::Guard guard;
-  Link *parent = nullptr;
-  if (options.parent != 0) {
-    if (const int error = graph::prepare_link(Handle::from(options.parent), parent)) {
-      return error;
-    }
+  current.top = &slot;
+  const Handle handle = slot.open(now, deadline, has_options ? flags | State::kHasOptions : flags);
+  if (options.grace != 0 && &below != &current.stack->base) {
+    graph::link_after_grace(slot, below);
   }
-  Node *enclosing = options.grace != 0 ? graph::share(current.top->handle) : nullptr;
-  const Handle handle = open_with(slot, now, deadline, options);
-  slot.given_parent = options.parent;
-  graph::share(handle);
-  if (enclosing != nullptr) {
-    graph::link_after_grace(slot, *enclosing);
-  }
-  graph::attach_links(slot, parent);
   return handle.value();
 }
 
@@ -100,12 +95,21 @@ int misplaced(Handle scope) {
   return owner == current.stack ? -EBUSY : -EPERM;
 }
 
-// Brings the outer scopes of a stopped one up to date, so that the outermost can be named.
-void settle_outward(const Node &node) {
+// For a scope that has ended stopped: finds the outermost stopped scope that it sees, counting
+// those whose deadlines have passed unnoticed.
+void find_cause(Stack &stack, Node &node) {
+  if (node.cause == nullptr) {
+    review(stack);
+  }
   const Deadline now = time::now();
-  const Node *outer = node.outer.load();
-  while (outer != nullptr && settle(outer->handle, now) != CURFEW_REASON_NONE) {
-    outer = outer->outer.load();
+  const Node *expired = nullptr;
+  for (const Node *outer = node.cause->outer.load(); outer != nullptr && outer->effective <= now;
+       outer = outer->outer.load()) {
+    expired = outer;
+  }
+  if (expired != nullptr) {
+    settle(expired->handle, now);
+    review(stack);
   }
 }
 
@@ -117,12 +121,11 @@ int leave_top(Stack &stack, curfew_report *report) {
   }
   if (node.load().has(State::kLentOut)) {
     settle(node.handle, time::now());
-  } else if (stack.needs_attention()) {
-    settle(node.handle, time::kLongAgo);
   }
+  catch_up(stack);
   const State sealed = seal(node, node.handle);
   if (sealed.stopped()) {
-    settle_outward(node);
+    find_cause(stack, node);
   }
   if (report != nullptr) {
     kernel::write_report(report, describe(node, sealed));
@@ -135,23 +138,20 @@ int leave_top(Stack &stack, curfew_report *report) {
     below.blocked_call = below.blocked_call != nullptr ? below.blocked_call : node.blocked_call;
     below.cut_short = below.cut_short || node.cut_short;
   }
-  const bool was_shield = node.outer.load() == nullptr && &below != &stack.base;
 
   // The slot is off the stack while its observers run, since they may enter scopes of their own.
   current.top = &below;
-  remove_slot(stack, below, node.above);
-  if (was_shield || stack.needs_attention()) {
-    review(stack);
-  }
+  remove_slot(stack, below, node.above.load());
+  follow_top(stack);
   follow_interrupt_request();
   if (finish_ending(node, sealed)) {
-    if (current.top == &below && stack.slots < CURFEW_DEPTH_MAX) {
+    if (current.top == &below && stack.slots < CURFEW_DEPTH_MAX && !node.awaits_stop_time()) {
       node.clear();
-      insert_slot(stack, node, below.above);
+      insert_slot(stack, node, below.above.load());
       insert_slot(stack, below, &node);
       ++stack.slots;
     } else {
-      nodes.recycle(node.handle);
+      free_node(node.handle);
     }
   }
   if (event) {
@@ -167,6 +167,7 @@ int64_t watch_new_scope(Node &slot) {
     close_gate();
   }
   if (slot.effective <= slot.start) {
+    catch_up(*current.stack); // it costs less to inherit a stop than to find one
     settle(slot.handle, slot.start);
   }
   return slot.handle.value();
@@ -181,13 +182,11 @@ int64_t enter_slowly(Deadline now, Deadline deadline, const curfew_scope_opts &o
   if (!slot) {
     return slot.error();
   }
-  const int64_t scope = options.parent != 0 || options.grace != 0
-                            ? open_in_graph(**slot, now, deadline, options)
-                            : open_with(**slot, now, deadline, options).value();
-  if (scope > 0 && stack.needs_attention()) {
-    review(stack);
-  }
+  catch_up(stack);
+  const int64_t scope = open_with(**slot, now, deadline, options);
   if (scope > 0) {
+    review_scope(*current.top);
+    follow_top(stack);
     watch_new_scope(*current.top);
   }
   if (scope > 0 && telemetry::active()) {
@@ -221,8 +220,8 @@ void dismantle(Stack &stack) {
   while (in_scope()) {
     leave_top(stack, nullptr);
   }
-  for (Node *slot = std::exchange(stack.base.above, nullptr); slot != nullptr;) {
-    nodes.recycle(std::exchange(slot, slot->above)->handle);
+  for (Node *slot = stack.base.above.exchange(nullptr); slot != nullptr;) {
+    free_node(std::exchange(slot, slot->above.load())->handle);
   }
   stack.slots = 0;
 }

@@ -2,7 +2,9 @@
 // one compare-and-swap, with no lock, allocation or system call.
 #pragma once
 
+#include "core/anchor.h"
 #include "core/thread.h"
+#include "core/verdict.h"
 #include "telemetry/probe.h"
 
 namespace curfew::core {
@@ -14,7 +16,7 @@ int leave_slowly(Handle scope, curfew_report *report);
 // Puts the slot for a scope without options on top of the stack, or returns null if that takes the
 // slow path. This comes before the clock is read: what follows a reading can't overlap with it.
 inline Node *try_push() {
-  Node *slot = current.top != nullptr ? current.top->above : nullptr;
+  Node *slot = current.top != nullptr ? current.top->above.load(kernel::relaxed) : nullptr;
   if (slot == nullptr || slot->handle.is_last() || current.top->interrupt || telemetry::active())
       [[unlikely]] {
     return nullptr;
@@ -28,14 +30,32 @@ inline Node *try_push() {
 [[gnu::cold]] int64_t watch_new_scope(Node &slot);
 
 // Opens the slot on top of the stack, whose `effective` is what it inherits.
-inline int64_t open_top(Node &slot, Deadline now, Deadline deadline) {
+inline int64_t open_top(Node &slot, Deadline now, Deadline deadline, uint64_t flags = 0) {
   const Deadline effective = std::min(deadline, slot.effective);
   slot.effective = effective;
-  const Handle handle = slot.open(now, deadline);
+  const Handle handle = slot.open(now, deadline, flags);
   if (effective <= now || effective < current.covered) [[unlikely]] {
     return watch_new_scope(slot);
   }
   return handle.value();
+}
+
+// The same with a parent that this thread has an anchor on, and that has time left. Otherwise it
+// takes the slot off the stack again, and returns 0.
+inline int64_t try_open_top_under(curfew_token parent, Node &slot, Deadline now,
+                                  Deadline deadline) {
+  if (Anchor *anchor = join_known_anchor(Handle::from(parent), current.stack)) [[likely]] {
+    const Deadline given = anchor->parent->due();
+    if (anchor->parent->load().is_running(Handle::from(parent)) && given > now) [[likely]] {
+      set_parent(slot, *anchor);
+      slot.given_parent = parent;
+      slot.effective = std::min(slot.effective, given);
+      return open_top(slot, now, deadline, State::kAnchored);
+    }
+    leave_anchor(*anchor);
+  }
+  current.top = slot.below;
+  return 0;
 }
 
 // Leaves the innermost scope if nothing has happened to it. Returns its slot, or null.
@@ -47,9 +67,15 @@ inline Node *try_leave_quietly(Handle scope) {
   }
   // Popped first, so that the next enter doesn't wait for a store behind the locked instruction.
   current.top = node->below;
-  if (!node->try_replace(State::open(scope), scope.generation())) [[unlikely]] {
+  const uint64_t anchored = node->given_parent != 0 ? uint64_t{State::kAnchored} : 0;
+  if (!node->try_replace({State::open(scope).bits | anchored}, scope.generation())) [[unlikely]] {
     current.top = node;
     return nullptr;
+  }
+  if (anchored != 0) {
+    node->given_parent = 0;
+    node->parent.store(nullptr, kernel::release); // as in Node::clear
+    leave_anchor(*node->anchor);
   }
   return node;
 }

@@ -17,6 +17,11 @@ int64_t parent_of(const Node &scope) {
   return enclosing != 0 ? enclosing : scope.given_parent;
 }
 
+Deadline due_of(const Node &scope) {
+  const Node *parent = scope.parent.load(); // it has ended, so nobody shares it any more
+  return std::min(scope.due(), parent != nullptr ? parent->due() : time::kNever);
+}
+
 } // namespace
 
 void emit_start(const Node &scope) {
@@ -28,9 +33,9 @@ void emit_start(const Node &scope) {
                     .budget = scope.deadline.load().since(scope.start)});
 }
 
-FinishEvent::FinishEvent(const Node &scope, State sealed)
+FinishEvent::FinishEvent(Node &scope, State sealed)
     : own_(report_on(scope, sealed)), cause_(sealed.stopped() ? describe(scope, sealed) : own_),
-      parent_(parent_of(scope)), deadline_(sealed.stopped() ? scope.stop_time() : scope.due()) {}
+      parent_(parent_of(scope)), deadline_(sealed.stopped() ? scope.stop_time() : due_of(scope)) {}
 
 void FinishEvent::emit() const { emit_as(CURFEW_EVENT_SCOPE); }
 

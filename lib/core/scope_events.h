@@ -12,7 +12,7 @@ void emit_start(const Node &scope);
 // sink may use scopes itself.
 class FinishEvent {
 public:
-  FinishEvent(const Node &scope, State sealed);
+  FinishEvent(Node &scope, State sealed);
   void emit() const;
   // For a token that has timed out. Nothing is sent unless the deadline was its own.
   void emit_for_token() const;

@@ -16,8 +16,12 @@ void poke_interrupter(Interrupter &interrupter);
 
 // Stacks are never freed, so a stale pointer to one can be poked.
 struct Stack {
-  // Clear means that no visible scope has stopped, and every Node::effective is right. Anyone may
-  // set it; only the owner clears it. The inline curfew_check reads it as a plain uint32_t.
+  enum : uint32_t {
+    kPoked = 1,   // something may have changed; anyone may set this
+    kStopped = 2, // nothing has since the owner looked, and found a visible scope stopped
+  };
+  // Zero means that no visible scope has stopped, and every Node::effective is right. Only the
+  // owner clears it. The inline curfew_check reads it as a plain uint32_t.
   Atomic<uint32_t> attention;
   uint32_t slots; // in the list that starts at base.above, in use or not
   Node *top;      // while no thread has it as its current stack; otherwise see Current::top
@@ -43,7 +47,12 @@ struct Stack {
 
   // Makes the owner look at its scopes again. Async-signal-safe, apart from errno.
   void poke() {
-    attention.store(1);
+    attention.store(kPoked);
+    rouse();
+  }
+
+  // The second half of that: ends whatever keeps the owner from seeing the word.
+  void rouse() {
     wake();
     if (CallTimer *timer = call_timer.load()) {
       poke_call_timer(*timer);

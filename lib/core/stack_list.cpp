@@ -30,6 +30,7 @@ extern "C" [[gnu::visibility("hidden"), gnu::used]] const Layout curfew_layout{
     .start = offsetof(Node, start),
     .deadline = offsetof(Node, deadline),
     .inherited = offsetof(Node, inherited),
+    .parent = offsetof(Node, parent),
     .idle = offsetof(Node, idle),
     .name = offsetof(Node, name),
     .name_size = sizeof(Node::name),

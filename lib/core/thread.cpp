@@ -22,7 +22,8 @@ void close_fds(Thread &thread, bool forked) {
   thread.alarm = Alarm();
   thread.ring = CheckRing();
   thread.parker.close_bell(forked);
-  thread.clock_checks = 0;
+  thread.checks = 0;
+  thread.rounds = 0;
 }
 
 void retire(Thread &thread) {
@@ -52,7 +53,7 @@ void in_forked_child() {
     if (thread.in_use) {
       close_fds(thread, true);
       thread.call_timer.after_fork(&thread == current.thread);
-      thread.stack.attention.store(1); // the clock may have been frozen
+      thread.stack.attention.store(Stack::kPoked); // the clock may have been frozen
     }
   });
 }

@@ -20,7 +20,9 @@ struct Thread {
   CheckRing ring;
   Interrupter interrupter;
   Atomic<bool> in_own_wait; // in a system call of the one wait's, which ends by itself
-  uint32_t clock_checks; // checks that have read the clock since the ring was last armed for them
+  uint32_t checks;          // that found the gate closed
+  uint32_t rounds;          // since it last asked for a ring
+  Deadline near;            // the coarse clock is no use for deadlines up to this
   const char *refused_call; // the last wait that gave -EDEADLK
   uint32_t index;
   bool in_use;

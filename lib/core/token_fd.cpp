@@ -1,139 +1,132 @@
 #include "core/token_fd.h"
 
+#include "core/announce.h"
 #include "core/graph.h"
 #include "kernel/timerfd.h"
 
 namespace curfew::core {
 
+// In a table of their own, so that they can all be found without a list that all would share.
+struct TokenFd {
+  Atomic<Node *> node; // null while it is free; the rest is under that node's lock
+  int number;
+  bool inherited; // through a fork
+  bool fired;
+  uint32_t index;
+  Atomic<uint32_t> next_free;
+};
+
 namespace {
 
-constinit kernel::List<Node, &Node::with_fd> with_fds;
-constinit Atomic<bool> any_fd{false};
+constinit SlotTable<TokenFd> token_fds;
 
 template <class Visit> void for_each_with_fd(Visit visit) {
-  for (Node *node = with_fds.front(); node != nullptr;) {
-    visit(*std::exchange(node, node->with_fd.next));
-  }
+  token_fds.for_each([&](const TokenFd &fd) {
+    if (Node *node = fd.node.load()) {
+      const FamilyGuard guard(node->member);
+      if (guard && node->fd == &fd) {
+        visit(*node);
+      }
+    }
+  });
 }
 
 void forget_fd(Node &node) {
-  node.fd = 0;
-  with_fds.remove(node);
-  any_fd.store(!with_fds.empty());
+  TokenFd &fd = *std::exchange(node.fd, nullptr);
+  fd.node.store(nullptr);
+  token_fds.release(fd.index);
 }
 
 bool has_fd(Node &node) {
-  if (node.fd != 0 && node.fd_inherited && !kernel::is_renewed_timerfd(node.fd)) {
+  if (node.fd != nullptr && node.fd->inherited && !kernel::is_renewed_timerfd(node.fd->number)) {
     forget_fd(node);
   }
-  return node.fd != 0;
+  return node.fd != nullptr;
 }
 
 } // namespace
 
 int token_fd(Handle handle) {
-  const graph::Guard guard;
-  Node *node = graph::share(handle);
+  FamilyGuard guard;
+  Node *node = graph::share(guard, handle);
   if (node == nullptr) {
     return bad_handle(handle);
   }
   if (!has_fd(*node)) {
-    auto fd = kernel::open_timerfd();
-    if (!fd) {
-      return fd.error();
+    auto timer = kernel::open_timerfd();
+    if (!timer) {
+      return timer.error();
     }
-    node->fd = fd->release();
-    node->fd_inherited = false;
-    node->fd_fired = false;
-    with_fds.push_back(*node);
-    any_fd.store(true);
+    const auto [fd, index] = token_fds.acquire();
+    if (fd == nullptr) {
+      return -ENOMEM;
+    }
+    fd->number = timer->release();
+    fd->inherited = false;
+    fd->index = index;
+    fd->node.store(node);
+    node->fd = fd;
     if (const int error = update_token_fd(*node)) {
       close_token_fd(*node);
       return error;
     }
     node->state.fetch_or(State::kLentOut);
   }
-  return node->fd;
+  return node->fd->number;
 }
 
 Deadline next_token_fd_due() {
   Deadline earliest = time::kNever;
-  if (any_fd.load()) {
-    const graph::Guard guard;
-    for_each_with_fd([&](const Node &node) {
-      earliest = std::min(earliest, node.fd_fired ? time::kNever : node.due());
-    });
-  }
+  for_each_with_fd([&](const Node &node) {
+    earliest = std::min(earliest, node.fd->fired ? time::kNever : node.due());
+  });
   return earliest;
 }
 
 void update_token_fds() {
-  const graph::Guard guard;
   for_each_with_fd([](Node &node) {
-    if (!node.load().stopped() && node.due() <= time::now()) {
-      graph::expire(node);
-    }
+    graph::expire_if_due(node);
     update_token_fd(node);
   });
 }
 
 int update_token_fd(Node &node) {
-  if (!has_fd(node) || (node.fd_held && !node.load().stopped())) {
+  if (!has_fd(node)) {
     return 0;
   }
-  node.fd_fired = node.load().stopped() || node.due() <= time::now();
-  if (node.fd_fired) {
-    kernel::fire_timerfd(node.fd);
+  TokenFd &fd = *node.fd;
+  fd.fired = node.load().stopped() || node.due() <= time::now();
+  if (fd.fired) {
+    kernel::fire_timerfd(fd.number);
     return 0;
   }
-  return kernel::arm_or_fire_timerfd(node.fd, time::to_timespec(time::for_kernel(node.due()).ns));
+  return kernel::arm_or_fire_timerfd(fd.number, time::to_timespec(time::for_kernel(node.due()).ns));
 }
 
-HeldTokenFds::HeldTokenFds(Node &moved, Deadline to) {
-  const Deadline from = moved.due();
-  graph::WorkList reached;
-  if (any_fd.load() && to > from) {
-    reached.add(moved);
-  }
-  while (Node *node = reached.take()) {
-    node->fd_held = true;
-    node->next_held = std::exchange(first_, node);
-    if (has_fd(*node) && node->due() > time::now()) {
-      kernel::arm_timerfd(node->fd, time::to_timespec(time::kNever.ns));
-    }
-    for (const Link *link = node->children.front(); link != nullptr; link = link->sibling.next) {
-      Node &child = *link->child;
-      if (!child.fd_held && !child.load().stopped() && child.due() >= from) {
-        reached.add(child);
-      }
-    }
-  }
-}
-
-HeldTokenFds::~HeldTokenFds() {
-  for (Node *node = first_; node != nullptr; node = node->next_held) {
-    node->fd_held = false;
-    update_token_fd(*node);
+void hold_token_fd(Node &node) {
+  if (has_fd(node) && node.due() > time::now()) {
+    kernel::arm_timerfd(node.fd->number, time::to_timespec(time::kNever.ns));
   }
 }
 
 void close_token_fd(Node &node) {
   if (has_fd(node)) {
-    const kernel::UniqueFd closer(node.fd);
+    const kernel::UniqueFd closer(node.fd->number);
     forget_fd(node);
   }
 }
 
 void renew_token_fds() {
-  for_each_with_fd([](Node &node) {
-    if (!has_fd(node)) {
+  token_fds.for_each([](TokenFd &fd) {
+    Node *node = fd.node.load();
+    if (node == nullptr || !has_fd(*node)) {
       return;
     }
-    if (kernel::renew_timerfd(node.fd)) {
-      node.fd_inherited = true;
-      update_token_fd(node);
+    if (kernel::renew_timerfd(fd.number)) {
+      fd.inherited = true;
+      update_token_fd(*node);
     } else {
-      forget_fd(node);
+      forget_fd(*node);
     }
   });
 }

@@ -13,23 +13,12 @@ int token_fd(Handle handle);
 Deadline next_token_fd_due();
 void update_token_fds();
 
-// These need the graph lock, and do nothing to a node without an fd.
+// These need the node's lock, and do nothing to a node without an fd.
 int update_token_fd(Node &node); // async-signal-safe
+void hold_token_fd(Node &node);  // keeps it from going off until the next update
 void close_token_fd(Node &node);
+
 // In a forked child: puts timers of its own under the same numbers.
 void renew_token_fds();
-
-// Before a deadline is put off: keeps the fds that it would make readable from going off, since
-// moving them all can take longer than is left. Each is set afresh at the end.
-class HeldTokenFds {
-public:
-  HeldTokenFds(Node &moved, Deadline to);
-  ~HeldTokenFds();
-  HeldTokenFds(const HeldTokenFds &) = delete;
-  HeldTokenFds &operator=(const HeldTokenFds &) = delete;
-
-private:
-  Node *first_ = nullptr;
-};
 
 } // namespace curfew::core

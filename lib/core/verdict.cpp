@@ -1,8 +1,8 @@
 #include "core/verdict.h"
 
+#include "core/announce.h"
 #include "core/graph.h"
 #include "core/stack.h"
-#include "core/token_fd.h"
 
 #include <curfew/scope.h>
 
@@ -15,72 +15,77 @@ struct Stop {
   uint64_t flags = 0;
 };
 
-// While a move is under way, the deadline that it is replacing. That was still to come when the
-// move began, so a signal handler, which can't wait for the lock, may trust any earlier deadline.
-constinit Atomic<Deadline> moving_from{time::kNever};
-
 // The deadline that the caller may act on, if it has passed.
 Deadline due_for(const Node &node, State state, Caller caller) {
-  if (caller == Caller::kThread || !state.has(State::kShared)) {
+  if (caller != Caller::kSignalHandler || !state.has(State::kShared)) {
     return node.due();
   }
   // The handler has read the clock already, so a move that begins after this look finds it too
   // late.
-  const Deadline doubtful = moving_from.load();
+  const Family *family = node.member.family.load();
+  const Deadline doubtful = family != nullptr ? family->moving_from.load() : time::kNever;
   const Deadline due = node.due();
   return due < doubtful ? due : time::kNever;
 }
 
-// Visits a node and its visible enclosing scopes, from the inside out. Their owner may be leaving
-// and reusing them meanwhile; what was seen holds only if the first is still open afterwards.
-template <class Visit> void for_each_visible(Node &innermost, Visit visit) {
-  Node *node = &innermost;
-  for (int depth = 0; node != nullptr && depth < CURFEW_DEPTH_MAX; ++depth) {
-    visit(*node);
-    node = node->outer.load();
-  }
-}
-
-// The deciding step. kBusy keeps the slot from being reused while the winner still writes to it.
-bool claim(Node &node, State seen, Stop stop) {
-  const uint64_t reason = static_cast<uint64_t>(stop.reason) << State::kReasonShift;
-  if (!node.replace(seen, seen.bits | reason | stop.flags | State::kBusy)) {
+// The deciding step for a private node. The winner keeps the slot from being reused until it has
+// written the time, and by then the owner's attention is raised too.
+[[gnu::always_inline]] inline bool claim_private(Node &node, State seen, uint64_t stopped,
+                                                 Deadline at, bool poke) {
+  Stack *owner = poke ? node.owner.load() : nullptr;
+  if (!node.try_replace(seen, stopped)) {
     return false;
   }
-  node.stopped_at.store(stop.at);
+  if (owner != nullptr) {
+    owner->attention.store(Stack::kPoked);
+  }
+  node.set_stop_time(at);
+  if (owner != nullptr) {
+    owner->rouse();
+  }
+  return true;
+}
+
+bool stop_under_lock(Node &node, State seen, Stop stop) {
+  FamilyGuard guard(node.member);
+  // A deadline may have been moved to before the stop while this waited.
+  if (!guard || node.due() < stop.at) {
+    return false;
+  }
+  graph::begin_announcing(node);
+  if (!node.try_replace(seen, seen.stopped_for(stop.reason) | stop.flags)) {
+    return false;
+  }
+  node.set_stop_time(stop.at);
+  ObserverQueue due;
+  graph::announce(node, stop.reason == CURFEW_REASON_TIMEOUT ? nullptr : &due);
+  run_observers(guard, due);
   return true;
 }
 
 // Stops a node if its state is still `seen`.
 bool try_stop(Node &node, State seen, Stop stop, Caller caller) {
-  if (seen.has(State::kShared) && caller == Caller::kThread) {
-    ObserverQueue due;
-    const graph::Guard guard;
-    if (!claim(node, seen, stop)) {
-      return false;
-    }
-    graph::announce(node, stop.reason == CURFEW_REASON_TIMEOUT ? nullptr : &due);
-    graph::finish_stop(node);
-    run_observers(due);
-    return true;
+  const uint64_t stopped = seen.stopped_for(stop.reason) | stop.flags;
+  if (!seen.has(State::kShared)) {
+    return claim_private(node, seen, stopped, stop.at, caller != Caller::kReviewer);
   }
-  if (!claim(node, seen, stop)) {
+  if (caller != Caller::kSignalHandler) {
+    return stop_under_lock(node, seen, stop);
+  }
+  if (!node.try_replace(seen, stopped | State::kBusy)) {
     return false;
   }
+  node.set_stop_time(stop.at);
   poke_owner(node);
-  for (State state = node.load(); !state.has(State::kShared);) {
-    if (node.replace(state, state.bits & ~uint64_t{State::kBusy})) {
-      return true;
-    }
-  }
   graph::announce_without_waiting(node);
   return true;
 }
 
-// Expires whichever life the slot is in, if that life's deadline is really not after `now`.
+// Expires whichever life the slot is in, if that life's deadline is really not after `now`. A
+// parent that has ended still has a deadline for as long as it is in the graph.
 void try_expire(Node &node, Deadline now, Caller caller) {
   const State state = node.load();
-  if (!state.has(State::kLive) || state.stopped()) {
+  if (!state.has(State::kLive | State::kShared) || state.stopped()) {
     return;
   }
   if (!state.has(State::kShared) || caller == Caller::kSignalHandler) {
@@ -88,45 +93,73 @@ void try_expire(Node &node, Deadline now, Caller caller) {
     if (const Deadline due = due_for(node, state, caller); due <= now) {
       try_stop(node, state, {.reason = CURFEW_REASON_TIMEOUT, .at = due}, caller);
     }
-  } else {
-    const graph::Guard guard;
-    if (node.load().bits == state.bits && node.due() <= now) {
-      graph::expire(node);
-    }
+  } else if (const FamilyGuard guard(node.member);
+             guard && node.load().bits == state.bits && node.due() <= now) {
+    graph::expire(node);
   }
 }
 
 // Whoever has seen a stop may act on it at once, so its dependants must have heard by then.
-void help_announce(Node &node, State seen, Caller caller) {
-  poke_owner(node);
-  if (seen.has(State::kShared) && caller == Caller::kThread) {
-    const graph::Guard guard;
-    if (node.load().bits == seen.bits) {
+void await_announcement(Node &node, State seen, Caller caller) {
+  const bool busy = seen.has(State::kBusy);
+  if (busy || node.stopped_at.load() == time::kNever) {
+    poke_owner(node);
+  }
+  const Family *family = seen.has(State::kShared) ? node.member.family.load() : nullptr;
+  if (caller == Caller::kSignalHandler || family == nullptr) {
+    return;
+  }
+  if (busy || family->announcing.load()) {
+    const FamilyGuard guard(node.member);
+    if (guard && node.load().has(State::kBusy)) {
+      graph::begin_announcing(node);
       graph::announce(node);
     }
   }
 }
 
-// The earliest stop and the earliest deadline among a node and its enclosing scopes.
+// The earliest stop and the earliest deadline among some nodes. On a tie the last one counts.
 struct Survey {
   Stop stop;
   Node *next_due = nullptr;
   Deadline due = time::kNever;
-};
 
-Survey survey(Node &innermost, Caller caller) {
-  Survey found;
-  for_each_visible(innermost, [&](Node &node) {
+  // Returns whether the node has stopped.
+  bool add(Node &node, Caller caller) {
     const State state = node.load();
     if (state.stopped()) {
-      if (const Deadline at = node.stop_time(); at <= found.stop.at) {
-        found.stop = {.reason = state.reason(), .at = at};
+      if (const Deadline at = node.stop_time(); at <= stop.at) {
+        stop = {.reason = state.reason(), .at = at};
       }
-    } else if (const Deadline due = due_for(node, state, caller); due <= found.due) {
-      found.next_due = &node;
-      found.due = due;
+    } else if (const Deadline its = due_for(node, state, caller); its <= due) {
+      next_due = &node;
+      due = its;
     }
-  });
+    return state.stopped();
+  }
+};
+
+// Of a node, its visible enclosing scopes and the parents that they look up at, as far as the first
+// that has stopped. Their owner may be leaving and reusing them meanwhile; what was seen holds only
+// if the first is still open afterwards.
+Survey survey(Node &innermost, Caller caller) {
+  Survey found;
+  Node *node = &innermost;
+  for (int depth = 0; node != nullptr && depth < CURFEW_DEPTH_MAX; ++depth) {
+    Node *parent = node->parent.load();
+    Survey with_node = found;
+    if (with_node.add(*node, caller)) {
+      return with_node;
+    }
+    if (parent != nullptr) {
+      with_node.add(*parent, caller);
+      if (node->parent.load() != parent) {
+        continue; // it has been shared, and the parent's slot may be anyone's by now
+      }
+    }
+    found = with_node;
+    node = node->outer.load();
+  }
   return found;
 }
 
@@ -140,15 +173,14 @@ int settle(Handle handle, Deadline now, Caller caller) {
       break;
     }
     if (state.stopped()) {
-      if (state.has(State::kBusy)) {
-        help_announce(*node, state, caller);
-      }
+      await_announcement(*node, state, caller);
       return state.reason();
     }
     const Survey found = survey(*node, caller);
     const bool any_stopped = found.stop.reason != CURFEW_REASON_NONE;
     if (found.next_due != nullptr && (any_stopped ? found.due < found.stop.at : found.due <= now)) {
-      try_expire(*found.next_due, found.due, caller);
+      const bool reviewed = caller == Caller::kReviewer && found.next_due != node;
+      try_expire(*found.next_due, found.due, reviewed ? Caller::kThread : caller);
     } else if (any_stopped) {
       try_stop(*node, state, found.stop, caller);
     } else if (node->load().bits == state.bits) {
@@ -158,9 +190,19 @@ int settle(Handle handle, Deadline now, Caller caller) {
   return bad_handle(handle);
 }
 
+int settle_now(Handle handle) {
+  const Node *node = find_node(handle);
+  const bool running = node != nullptr && node->load().is_running(handle);
+  const bool nested = running && node->outer.load() != nullptr;
+  const bool far_off = nested && time::is_far_off(*effective_deadline(handle));
+  return settle(handle, running && !far_off ? time::now() : time::kLongAgo);
+}
+
 namespace {
 
-int stop_once(Handle handle, Stop stop, Caller caller) {
+[[gnu::noinline]] int stop_once(Handle handle, int reason, Deadline at, uint64_t flags,
+                                Caller caller) {
+  const Stop stop{.reason = reason, .at = at, .flags = flags};
   for (;;) {
     if (const int earlier = settle(handle, stop.at, caller)) {
       return earlier < 0 ? earlier : -EALREADY;
@@ -176,11 +218,21 @@ int stop_once(Handle handle, Stop stop, Caller caller) {
 } // namespace
 
 int cancel(Handle handle, int reason, Caller caller) {
-  return stop_once(handle, {.reason = reason, .at = time::now()}, caller);
+  Node *node = find_node(handle);
+  const Deadline now = time::now();
+  if (node != nullptr) [[likely]] {
+    const State state = node->load();
+    const bool alone = !state.has(State::kShared) && node->outer.load() == nullptr;
+    if (state.is_running(handle) && alone && due_with_parent(*node) > now &&
+        claim_private(*node, state, state.stopped_for(reason), now, true)) [[likely]] {
+      return 0;
+    }
+  }
+  return stop_once(handle, reason, now, 0, caller);
 }
 
 void stop_idle(Handle scope, Deadline at, Caller caller) {
-  stop_once(scope, {.reason = CURFEW_REASON_TIMEOUT, .at = at, .flags = State::kWentIdle}, caller);
+  stop_once(scope, CURFEW_REASON_TIMEOUT, at, State::kWentIdle, caller);
 }
 
 kernel::Result<Deadline> effective_deadline(Handle handle) {
@@ -195,32 +247,9 @@ kernel::Result<Deadline> effective_deadline(Handle handle) {
 }
 
 int move_deadline(Handle handle, Deadline to) {
-  const graph::Guard guard;
-  Node *node = graph::share(handle);
-  if (node == nullptr) {
-    return bad_handle(handle);
-  }
-  const Deadline from = node->due();
-  const auto can_move = [&] {
-    if (!node->load().stopped() && from <= time::now()) {
-      graph::expire(*node);
-    }
-    return !node->load().stopped();
-  };
-  if (!can_move()) {
-    return -EALREADY;
-  }
-  // Whoever acts on the old deadline without the lock is told first. The move then stands only if
-  // that deadline still hasn't come.
-  moving_from.store(from);
-  const HeldTokenFds held(*node, to);
-  const bool moved = can_move();
-  if (moved) {
-    node->deadline.store(to);
-    graph::announce(*node);
-  }
-  moving_from.store(time::kNever);
-  return moved ? 0 : -EALREADY;
+  FamilyGuard guard;
+  Node *node = graph::share(guard, handle);
+  return node != nullptr ? graph::move(*node, to) : bad_handle(handle);
 }
 
 } // namespace curfew::core

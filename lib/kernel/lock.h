@@ -15,6 +15,8 @@ public:
     return word_.compare_exchange_strong(expected, kHeld);
   }
 
+  bool is_held() const { return word_.load() != kFree; }
+
   void lock() {
     if (try_lock()) {
       return;

@@ -26,6 +26,25 @@ inline Deadline now() {
   return __builtin_expect(read != nullptr, 0) ? read() : real_now();
 }
 
+// How far CLOCK_MONOTONIC_COARSE is taken to trail the exact clock, at most. It moves at each tick,
+// which is 10 ms at the longest, or at the fifth if the processor that keeps time is held up.
+inline constexpr int kCoarseLagInTicks = 6;
+inline constinit kernel::Atomic<Duration> coarse_lag{kCoarseLagInTicks * 10 * kMillisecond};
+
+// Whether the deadline is so far off that the coarse clock, at a fraction of the cost, can tell
+// that it hasn't come. If that clock trails by more than it should, the deadline is only noticed
+// late.
+inline bool is_far_off(Deadline deadline) {
+  if (deadline == kNever) {
+    return true;
+  }
+  // Relaxed, with no partner: every value that it ever has is safe.
+  return read_clock(CLOCK_MONOTONIC_COARSE) + coarse_lag.load(kernel::relaxed) < deadline.ns &&
+         !is_frozen();
+}
+
+inline bool has_come(Deadline deadline) { return deadline != kNever && deadline <= now(); }
+
 // Nanoseconds since 1970.
 inline int64_t wall_now() {
   Deadline (*const read)() = virtual_clock.load();

@@ -1,5 +1,6 @@
 #include "timer/api.h"
 
+#include "core/token_gate.h"
 #include "kernel/sized.h"
 #include "timer/observer_host.h"
 #include "timer/timer.h"
@@ -69,4 +70,9 @@ int curfew_loop_free(curfew_loop *loop) {
 curfew_observer curfew_observe(curfew_token token, void (*fn)(void *arg, int reason), void *arg) {
   return fn == nullptr ? -EINVAL
                        : core::observe(Handle::from(token), fn, arg, timer::observer_host);
+}
+
+int curfew_token_open_gate(curfew_token token, curfew_token_gate *gate) {
+  return gate == nullptr ? -EINVAL
+                         : core::open_token_gate(Handle::from(token), *gate, timer::observer_host);
 }

@@ -21,15 +21,12 @@ void wake() {
   }
 }
 
-int64_t start_timer(Deadline at, Handle observer) {
+int64_t start_timer(Deadline at, void (*fn)(void *), Handle handle) {
   auto loop = Loop::own();
   if (!loop) {
     return loop.error();
   }
-  const auto fire = [](void *bits) {
-    core::observer_deadline_came(Handle{reinterpret_cast<uint64_t>(bits)});
-  };
-  return start_internal(**loop, at, fire, reinterpret_cast<void *>(observer.bits));
+  return start_internal(**loop, at, fn, reinterpret_cast<void *>(handle.bits));
 }
 
 } // namespace

@@ -1,6 +1,7 @@
 #include "virtual/session.h"
 
 #include "core/token_fd.h"
+#include "core/token_gate.h"
 #include "core/wait.h"
 #include "kernel/fork.h"
 #include "kernel/last_thread.h"
@@ -168,6 +169,7 @@ void stop_driver() {
 int clock_changed() {
   timer::Loop::follow_clock();
   core::update_token_fds();
+  core::close_token_gates();
   return core::poke_all_threads();
 }
 

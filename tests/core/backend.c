@@ -70,7 +70,9 @@ TEST(a_ring_flag_that_is_up_with_no_work_behind_it_is_not_spun_on) {
   uint32_t *flags = (uint32_t *)curfew_thread_gate.alarm;
   const uint32_t task_run = 4;
   __atomic_fetch_or(flags, task_run, __ATOMIC_SEQ_CST);
-  assert_int_equal(curfew_check(), 0);
+  for (int i = 0; i < 5000; i++) {
+    assert_int_equal(curfew_check(), 0);
+  }
   assert_int_equal(__atomic_load_n(flags, __ATOMIC_SEQ_CST), 0);
 }
 

@@ -1,8 +1,11 @@
 suites += {
   'backend': files('backend.c'),
   'check': files('check.c'),
+  'families': files('families.c'),
+  'gate': files('gate.c'),
   'guest': files('guest.c'),
   'observer': files('observer.c'),
+  'oracle': files('oracle.c'),
   'own-threads': files('own_threads.c'),
   'races': files('races.c'),
   'scope': files('scope.c'),

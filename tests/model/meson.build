@@ -7,9 +7,13 @@ planted = custom_target('planted',
   command: [find_program('python3'), files('plant_faults.py'), library_dir, '@OUTPUT@'],
   output: 'planted.h',
   depend_files: files(
+    '../../lib/core/anchor.h',
+    '../../lib/core/announce.h',
+    '../../lib/core/family.h',
     '../../lib/core/handle.h',
     '../../lib/core/node.h',
     '../../lib/core/parker.h',
+    '../../lib/core/scope.h',
     '../../lib/timer/slot.h',
   ),
 )
@@ -21,7 +25,8 @@ modelled_sources = kernel_sources + core_sources + timer_sources + files(
 
 # The library's own sources, compiled against the seam and the copies that have the switches.
 test('model', executable('test-model',
-  'scenarios.cpp', 'scheduler.cpp', 'trace.cpp', 'world.cpp', planted, modelled_sources,
+  'graph_scenarios.cpp', 'scenarios.cpp', 'scheduler.cpp', 'trace.cpp', 'world.cpp',
+  planted, modelled_sources,
   include_directories: [include_directories('seam'), internal_include],
   cpp_args: [
     '-Dclock_gettime=model_clock',

@@ -1,18 +1,19 @@
 // The races of the lock-free core. Each must hold in every order and reach every listed ending,
 // and must fail once its vital step is taken out.
+#include "check.h"
 #include "core/handle.h"
-#include "scheduler.h"
 #include "sync/waker.h"
-#include "world.h"
 
 #include <bit>
 #include <cstdio>
 #include <cstdlib>
+#include <cstring>
 #include <curfew/curfew.h>
 
 namespace {
 
 using curfew::core::Handle;
+using model::Check;
 using model::Scenario;
 
 constexpr int64_t kLimit = 100;
@@ -216,13 +217,6 @@ Scenario restart_and_fire() {
           }};
 }
 
-struct Check {
-  const char *name;
-  Scenario scenario;
-  int endings;
-  model::Fault fault;
-};
-
 bool passes(const Check &one) {
   model::fault = model::kNoFault;
   const model::Findings real = model::explore(one.scenario);
@@ -242,7 +236,8 @@ bool passes(const Check &one) {
 
 } // namespace
 
-int main() {
+// An argument picks the checks whose names contain it.
+int main(int argc, char **argv) {
   const model::Actor second_waker{nothing, [] { results[2] = resolve(); }};
   std::vector<Check> checks = {
       {"handle table", handle_table(), 3, model::kNoChangeCount},
@@ -258,14 +253,17 @@ int main() {
        suspend_and_resolve(model::kStart + kLimit, kTimePasses), 2, model::kNoFault},
       {"timer stop and fire", stop_and_fire(), 3, model::kNoFault},
       {"timer restart and fire", restart_and_fire(), 2, model::kNoTimerGeneration},
+      {"cancel, expiry, a check and leave", cancel_and_expiry(check_and_leave), 3, model::kNoFault,
+       true},
   };
-  if (std::getenv("TEST_ROUNDS") != nullptr) {
-    checks.push_back({"cancel, expiry, a check and leave", cancel_and_expiry(check_and_leave), 3,
-                      model::kNoFault});
+  for (Check &one : model::graph_checks()) {
+    checks.push_back(std::move(one));
   }
   int failed = 0;
   for (const Check &one : checks) {
-    failed += passes(one) ? 0 : 1;
+    const bool picked = argc > 1 ? std::strstr(one.name, argv[1]) != nullptr
+                                 : !one.slow || std::getenv("TEST_ROUNDS") != nullptr;
+    failed += !picked || passes(one) ? 0 : 1;
   }
   return failed;
 }

@@ -18,6 +18,7 @@ using namespace curfew;
 // The library's thread-local variables, which each actor has a copy of.
 struct Locals {
   core::Current current = core::current;
+  core::ThreadCache *cache = core::thread_cache;
   curfew_check_gate gate = curfew_thread_gate;
   timer::Stock stock = timer::stock;
   timer::OrderSource orders = timer::order_source;
@@ -25,6 +26,7 @@ struct Locals {
 
   void install() const {
     core::current = current;
+    core::thread_cache = cache;
     curfew_thread_gate = gate;
     timer::stock = stock;
     timer::order_source = orders;

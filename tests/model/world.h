@@ -17,6 +17,11 @@ enum Fault {
   kNoRecheckBeforeSleep,
   kNoTimerGeneration,
   kNoChangeCount,
+  kNoWaitForStopTime,
+  kNoLookAtParent,
+  kSplitAnchorCount,
+  kNoAnnouncingFlag,
+  kNoRecheckBeforeMerge,
 };
 extern Fault fault;
 

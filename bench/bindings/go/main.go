@@ -116,6 +116,7 @@ func main() {
 		}
 	}
 
+	medians := map[string]float64{}
 	for i, each := range cases {
 		var times, calls []float64
 		for _, result := range results[i] {
@@ -123,9 +124,12 @@ func main() {
 			calls = append(calls, result.Extra["cgo"])
 		}
 		slices.Sort(times)
+		medians[each.name] = times[rounds/2]
 		fmt.Printf("%9.2f ns  %d allocations  %s\n", times[rounds/2], results[i][0].AllocsPerOp(), each.name)
 		if most := slices.Max(calls); each.operation {
 			defer fmt.Print(verdict(most, 1, "cgo calls for "+each.name))
 		}
 	}
+	fmt.Print(verdict(medians["Err of a curfew context"]/medians["Err of a standard context"], 2,
+		"Err of a curfew context / of a standard one"))
 }

@@ -66,6 +66,28 @@ pid_t own_id_of(pid_t pid, pid_t thread) {
   return own;
 }
 
+int reason_in(uint64_t state, const core::Layout &layout) {
+  return static_cast<int>((state & layout.reason_mask) >> std::countr_zero(layout.reason_mask));
+}
+
+// What a scope has from the parent that it looks up at.
+struct Given {
+  time::Deadline due = time::kNever;
+  int reason = 0;
+};
+
+Given read_parent(const Memory &memory, const core::Layout &layout, uint64_t node,
+                  uint64_t parent) {
+  uint64_t state = 0;
+  if (parent == 0 || !memory.read(parent + layout.state, &state, sizeof state)) {
+    return {};
+  }
+  const Given given{.due = {std::min(memory.at<int64_t>(parent + layout.deadline),
+                                     memory.at<int64_t>(parent + layout.inherited))},
+                    .reason = reason_in(state, layout)};
+  return memory.at<uint64_t>(node + layout.parent) == parent ? given : Given{};
+}
+
 } // namespace
 
 int OpenScopes::read(pid_t pid, time::Deadline hurry_from) {
@@ -160,12 +182,12 @@ void OpenScopes::read_stack(const Memory &memory, const core::Layout &layout, ui
     scope->start = {number(layout.start)};
     scope->deadline = {number(layout.deadline)};
     scope->idle = number(layout.idle);
-    scope->reason =
-        static_cast<int>((before & layout.reason_mask) >> std::countr_zero(layout.reason_mask));
+    const Given given = read_parent(memory, layout, node, word(layout.parent));
+    scope->reason = reason_in(before, layout) != 0 ? reason_in(before, layout) : given.reason;
     scope->shield = outer != 0 && word(layout.outer) == 0;
     std::memcpy(scope->name, bytes + layout.name,
                 std::min<size_t>(layout.name_size, CURFEW_NAME_MAX - 1));
-    obeyed = std::min({scope->shield ? time::kNever : obeyed, scope->deadline,
+    obeyed = std::min({scope->shield ? time::kNever : obeyed, scope->deadline, given.due,
                        time::Deadline{number(layout.inherited)}});
     scope->effective = obeyed;
     stack.earliest = std::min(stack.earliest, obeyed);

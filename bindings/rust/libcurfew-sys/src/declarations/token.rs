@@ -41,6 +41,13 @@ pub struct curfew_token_opts {
     pub parent_count: usize,
 }
 
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct curfew_token_gate {
+    pub word: *const u64,
+    pub open: u64,
+}
+
 pub type curfew_observer = i64;
 
 extern "C" {
@@ -73,6 +80,10 @@ extern "C" {
         deadline: crate::curfew_deadline,
     ) -> libc::c_int;
     pub fn curfew_token_fd(token: crate::curfew_token) -> libc::c_int;
+    pub fn curfew_token_open_gate(
+        token: crate::curfew_token,
+        gate: *mut crate::curfew_token_gate,
+    ) -> libc::c_int;
     pub fn curfew_observe(
         token: crate::curfew_token,
         r#fn: Option<unsafe extern "C" fn(*mut libc::c_void, libc::c_int)>,
