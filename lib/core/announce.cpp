@@ -114,7 +114,7 @@ bool pass_down(const Link &link) {
   if (const State parent = link.parent->load(); parent.stopped() && !link.after_grace) {
     // The first reason stays, even if it was a deadline that nobody had noticed.
     const Deadline at = link.parent->stop_time();
-    mark_stopped(child, was_due < at ? CURFEW_REASON_TIMEOUT : parent.reason(),
+    mark_stopped(child, was_due <= at ? CURFEW_REASON_TIMEOUT : parent.reason(),
                  std::min(was_due, at));
     return true;
   }

@@ -124,6 +124,11 @@ struct Survey {
   Node *next_due = nullptr;
   Deadline due = time::kNever;
 
+  // A deadline has come at its own instant, so it beats a cancel at that instant.
+  bool expires_first() const {
+    return due < stop.at || (due == stop.at && stop.reason != CURFEW_REASON_TIMEOUT);
+  }
+
   // Returns whether the node has stopped.
   bool add(Node &node, Caller caller) {
     const State state = node.load();
@@ -178,7 +183,7 @@ int settle(Handle handle, Deadline now, Caller caller) {
     }
     const Survey found = survey(*node, caller);
     const bool any_stopped = found.stop.reason != CURFEW_REASON_NONE;
-    if (found.next_due != nullptr && (any_stopped ? found.due < found.stop.at : found.due <= now)) {
+    if (found.next_due != nullptr && (any_stopped ? found.expires_first() : found.due <= now)) {
       const bool reviewed = caller == Caller::kReviewer && found.next_due != node;
       try_expire(*found.next_due, found.due, reviewed ? Caller::kThread : caller);
     } else if (any_stopped) {

@@ -126,6 +126,21 @@ TEST(a_report_names_the_released_ancestor_whose_deadline_it_was) {
   curfew_clock_thaw();
 }
 
+TEST(a_deadline_beats_a_parents_cancel_at_the_same_instant) {
+  assert_int_equal(curfew_clock_freeze(NULL), 0);
+  const curfew_token parent = curfew_token_new(CURFEW_FOREVER, NULL);
+  const curfew_token other = curfew_token_new(CURFEW_FOREVER, NULL);
+  const curfew_token looks_up = child_of_both(CURFEW_MS(100), parent, 0);
+  const curfew_token is_told = child_of_both(CURFEW_MS(100), parent, other);
+  curfew_clock_advance(CURFEW_MS(100));
+  assert_int_equal(cancel(parent), 0);
+  assert_int_equal(curfew_token_release(looks_up, NULL), -ETIMEDOUT);
+  assert_int_equal(curfew_token_release(is_told, NULL), -ETIMEDOUT);
+  curfew_token_release(parent, NULL);
+  curfew_token_release(other, NULL);
+  curfew_clock_thaw();
+}
+
 TEST(a_scope_hears_each_of_more_parents_than_a_thread_remembers) {
   enum { PARENTS = 40 };
   curfew_token parents[PARENTS];
@@ -249,6 +264,7 @@ int main(void) {
       cmocka_unit_test(a_thread_that_is_held_up_with_a_lock_delays_no_stranger_and_no_common_child),
       cmocka_unit_test(a_chain_of_released_parents_keeps_memory_level_and_still_obeys_its_root),
       cmocka_unit_test(a_report_names_the_released_ancestor_whose_deadline_it_was),
+      cmocka_unit_test(a_deadline_beats_a_parents_cancel_at_the_same_instant),
       cmocka_unit_test(a_scope_hears_each_of_more_parents_than_a_thread_remembers),
       cmocka_unit_test(children_outlive_the_threads_that_made_them_and_leave_nothing_behind),
       cmocka_unit_test(families_merge_and_end_under_other_threads_signal_handlers_and_forks),
