@@ -171,15 +171,7 @@ List<TcpState> TcpTable::list() {
     ask({.family = family}, ~(1U << kTimeWait | 1U << kClosed),
         [&](const TcpState &state) { all.insert(all.end(), state); });
   }
-  listed_ = all.size();
   return all;
-}
-
-bool TcpTable::is_quicker_to_list(size_t wanted) const {
-  // Both are in the time that it takes to list one socket.
-  constexpr size_t kEmptyTable = 1000;
-  constexpr size_t kFindingOne = 4;
-  return kEmptyTable + listed_ < wanted * kFindingOne;
 }
 
 std::optional<TcpState> TcpTable::find(const SocketId &id) {

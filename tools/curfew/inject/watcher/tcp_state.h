@@ -52,8 +52,6 @@ public:
   bool is_available() const { return static_cast<bool>(netlink_); }
   // Every socket, in no order. It takes milliseconds.
   List<TcpState> list();
-  // Whether listing them all is likely to take less time than finding that many.
-  bool is_quicker_to_list(size_t wanted) const;
   // Microseconds. Empty if it has gone.
   std::optional<TcpState> find(const SocketId &id);
 
@@ -61,7 +59,6 @@ private:
   template <class Visit> int ask(const SocketId &id, uint32_t states, Visit visit);
 
   kernel::UniqueFd netlink_;
-  size_t listed_ = 0;
   uint32_t sequence_ = 0;
 };
 

@@ -186,23 +186,23 @@ void Watcher::find_sockets(Deadline now) {
 }
 
 void Watcher::read_states() {
-  size_t wanted = 0;
+  bool any_stale = false;
   bool any_new = false;
   for (Socket &socket : sockets_) {
     if (socket.is_stale || socket.excepted) {
       socket.state.reset();
     }
     socket.is_stale &= socket.is_tcp && !socket.excepted;
-    wanted += socket.is_stale ? 1 : 0;
+    any_stale |= socket.is_stale;
     any_new |= socket.is_stale && !socket.id;
   }
-  if (wanted == 0) {
+  if (!any_stale) {
     return;
   }
   if (!table_) {
     table_.emplace();
   }
-  if (any_new || table_->is_quicker_to_list(wanted)) {
+  if (any_new) {
     for (const TcpState &state : table_->list()) {
       if (Socket *socket = find(state.inode); socket != nullptr && socket->is_stale) {
         socket->state = state;
@@ -213,7 +213,7 @@ void Watcher::read_states() {
     if (!socket.is_stale) {
       continue;
     }
-    // A list can miss a socket while others come and go.
+    // There was no list, or it missed this one while others came and went.
     if (socket.id && !socket.state) {
       socket.state = table_->find(*socket.id);
     }
