@@ -40,7 +40,8 @@ class Installed(Case):
     def setUpClass(cls):
         cls.root = Path(tempfile.mkdtemp())
         cls.addClassCleanup(shutil.rmtree, cls.root)
-        cls.tools = {"PATH": f"{os.environ['PATH']}:{CLEAN['PATH']}"}
+        # Run as root, ccache would create the HOME that other tests take to be missing.
+        cls.tools = {"PATH": f"{os.environ['PATH']}:{CLEAN['PATH']}", "CCACHE_DISABLE": "1"}
         install = ["meson", "install", "--no-rebuild", "--destdir", cls.root]
         done = run(*install, "-C", os.environ["TEST_BUILD"], env=cls.tools)
         assert done.returncode == 0, done.stdout + done.stderr

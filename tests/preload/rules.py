@@ -199,7 +199,7 @@ class Rules(Case):
             ("--to 10.0.0.0/33 --read 1s", "prefix length"),
             ("--to run/x.sock --read 1s", "starts with / or ./"),
             ("--to http://db --read 1s", "without a scheme"),
-            ("--log /nonexistent/log", "can't write to the log"),
+            ("--log /dev/null/log", "can't write to the log"),
             (" ".join(f"--to {port} --read 1s" for port in range(1, 258)), "at most 256"),
         ]:
             with self.subTest(options[:40]):
