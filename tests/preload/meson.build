@@ -57,7 +57,7 @@ if not sanitized
   script_env += {'TEST_SUBJECT': subjects[0].full_path(), 'TEST_STATIC_SUBJECT': subjects[1].full_path()}
   script_needs += subjects
   scripts += {'watcher': ['watcher.py'], 'clients': ['clients.py'], 'replies': ['replies.py']}
-  scripts += {'identity': ['identity.py']}
+  scripts += {'identity': ['identity.py'], 'records': ['records.py']}
 
   client_libraries = []
   foreach name : ['hiredis', 'libcurl', 'libpq']

@@ -21,8 +21,21 @@ constexpr uint64_t kMostTls12Finished = 96;
 constexpr uint64_t kLeastTicket = 50;
 constexpr uint64_t kNoMoreTickets = 1;
 
-// TLS 1.3's, with SHA-256 and with SHA-384.
-bool is_finished(uint64_t size) { return size == 53 || size == 69; }
+// What Java adds to each record in TLS 1.3.
+constexpr uint64_t kPadding = 16;
+// The record of TLS 1.3's Finished message. The two differ by just that padding.
+constexpr uint8_t kSha256Finished = 53;
+constexpr uint8_t kSha384Finished = 69;
+constexpr uint8_t kSha384Cipher = 2;
+// Where either side's hello has the length of the session's id, which TLS 1.3's server repeats.
+// The server's cipher follows the id.
+constexpr size_t kSessionIdAt = 43;
+// Empty settings, the acknowledgement of the client's, and headers of one byte.
+constexpr uint64_t kLeastSettingsAndAnswer = 3 * http2::kHeader + 1;
+
+bool is_finished(uint64_t size) {
+  return size == kSha256Finished || size == kSha384Finished || size == kSha384Finished + kPadding;
+}
 
 // What may come in one record with settings: a window update, an acknowledgement, or both.
 bool holds_settings(uint64_t size) {
@@ -117,8 +130,11 @@ void Dialogue::recognise(Bytes start) {
   in_.header_size = out_.header_size = 0;
   offers_http2_ = tls && lists_http2(text);
   is_tls12_ = server_finished_ = finishing_ = finished_ = has_answer_ = only_preface_ = false;
+  may_pad_ = false;
   overhead_ = kTls13Overhead;
-  ticket_size_ = data_sent_ = flight_end_ = question_end_ = 0;
+  finished_size_ = 0;
+  cipher_at_ = start.size() > kSessionIdAt ? in_.total + kSessionIdAt + start[kSessionIdAt] + 2 : 0;
+  ticket_size_ = data_sent_ = padding_sent_ = flight_end_ = question_end_ = 0;
   protocol_ = tls ? Protocol::kTls : Protocol::kHttp2;
   ask();
 }
@@ -133,15 +149,22 @@ void Dialogue::ask() {
 }
 
 void Dialogue::send_data(uint64_t size) {
-  if (has_settings_ && http2::is_housekeeping(size)) {
+  const uint64_t padding = may_pad_ && size > kPadding ? kPadding : 0;
+  // The server's settings go unnoticed if they share a record with an answer.
+  const bool may_be_http2 = has_settings_ || (offers_http2_ && data_sent_ != 0);
+  if (may_be_http2 && (http2::is_housekeeping(size) || http2::is_housekeeping(size - padding))) {
     // The acknowledgement shows that they were settings. Other frames wait for no answer.
-    maybe_settings_ = maybe_settings_ && size != http2::kHeader;
+    maybe_settings_ = maybe_settings_ && size != http2::kHeader && size - padding != http2::kHeader;
     return;
   }
   ask();
   data_sent_ = data_sent_ + size;
-  only_preface_ = offers_http2_ && (is_preface(data_sent_) ||
-                                    (has_settings_ && is_preface(data_sent_ - http2::kHeader)));
+  padding_sent_ = padding_sent_ + padding;
+  const auto is_opening_alone = [&](uint64_t total) {
+    return is_preface(total) || (has_settings_ && is_preface(total - http2::kHeader));
+  };
+  only_preface_ = offers_http2_ &&
+                  (is_opening_alone(data_sent_) || is_opening_alone(data_sent_ - padding_sent_));
 }
 
 void Dialogue::send_record(uint8_t type, uint64_t size) {
@@ -157,6 +180,7 @@ void Dialogue::send_record(uint8_t type, uint64_t size) {
   } else if (type == kData && !finished_) {
     finishing_ = true;
     finished_ = is_finished(size);
+    may_pad_ = size != finished_size_;
   } else if (type == kData) {
     send_data(size - overhead_);
   }
@@ -195,6 +219,11 @@ bool Dialogue::sent(uint64_t unread_before) {
   return asks;
 }
 
+void Dialogue::take_answer() {
+  has_answer_ = true;
+  has_question_ = maybe_ticket_ = maybe_settings_ = false;
+}
+
 // A server sends its session tickets in a run of records of one size, and HTTP/2's settings before
 // any answer.
 void Dialogue::receive_opening(uint64_t size) {
@@ -206,14 +235,16 @@ void Dialogue::receive_opening(uint64_t size) {
     maybe_ticket_ = false;
   } else if (offers_http2_ && !has_settings_ && holds_settings(size)) {
     has_settings_ = true;
-    maybe_settings_ = may_answer || maybe_ticket_;
-    maybe_ticket_ = false;
+    maybe_settings_ = may_answer;
+    // An answer may be in the same record, and nothing that follows would show it.
+    if (may_answer && !only_preface_ && size >= kLeastSettingsAndAnswer) {
+      take_answer();
+    }
   } else if (!is_tls12_ && ticket_size_ == 0 && size >= kLeastTicket) {
     ticket_size_ = size;
     maybe_ticket_ = may_answer;
   } else if (may_answer) {
-    has_answer_ = true;
-    has_question_ = maybe_ticket_ = maybe_settings_ = false;
+    take_answer();
   }
 }
 
@@ -229,7 +260,15 @@ void Dialogue::receive_record(uint8_t type, uint64_t size) {
   }
 }
 
+void Dialogue::note_cipher(const uint8_t *data, size_t size) {
+  const uint64_t index = cipher_at_ - in_.total;
+  if (protocol_ == Protocol::kTls && data != nullptr && index < size) {
+    finished_size_ = data[index] == kSha384Cipher ? kSha384Finished : kSha256Finished;
+  }
+}
+
 void Dialogue::received(const uint8_t *data, size_t size) {
+  note_cipher(data, size);
   const auto take = [&](uint8_t type, uint64_t length) {
     if (protocol_ == Protocol::kTls) {
       receive_record(type, length);

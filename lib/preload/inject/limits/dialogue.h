@@ -51,8 +51,10 @@ private:
   template <class Take> bool split(Framing &framing, const uint8_t *data, size_t size, Take take);
   void recognise(Bytes start);
   void ask();
+  void take_answer();
   void send_record(uint8_t type, uint64_t size);
   void send_data(uint64_t size);
+  void note_cipher(const uint8_t *data, size_t size);
   void receive_record(uint8_t type, uint64_t size);
   void receive_opening(uint64_t size);
 
@@ -68,14 +70,18 @@ private:
   Relaxed<bool> server_finished_;
   Relaxed<bool> finishing_; // this call has the client's last flight
   Relaxed<bool> finished_;
-  Relaxed<bool> has_answer_;     // to a request. From then on, every record is one
-  Relaxed<bool> has_settings_;   // a record has come that looks like the server's
-  Relaxed<bool> only_preface_;   // all that was sent looks like HTTP/2's
-  Relaxed<bool> maybe_settings_; // those settings may be the answer, unless they get acknowledged
-  Relaxed<bool> maybe_ticket_;   // a record may be the answer, unless its twin follows
-  Relaxed<uint8_t> overhead_;    // of a record
+  Relaxed<bool> has_answer_;       // to a request. From then on, every record is one
+  Relaxed<bool> has_settings_;     // a record has come that looks like the server's
+  Relaxed<bool> only_preface_;     // all that was sent looks like HTTP/2's
+  Relaxed<bool> maybe_settings_;   // those settings may be the answer, unless they get acknowledged
+  Relaxed<bool> maybe_ticket_;     // a record may be the answer, unless its twin follows
+  Relaxed<bool> may_pad_;          // the client's records, as its last flight suggests
+  Relaxed<uint8_t> overhead_;      // of a record
+  Relaxed<uint8_t> finished_size_; // of TLS 1.3's record without padding, or 0 if it isn't known
+  Relaxed<uint64_t> cipher_at_;    // the offset of the last byte of the server's choice
   Relaxed<uint64_t> ticket_size_;
   Relaxed<uint64_t> data_sent_;
+  Relaxed<uint64_t> padding_sent_; // how much of that may be padding
   Relaxed<uint64_t> flight_end_;   // the offset up to which bytes had come before the last flight
   Relaxed<uint64_t> question_end_; // and before the question
 };
