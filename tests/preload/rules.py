@@ -158,12 +158,21 @@ class Rules(Case):
             ("db.5432", "after a colon"),
             ("redis.sock", "starts with / or ./"),
             ("0.0.0.0:80", "not all of them"),
+            ("fd00::5:80", "after brackets"),
             ("8000-8100", "no port"),
         ]:
             key = "dns" if cause == "no port" else "read"
             result = run(INJECT, "--rules", self.file(f"[{section}]\n{key} = 1s\n"), "--check")
             self.assertEqual(result.returncode, 0)
             self.assertRegex(result.stderr, rf"\A.*{section}\] may never match: .*{cause}.*\n\Z")
+
+    def test_only_an_ipv6_address_that_seems_to_end_in_a_port_draws_a_warning(self):
+        result = run(INJECT, "--to", "::1:6379", "--read", "1s", "--check")
+        self.assertEqual(result.returncode, 0)
+        self.assertIn("a port goes after brackets", result.stderr)
+        for to in ("::1", "[::1]:6379", "fd00::6379", "fd00::1:2", "fd00::1:8a", "10.1.0.80"):
+            result = run(INJECT, "--to", to, "--read", "1s", "--check")
+            self.assertEqual((result.returncode, result.stderr), (0, ""))
 
     def test_rates_and_exceptions_read_back(self):
         for given, understood in [
@@ -184,6 +193,8 @@ class Rules(Case):
             ("--re 5s", "unknown option '--re'"),
             ("--read -1s", "more than zero"),
             ("--min-rate 10kB", "as in 10kB/30s"),
+            ("--min-rate 1Mb/s", "b means bits"),
+            ("--min-rate 800b/s", "b means bits"),
             ("--min-rate 0/1s", "as in 10kB/30s"),
             ("--min-rate 1kB/0", "more than zero"),
             ("--error-exitcode 256", "from 1 to 255"),

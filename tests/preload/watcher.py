@@ -205,6 +205,16 @@ class Limits(Watched):
                 self.assertEqual((result.returncode, result.stderr), (124, ""))
         self.assert_cut(inject("--read 250ms --except sh", STATIC, "read", self.port), "read")
 
+    def test_an_exception_follows_links(self):
+        for program in (STATIC, DYNAMIC):
+            link = self.folder() / "link"
+            link.symlink_to(program)
+            options, found = ["--total", "1ms", "--except", link], {"PATH": f"{link.parent}:/bin"}
+            for name in ("link", program):
+                result = inject(options, "timeout", "0.3", name, "read", self.port, env=found)
+                self.assertEqual((result.returncode, result.stderr), (124, ""))
+        self.assert_cut(inject("--read 250ms --except /bin/sh", STATIC, "read", self.port), "read")
+
     def test_an_inner_launcher_replaces_the_rules(self):
         inner = [INJECT, "--read", "250ms", STATIC, "read", self.port]
         self.assert_cut(inject("--read 1ms", *inner), "read")

@@ -44,6 +44,7 @@ bool is_excepted() {
   if (settings.excepted().empty()) {
     return false;
   }
+  const hook::KeepErrno keep;
   std::array<char, PATH_MAX> file{};
   kernel::sys(SYS_readlinkat, AT_FDCWD, "/proc/self/exe", file.data(), file.size() - 1);
   const auto *started_as = reinterpret_cast<const char *>(getauxval(AT_EXECFN));

@@ -1,9 +1,9 @@
 #include "preload/rules/destination.h"
 
+#include "preload/rules/same_file.h"
 #include "preload/text/slices.h"
 
 #include <arpa/inet.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 namespace curfew::rules {
@@ -56,6 +56,21 @@ const char *doubt_name(std::string_view name) {
   }
   return name.ends_with(".sock") ? "it is taken as a host name: a socket path starts with / or ./"
                                  : nullptr;
+}
+
+// Whether it reads as a shorter IPv6 address and a port, as ::1:6379 does.
+bool seems_to_end_in_port(const Ip &ip) {
+  std::array<unsigned, 8> groups{};
+  for (size_t i = 0; i < groups.size(); ++i) {
+    groups[i] = ip.bytes[2 * i] * 256U + ip.bytes[2 * i + 1];
+  }
+  bool is_decimal = groups[7] >= 0x10;
+  for (unsigned rest = groups[7]; rest != 0; rest /= 16) {
+    is_decimal = is_decimal && rest % 16 < 10;
+  }
+  // Only an address that is written with :: has room for one more group.
+  return !ip.is_v4() && is_decimal && groups[6] != 0 &&
+         !std::ranges::search_n(groups, 2, 0U).empty();
 }
 
 bool is_name_character(char c) {
@@ -223,6 +238,9 @@ const char *Destination::doubt() const {
                : nullptr;
   }
   if (kind_ == Kind::kNetwork) {
+    if (prefix_ == Ip::kBits && first_port_ == 0 && seems_to_end_in_port(ip_)) {
+      return "it is taken as an address with no port: a port goes after brackets, as in [::1]:6379";
+    }
     const bool unspecified = ip_ == Ip{} || ip_ == Ip::from_v4(Ip{}.bytes.data());
     return unspecified && prefix_ == Ip::kBits
                ? "it is one address, and not all of them: write 'default', or a port alone"
@@ -233,15 +251,8 @@ const char *Destination::doubt() const {
 }
 
 bool Destination::matches_path(const Address &address) const {
-  if (address.path() == text_.data()) {
-    return true;
-  }
-  // The same socket may go by several paths, as /var/run and /run do.
-  struct stat ours {};
-  struct stat theirs {};
-  return text_[0] != '@' && stat(text_.data(), &ours) == 0 &&
-         stat(address.path_bytes, &theirs) == 0 && ours.st_ino == theirs.st_ino &&
-         ours.st_dev == theirs.st_dev;
+  return address.path() == text_.data() ||
+         (text_[0] != '@' && is_same_file(text_.data(), address.path_bytes));
 }
 
 bool Destination::matches(Host host) const {

@@ -1,5 +1,6 @@
 #include "preload/rules/settings.h"
 
+#include "preload/rules/same_file.h"
 #include "preload/text/slices.h"
 #include "time/duration_text.h"
 
@@ -14,6 +15,8 @@ constexpr const char *kKeys =
 constexpr const char *kBadFailure =
     "use connect, read, write or dns, with a probability if you like: read:0.1 or read:10%";
 constexpr const char *kBadRate = "use a size and a duration, as in 10kB/30s, or off";
+constexpr const char *kBits =
+    "a lower-case b means bits: give bytes, with a capital B (1Mb is 125kB)";
 constexpr const char *kBadDelay = "use connect, read, write or dns, and a duration: read:200ms";
 
 // The index of `name` among the first `count` limits, or `count`.
@@ -202,7 +205,11 @@ const char *Settings::set_rate(std::string_view value) {
     terms.quota[0] = 0;
     return nullptr;
   }
-  terms.quota[0] = to_size(text::trim(text::take_until(value, "/")));
+  const std::string_view size = text::trim(text::take_until(value, "/"));
+  terms.quota[0] = to_size(size);
+  if (terms.quota[0] && size.ends_with('b')) {
+    return kBits;
+  }
   value = text::trim(value);
   if (terms.quota[0].value_or(0) == 0 || value.empty()) {
     return kBadRate;
@@ -303,8 +310,12 @@ time::Duration Settings::shortest_on_connections() const {
 
 bool Settings::excepts(std::string_view program) const {
   const std::string_view name = text::after(program, program.rfind('/') + 1);
-  return std::ranges::any_of(
-      excepted(), [&](const Program &one) { return program == one.data() || name == one.data(); });
+  text::Text<PATH_MAX> path;
+  const bool is_path = text::starts_with(program, "/") && !(path << program).cut_short();
+  return std::ranges::any_of(excepted(), [&](const Program &one) {
+    return program == one.data() || name == one.data() ||
+           (is_path && one[0] == '/' && is_same_file(one.data(), path.c_str()));
+  });
 }
 
 bool Settings::has_failures() const {

@@ -63,7 +63,7 @@ public:
   // kForever if no rule limits a connection.
   time::Duration shortest_on_connections() const;
   std::span<const Program> excepted() const { return {excepted_.data(), excepted_count_}; }
-  // Whether `--except` names the program at this path, or of this name.
+  // Whether `--except` names the program at this path, through any links, or of this name.
   bool excepts(std::string_view program) const;
   bool has_failures() const;
 
