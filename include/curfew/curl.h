@@ -7,8 +7,13 @@
 #include <curfew/scope.h>
 
 #include <curl/curl.h>
+#include <dirent.h>
 #include <errno.h>
+#include <netinet/in.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
 
 /* Not for direct use: takes every header of this name out of a list. */
 static inline void curfew_curl_remove_(struct curl_slist **list, const char *name) {
@@ -54,10 +59,13 @@ static inline int curfew_curl_replace_(struct curl_slist **list, curfew_header k
 
 /* Not for direct use: how far a transfer had come, and since when. */
 typedef struct {
-  CURL *handle;
+  const void *handle; /* only compared: a copy's callbacks are given it after it has been freed */
   curfew_token scope;
   curl_off_t progress;
   curfew_deadline since;
+  long ports[2]; /* of its connection: ours, then the peer's */
+  int fd;        /* where that was last found */
+  int unsent;    /* what the kernel then had yet to deliver */
 } curfew_curl_mark_;
 
 /* Not for direct use: the calling thread's mark for a handle, or else the oldest. */
@@ -73,27 +81,90 @@ static inline curfew_curl_mark_ *curfew_curl_find_(const void *handle) {
   return oldest;
 }
 
+/* Not for direct use: whether `fd` is the mark's connection. */
+static inline int curfew_curl_is_socket_(const curfew_curl_mark_ *mark, int fd) {
+  for (int peer = 0; peer < 2; ++peer) {
+    union {
+      struct sockaddr any;
+      struct sockaddr_in ip; /* IPv6 has its port in the same place */
+    } address;
+    memset(&address, 0, sizeof address);
+    socklen_t size = sizeof address;
+    if ((peer ? getpeername(fd, &address.any, &size) : getsockname(fd, &address.any, &size)) != 0 ||
+        (address.ip.sin_family != AF_INET && address.ip.sin_family != AF_INET6) ||
+        ntohs(address.ip.sin_port) != mark->ports[peer]) {
+      return 0;
+    }
+  }
+  return 1;
+}
+
+/* Not for direct use: libcurl doesn't say which socket a transfer is on until it is over. */
+static inline int curfew_curl_find_socket_(curfew_curl_mark_ *mark) {
+  if (mark->ports[0] <= 0) {
+    return 0;
+  }
+  int found = curfew_curl_is_socket_(mark, mark->fd);
+  DIR *fds = opendir("/proc/self/fd");
+  if (!fds) {
+    return found;
+  }
+  while (!found) {
+    const struct dirent *entry = readdir(fds); /* NOLINT(concurrency-mt-unsafe): it is ours alone */
+    if (!entry) {
+      break;
+    }
+    mark->fd = atoi(entry->d_name); /* NOLINT(cert-err34-c): the kernel's own numbers */
+    found = curfew_curl_is_socket_(mark, mark->fd);
+  }
+  closedir(fds);
+  return found;
+}
+
+/* Not for direct use: whether the peer is taking what was sent, or it is libcurl that holds back,
+ * with bytes to read or with more to send and nothing in the way. */
+static inline int curfew_curl_peer_keeps_up_(curfew_curl_mark_ *mark, int more_to_send) {
+  const int before = mark->unsent;
+  int unread = 0;
+  if (!curfew_curl_find_socket_(mark) || ioctl(mark->fd, FIONREAD, &unread) != 0 ||
+      ioctl(mark->fd, TIOCOUTQ, &mark->unsent) != 0) {
+    return 0;
+  }
+  return unread > 0 || mark->unsent != before || (more_to_send && mark->unsent == 0);
+}
+
+/* Not for direct use: a debug callback. It hears of headers and of each step in connecting, and
+ * unlike a progress callback it is told which handle is running. */
+static inline int curfew_curl_hear_(CURL *running, curl_infotype type,
+                                    __attribute__((unused)) char *data,
+                                    __attribute__((unused)) size_t size, void *handle) {
+  curfew_curl_mark_ *mark = curfew_curl_find_(handle);
+  if (mark->handle != handle) {
+    return 0;
+  }
+  mark->since = curfew_now();
+  if (type != CURLINFO_TEXT) {
+    mark->unsent = type == CURLINFO_DATA_OUT ? -1 : mark->unsent;
+    curl_easy_getinfo(running, CURLINFO_LOCAL_PORT, &mark->ports[0]);
+    curl_easy_getinfo(running, CURLINFO_PRIMARY_PORT, &mark->ports[1]);
+  }
+  return 0;
+}
+
 /* Not for direct use: a progress callback. libcurl's own low-speed limit is an average over five
  * seconds, so it would end a transfer that trickles, and be slow to end one that has stopped. */
 static inline int curfew_curl_watch_(void *handle, curl_off_t to_get, curl_off_t got,
                                      curl_off_t to_send, curl_off_t sent) {
-  const CURLINFO steps[] = {CURLINFO_NAMELOOKUP_TIME_T, CURLINFO_CONNECT_TIME_T,
-                            CURLINFO_APPCONNECT_TIME_T};
   curfew_curl_mark_ *mark = curfew_curl_find_(handle);
   if (mark->handle != handle || curfew_token_check(mark->scope) == -ESTALE) {
     return 0;
   }
-  long header_bytes = 0;
-  curl_easy_getinfo(mark->handle, CURLINFO_HEADER_SIZE, &header_bytes);
-  curl_off_t progress = to_get + got + to_send + sent + header_bytes;
-  for (size_t i = 0; i < sizeof steps / sizeof *steps; ++i) {
-    curl_off_t took = 0;
-    curl_easy_getinfo(mark->handle, steps[i], &took);
-    progress += took;
-  }
-  if (progress != mark->progress) {
+  const curl_off_t progress = to_get + got + to_send + sent;
+  const curfew_deadline now = curfew_now();
+  const int quiet = now.ns - mark->since.ns >= curfew_current_idle() / 4;
+  if (progress != mark->progress || (quiet && curfew_curl_peer_keeps_up_(mark, sent < to_send))) {
     mark->progress = progress;
-    mark->since = curfew_now();
+    mark->since = now;
   }
   return curfew_check_blocked("curl", mark->since) != 0 ? 1 : 0;
 }
@@ -101,6 +172,7 @@ static inline int curfew_curl_watch_(void *handle, curl_off_t to_get, curl_off_t
 /* Not for direct use. */
 static inline void curfew_curl_obey_idle_(CURL *handle) {
   curfew_curl_mark_ *mark = curfew_curl_find_(handle);
+  memset(mark, 0, sizeof *mark);
   mark->handle = handle;
   mark->scope = curfew_current();
   mark->progress = -1;
@@ -108,6 +180,9 @@ static inline void curfew_curl_obey_idle_(CURL *handle) {
   curl_easy_setopt(handle, CURLOPT_XFERINFOFUNCTION, curfew_curl_watch_);
   curl_easy_setopt(handle, CURLOPT_XFERINFODATA, handle);
   curl_easy_setopt(handle, CURLOPT_NOPROGRESS, 0L);
+  curl_easy_setopt(handle, CURLOPT_DEBUGFUNCTION, curfew_curl_hear_);
+  curl_easy_setopt(handle, CURLOPT_DEBUGDATA, handle);
+  curl_easy_setopt(handle, CURLOPT_VERBOSE, 1L);
 }
 
 /* As curfew_curl_apply, for a handle that has a limit of its own: the shorter of `limit` and the
@@ -147,7 +222,7 @@ static inline int curfew_curl_apply_within(CURL *handle, curfew_duration limit,
  * yours to free. `trail` may be NULL. With CURFEW_HEADER_NONE no header is set, and `headers` may
  * be NULL.
  *
- * Under an idle limit it also replaces the progress callback, with one that stops the scope and the
+ * Under an idle limit it also replaces the progress and debug callbacks, to stop the scope and the
  * transfer (CURLE_ABORTED_BY_CALLBACK) within about a second of that limit running out.
  *
  * Returns 0, -EINVAL, -ENOMEM, or -ETIMEDOUT or -ECANCELED if the scope has stopped already; the

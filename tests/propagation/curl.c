@@ -128,6 +128,84 @@ TEST(the_idle_limit_ends_a_transfer_once_it_has_stopped_moving) {
   close_listener(&listener);
 }
 
+enum { kPiece = 16384, kPieces = 64 };
+static const char body_of_zeros[kPiece * kPieces];
+
+struct peer {
+  struct listener listener;
+  size_t to_read; /* of the request, a piece at a time */
+  curfew_duration pause;
+  size_t to_send;
+};
+
+static void *serve(void *arg) {
+  const struct peer *peer = arg;
+  const int connection = accept(peer->listener.fd, NULL, NULL);
+  char piece[kPiece];
+  ssize_t size = 1;
+  for (size_t got = 0; got < peer->to_read && size > 0; got += (size_t)size) {
+    plain_sleep(peer->pause);
+    size = read(connection, piece, sizeof piece);
+  }
+  snprintf(piece, sizeof piece, "HTTP/1.1 200 OK\r\nContent-Length: %zu\r\n\r\n", peer->to_send);
+  send(connection, piece, strlen(piece), MSG_NOSIGNAL);
+  send(connection, body_of_zeros, peer->to_send, MSG_NOSIGNAL);
+  while (read(connection, piece, sizeof piece) > 0) {
+  }
+  close(connection);
+  return NULL;
+}
+
+static void assert_never_idle(CURL *handle, struct peer *peer) {
+  FILE *body = tmpfile();
+  curl_easy_setopt(handle, CURLOPT_WRITEDATA, body);
+  pthread_t server;
+  assert_int_equal(pthread_create(&server, NULL, serve, peer), 0);
+  const curfew_token scope = curfew_enter(AMPLE, SCOPE_OPTS(.idle = CURFEW_MS(800)));
+  assert_int_equal(curfew_curl_apply(handle, NULL, CURFEW_HEADER_NONE, NULL), 0);
+  const CURLcode code = curl_easy_perform(handle);
+  const int verdict = curfew_leave(scope, NULL);
+  curl_easy_cleanup(handle);
+  pthread_join(server, NULL);
+  assert_int_equal(code, CURLE_OK);
+  assert_int_equal(verdict, 0);
+  assert_int_equal(ftell(body), peer->to_send);
+  fclose(body);
+  close_listener(&peer->listener);
+}
+
+TEST(a_download_that_libcurl_throttles_is_not_idle) {
+  struct peer peer = {open_listener("127.0.0.1", 0), 1, 0, sizeof body_of_zeros};
+  CURL *handle = handle_for(&peer.listener);
+  curl_easy_setopt(handle, CURLOPT_BUFFERSIZE, 8192L);
+  curl_easy_setopt(handle, CURLOPT_MAX_RECV_SPEED_LARGE, (curl_off_t)400000);
+  assert_never_idle(handle, &peer);
+}
+
+TEST(an_upload_that_the_kernel_is_still_delivering_is_not_idle) {
+  struct peer peer = {open_listener("127.0.0.1", 0), sizeof body_of_zeros, CURFEW_MS(35), 0};
+  setsockopt(peer.listener.fd, SOL_SOCKET, SO_RCVBUF, &(int){kPiece}, sizeof(int));
+  CURL *handle = handle_for(&peer.listener);
+  curl_easy_setopt(handle, CURLOPT_POSTFIELDSIZE, (long)sizeof body_of_zeros);
+  curl_easy_setopt(handle, CURLOPT_POSTFIELDS, body_of_zeros);
+  assert_never_idle(handle, &peer);
+}
+
+TEST(a_copy_outlives_its_original_and_still_goes_idle) {
+  const struct listener listener = open_listener("127.0.0.1", 0);
+  CURL *original = handle_for(&listener);
+  const curfew_token scope = curfew_enter(AMPLE, SCOPE_OPTS(.idle = CURFEW_MS(100)));
+  assert_int_equal(curfew_curl_apply(original, NULL, CURFEW_HEADER_NONE, NULL), 0);
+  CURL *copy = curl_easy_duphandle(original);
+  curl_easy_cleanup(original);
+  const int64_t start = clock_ns();
+  assert_int_equal(curl_easy_perform(copy), CURLE_ABORTED_BY_CALLBACK);
+  assert_took(start, CURFEW_MS(100));
+  assert_int_equal(curfew_leave(scope, NULL), -ETIMEDOUT);
+  curl_easy_cleanup(copy);
+  close_listener(&listener);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(a_transfer_carries_the_header_and_ends_at_the_deadline),
@@ -135,6 +213,9 @@ int main(void) {
       cmocka_unit_test(a_reused_list_keeps_no_earlier_budget),
       cmocka_unit_test(a_shorter_limit_of_the_handles_own_is_kept),
       cmocka_unit_test(the_idle_limit_ends_a_transfer_once_it_has_stopped_moving),
+      cmocka_unit_test(a_download_that_libcurl_throttles_is_not_idle),
+      cmocka_unit_test(an_upload_that_the_kernel_is_still_delivering_is_not_idle),
+      cmocka_unit_test(a_copy_outlives_its_original_and_still_goes_idle),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
