@@ -41,6 +41,7 @@ struct Sighting {
   Handle handle;
   Deadline start;
   Deadline due;
+  Deadline end; // that, or an earlier stop
   int reason;
   bool inherited;
   bool shield;
@@ -56,16 +57,20 @@ bool sight(const Stack &stack, const Node &node, Sighting &seen) {
   peek(node.start, seen.start);
   peek(node.name, seen.name);
   seen.due = node.due();
+  seen.end = node.stopped_at.load();
   seen.reason = state.reason();
   if (const Node *parent = node.parent.load()) {
     const Deadline given = parent->due();
+    const Deadline stopped = parent->stopped_at.load();
     const int reason = parent->load().reason();
     if (node.parent.load() == parent) {
       seen.due = std::min(seen.due, given);
+      seen.end = std::min(seen.end, stopped);
       seen.reason = state.stopped() ? seen.reason : reason;
     }
   }
-  seen.inherited = seen.due < node.deadline.load();
+  seen.end = std::min(seen.end, seen.due);
+  seen.inherited = seen.due < node.deadline.load() && seen.end == seen.due;
   seen.shield = node.outer.load() == nullptr;
   return node.owner.load() == &stack && state.is_open(seen.handle) &&
          node.load().is_open(seen.handle);
@@ -86,8 +91,8 @@ template <class Visit> void for_each_scope(const Stack &stack, Visit visit) {
 }
 
 Deadline time_to_report(const Sighting &scope) {
-  return std::max(scope.due, scope.start) +
-         std::clamp(scope.due.since(scope.start), kLeastPatience, kMostPatience);
+  return std::max(scope.end, scope.start) +
+         std::clamp(scope.end.since(scope.start), kLeastPatience, kMostPatience);
 }
 
 void report_overdue(const Stack &stack, const Sighting &scope, Deadline now) {
@@ -99,7 +104,7 @@ void report_overdue(const Stack &stack, const Sighting &scope, Deadline now) {
        .flags = CURFEW_EVENT_OVERDUE | (scope.inherited ? uint32_t{CURFEW_EVENT_INHERITED} : 0),
        .budget = scope.due.since(scope.start),
        .elapsed = now.since(scope.start),
-       .overrun = now.since(scope.due),
+       .overrun = now.since(scope.end),
        .deadline = scope.due,
        .thread = stack.listing.thread.load()});
 }
@@ -107,21 +112,21 @@ void report_overdue(const Stack &stack, const Sighting &scope, Deadline now) {
 // Reports the scopes whose time to be reported lies in (after, now], so each of them once. One that
 // merely obeys an outer scope's deadline is left to that scope.
 //
-// Returns when to look again, or never if no scope is open. Nothing tells of a deadline that moves,
-// so that is no later than when a scope's age has doubled.
+// Returns when to look again, or never if no scope is open. Nothing tells of a stop or of a
+// deadline that moves, so that is no later than when a scope's age has doubled.
 Deadline look(Deadline after, Deadline now) {
   Deadline next = time::kNever;
   for (Stack *stack = first_stack.load(); stack != nullptr; stack = stack->listing.next.load()) {
     Deadline obeyed = time::kNever;
     for_each_scope(*stack, [&](const Sighting &scope) {
       obeyed = scope.shield ? time::kNever : obeyed;
-      const Deadline at = scope.due < obeyed ? time_to_report(scope) : time::kNever;
+      const Deadline at = scope.end < obeyed ? time_to_report(scope) : time::kNever;
       if (after < at && at <= now) {
         report_overdue(*stack, scope, now);
       }
       next = std::min({next, at > now ? at : time::kNever,
                        now + std::max(now.since(scope.start), kMostPatience)});
-      obeyed = std::min(obeyed, scope.due);
+      obeyed = std::min(obeyed, scope.end);
     });
   }
   return next;

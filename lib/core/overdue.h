@@ -1,4 +1,4 @@
-// Reporting the scopes that are still open well past their deadlines.
+// Reporting the scopes that are still open well past their deadlines, or after they were stopped.
 //
 // A thread looks at every stack up to four times a second, while there is a sink and a scope is
 // open. It takes no lock and changes nothing, so a scope costs no more for being watched.

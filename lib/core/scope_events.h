@@ -8,6 +8,9 @@ namespace curfew::core {
 
 void emit_start(const Node &scope);
 
+// The work in `scope`, which this thread is about to leave, has returned a negative errno.
+void note_failure(int64_t scope, int error);
+
 // Taken while the slot is still the scope's, and sent once the stack is in order again, since a
 // sink may use scopes itself.
 class FinishEvent {
@@ -24,6 +27,8 @@ private:
   curfew_report cause_;
   int64_t parent_;
   Deadline deadline_;
+  int error_;
+  bool inherited_;
 };
 
 } // namespace curfew::core

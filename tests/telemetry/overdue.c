@@ -38,6 +38,64 @@ TEST(work_that_ends_late_without_noticing_is_a_problem) {
   assert_no_more_events(sink);
 }
 
+static void assert_ends_overdue(curfew_sink sink, curfew_token scope) {
+  plain_sleep(CURFEW_MS(110));
+  const int verdict = curfew_leave(scope, NULL);
+  const curfew_event event = take_finish(sink);
+  assert_int_equal(event.id, scope);
+  if (verdict == 0) { /* on a loaded machine, it may have been born too late */
+    assert_int_equal(event.flags, CURFEW_EVENT_OVERDUE | CURFEW_EVENT_INHERITED);
+    assert_true(event.overrun >= CURFEW_MS(10));
+  }
+}
+
+TEST(so_is_work_that_outlasts_a_parents_deadline_or_a_grace) {
+  const curfew_sink sink = problems();
+  const curfew_token token = curfew_token_new(CURFEW_MS(100), NULL);
+  assert_ends_overdue(sink, curfew_enter(AMPLE, SCOPE_OPTS(.parent = token)));
+  const curfew_token outer = curfew_enter(CURFEW_MS(50), NULL);
+  assert_ends_overdue(
+      sink, curfew_enter(AMPLE, SCOPE_OPTS(.flags = CURFEW_SCOPE_SHIELD, .grace = CURFEW_MS(50))));
+  assert_int_equal(curfew_sink_remove(sink, AMPLE), 0);
+  curfew_leave(outer, NULL);
+  curfew_token_release(token, NULL);
+}
+
+static int be_refused(__attribute__((unused)) void *arg) { return -ECONNREFUSED; }
+
+TEST(a_task_that_fails_ends_with_its_error) {
+  const curfew_sink sink = curfew_sink_collector(NULL);
+  assert_int_equal(curfew_parallel((curfew_task[]){{be_refused, NULL}}, 1, NULL, NULL, NULL),
+                   -ECONNREFUSED);
+  curfew_event event = take_event(sink);
+  while (event.phase != CURFEW_PHASE_FINISH) {
+    event = take_event(sink);
+  }
+  assert_int_equal(event.outcome, CURFEW_OUTCOME_ERROR);
+  assert_int_equal(event.error, -ECONNREFUSED);
+  assert_no_more_events(sink);
+}
+
+TEST(a_scope_that_is_still_open_long_after_a_stop_is_reported) {
+  for (int idle = 0; idle < 2; ++idle) {
+    const curfew_sink sink = problems();
+    const curfew_token scope = curfew_enter(CURFEW_FOREVER, SCOPE_OPTS(.idle = 1));
+    const int64_t start = clock_ns();
+    if (idle) {
+      assert_eventually(curfew_check_blocked("test", (curfew_deadline){start}) != 0);
+    } else {
+      curfew_cancel(scope, CURFEW_REASON_EXPLICIT);
+    }
+    const curfew_event event = await_event(sink);
+    assert_took(start, CURFEW_MS(250));
+    assert_int_equal(event.kind, CURFEW_EVENT_STILL_RUNNING);
+    assert_int_equal(event.reason, idle ? CURFEW_REASON_TIMEOUT : CURFEW_REASON_EXPLICIT);
+    assert_true(event.overrun >= CURFEW_MS(250));
+    assert_no_more_events(sink);
+    curfew_leave(scope, NULL);
+  }
+}
+
 static int dawdle(__attribute__((unused)) void *arg, __attribute__((unused)) curfew_attempt *own) {
   plain_sleep(CURFEW_MS(120));
   return 0;
@@ -200,6 +258,9 @@ int main(void) {
       cmocka_unit_test(scopes_that_come_and_go_during_a_look_are_not_reported),
       cmocka_unit_test(a_token_whose_own_deadline_ran_out_is_reported_as_it_is_released),
       cmocka_unit_test(a_timeout_names_the_service_that_set_its_deadline),
+      cmocka_unit_test(so_is_work_that_outlasts_a_parents_deadline_or_a_grace),
+      cmocka_unit_test(a_task_that_fails_ends_with_its_error),
+      cmocka_unit_test(a_scope_that_is_still_open_long_after_a_stop_is_reported),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

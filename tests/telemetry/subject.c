@@ -65,12 +65,45 @@ static int as_attempt(void *step, __attribute__((unused)) curfew_attempt *attemp
   return as_task(step);
 }
 
-/* `how` is a strategy, "hedged", "parallel", "spawn", or "exec" for a new copy of this program. */
+struct handed {
+  curfew_token token;
+  char *step;
+};
+
+static void *under_token(void *arg) {
+  const struct handed *work = arg;
+  CURFEW_SCOPE(scope, CURFEW_FOREVER, CURFEW_OPTS(curfew_scope_opts, .parent = work->token));
+  as_task(work->step);
+  return NULL;
+}
+
+/* On a thread of our own, under a token with one parent whose parent has two. */
+static void through_tokens(char *step) {
+  const curfew_token both[] = {curfew_current(), curfew_token_new(CURFEW_FOREVER, NULL)};
+  const curfew_token middle = curfew_token_new(
+      CURFEW_FOREVER, CURFEW_OPTS(curfew_token_opts, .parents = both, .parent_count = 2));
+  struct handed work = {
+      curfew_token_new(CURFEW_FOREVER,
+                       CURFEW_OPTS(curfew_token_opts, .parents = &middle, .parent_count = 1)),
+      NULL};
+  work.step = step;
+  pthread_t thread;
+  pthread_create(&thread, NULL, under_token, &work);
+  pthread_join(thread, NULL);
+  curfew_token_release(work.token, NULL);
+  curfew_token_release(middle, NULL);
+  curfew_token_release(both[1], NULL);
+}
+
+/* `how` is a strategy, "hedged", "parallel", "spawn", "token", or "exec" for a new copy of this
+ * program. */
 static void elsewhere(const char *how, char *step) {
   curfew_policy *policy = NULL;
   fflush(stdout);
   if (strcmp(how, "parallel") == 0) {
     (void)curfew_parallel((curfew_task[]){{as_task, step}}, 1, NULL, NULL, NULL);
+  } else if (strcmp(how, "token") == 0) {
+    through_tokens(step);
   } else if (strcmp(how, "spawn") == 0) {
     spawned_task_done = false;
     curfew_spawn(NULL, as_task, step, NULL);

@@ -83,7 +83,7 @@ class Otlp(unittest.TestCase):
         return ways if os.environ.get("SANITIZED") else [*ways, "subprocess"]
 
     def test_work_on_other_threads_and_in_child_processes_stays_in_the_trace(self):
-        for how in self.ways_to_hand_over():
+        for how in [*self.ways_to_hand_over(), "token"]:
             for first, trace in (
                 ("sleep 0", None),
                 (f"trace 1 00-{TRACE}-{PARENT}-01", TRACE),

@@ -1,5 +1,6 @@
 #include "policy/groups/group.h"
 
+#include "core/scope_events.h"
 #include "core/wait.h"
 #include "policy/attempt.h"
 #include "policy/escape.h"
@@ -149,6 +150,8 @@ Group::Ending Group::perform(const Task &task) const {
   Ending ending{code >= 0 ? &Report::succeeded : &Report::failed, code};
   if ((code == -ETIMEDOUT || code == -ECANCELED) && curfew_check() != 0) {
     ending = {&Report::stopped, code, curfew_token_reason(scope)};
+  } else if (code < 0) {
+    core::note_failure(scope, code);
   }
   curfew_leave(scope, nullptr);
   return ending;
