@@ -46,6 +46,8 @@ struct Layout {
   uint64_t live_mask;
   uint64_t generation_mask;
   uint64_t reason_mask;
+
+  uint32_t stopped_at; // an offset in a node, of a time that is never until it has stopped
 };
 
 } // namespace curfew::core

@@ -36,7 +36,8 @@ extern "C" [[gnu::visibility("hidden"), gnu::used]] const Layout curfew_layout{
     .name_size = sizeof(Node::name),
     .live_mask = State::kLive,
     .generation_mask = Handle::kGenerationMask,
-    .reason_mask = uint64_t{CURFEW_REASON_MAX} << State::kReasonShift};
+    .reason_mask = uint64_t{CURFEW_REASON_MAX} << State::kReasonShift,
+    .stopped_at = offsetof(Node, stopped_at)};
 
 static_assert(CURFEW_NOTE_TYPE == 1);
 asm(R"(

@@ -8,6 +8,7 @@ import random
 import re
 import shutil
 import signal
+import socket
 import struct
 import subprocess
 import termios
@@ -103,9 +104,18 @@ class Scopes(CommandTest):
         self.assertEqual((thread["thread"], thread["scopes"][0]["name"]), (pid, "serve"))
 
     def test_a_suspended_fiber_is_shown(self):
-        fiber = self.listing(self.stuck("fiber"))["threads"][-1]
+        (fiber,) = (t for t in self.listing(self.stuck("fiber"))["threads"] if t["fiber"])
         self.assertEqual((fiber["fiber"], fiber["state"]), (True, "suspended"))
         self.assertEqual(fiber["scopes"][0]["reason"], "explicit")
+
+    def test_a_parent_token_gives_its_deadline_and_its_cancel(self):
+        scopes = scopes_in(self.listing(self.stuck("token")))
+        child = scopes["child"]
+        self.assertEqual((child["budget_ns"], child["inherited"]), (None, True))
+        self.assertTrue(200 * SECOND < child["left_ns"] < 300 * SECOND)
+        self.assertEqual(child["reason"], "explicit")
+        self.assertTrue(0 < child["overdue_ns"] <= child["age_ns"])
+        self.assertEqual(scopes["serve"]["overdue_ns"], 0)
 
     def test_no_age_is_made_up_under_a_virtual_clock(self):
         listing = self.listing(self.stuck("frozen"))
@@ -186,6 +196,29 @@ class Scopes(CommandTest):
         self.assert_eventually(lambda: state_of(pid) == "T")
         os.kill(pid, signal.SIGCONT)
         self.assertEqual(self.finish(self.subject).returncode, 0)
+
+    def test_a_stack_cuts_no_write_short_and_fails_no_timed_read(self):
+        ours, theirs = socket.socketpair()
+        with ours, theirs:
+            subject = self.start([STUCK, "fragile"], stdin=theirs, stderr=subprocess.PIPE)
+
+            def stack_in(call):
+                words = [*SCOPES, str(subject.pid)]
+                self.assert_eventually(lambda: f"in {call} on fd" in self.call(words).out)
+                shown = self.call([*words, "--stack"])
+                if "wasn't built" in shown.err:
+                    self.skipTest("there is no libdw")
+                return shown.out
+
+            self.assert_eventually(lambda: readable(subject.stderr.fileno(), 0))
+            shown = stack_in("write")
+            if os.uname().machine == "x86_64" and not SANITIZED:
+                self.assertRegex(shown, r"(?s)at write_much.*at main")
+            with open(subject.stderr.fileno(), "rb", closefd=False) as written:
+                self.assertEqual(len(written.read(100000)), 100000)
+            self.assertIn("\n    at ", stack_in("read"))
+            ours.send(b"x")
+            self.assertEqual(subject.wait(20), 0)
 
     def test_a_watch_lasts_until_the_process_ends(self):
         watcher = self.start([*SCOPES, "--watch", "--json", "-i", "10ms", str(self.stuck())])

@@ -22,9 +22,10 @@ bool is_usable(const core::Layout &layout) {
          layout.node_size <= kLargestNode && fits(layout.name, layout.name_size) &&
          layout.live_mask != 0 && layout.reason_mask != 0 &&
          std::ranges::all_of(
-             std::initializer_list<uint32_t>{
-                 layout.state, layout.handle, layout.above, layout.outer, layout.owner,
-                 layout.start, layout.deadline, layout.inherited, layout.parent, layout.idle},
+             std::initializer_list<uint32_t>{layout.state, layout.handle, layout.above,
+                                             layout.outer, layout.owner, layout.start,
+                                             layout.deadline, layout.inherited, layout.parent,
+                                             layout.idle, layout.stopped_at},
              [&](uint32_t offset) { return fits(offset, sizeof(uint64_t)); });
 }
 

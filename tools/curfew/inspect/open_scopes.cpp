@@ -73,6 +73,7 @@ int reason_in(uint64_t state, const core::Layout &layout) {
 // What a scope has from the parent that it looks up at.
 struct Given {
   time::Deadline due = time::kNever;
+  time::Deadline stopped = time::kNever;
   int reason = 0;
 };
 
@@ -84,6 +85,7 @@ Given read_parent(const Memory &memory, const core::Layout &layout, uint64_t nod
   }
   const Given given{.due = {std::min(memory.at<int64_t>(parent + layout.deadline),
                                      memory.at<int64_t>(parent + layout.inherited))},
+                    .stopped = {memory.at<int64_t>(parent + layout.stopped_at)},
                     .reason = reason_in(state, layout)};
   return memory.at<uint64_t>(node + layout.parent) == parent ? given : Given{};
 }
@@ -162,6 +164,7 @@ void OpenScopes::read_stack(const Memory &memory, const core::Layout &layout, ui
   uint64_t outer = 0;
   uint64_t outers_handle = 0;
   time::Deadline obeyed = time::kNever;
+  time::Deadline stopped = time::kNever;
   for (auto node = memory.at<uint64_t>(address + layout.base + layout.above); node != 0;
        node = word(layout.above)) {
     const auto before = memory.at<uint64_t>(node + layout.state);
@@ -190,7 +193,10 @@ void OpenScopes::read_stack(const Memory &memory, const core::Layout &layout, ui
     obeyed = std::min({scope->shield ? time::kNever : obeyed, scope->deadline, given.due,
                        time::Deadline{number(layout.inherited)}});
     scope->effective = obeyed;
-    stack.earliest = std::min(stack.earliest, obeyed);
+    stopped = std::min({scope->shield ? time::kNever : stopped, given.stopped,
+                        time::Deadline{number(layout.stopped_at)}});
+    scope->stopped = stopped;
+    stack.earliest = std::min({stack.earliest, obeyed, stopped});
     ++stack.count;
     outer = node;
     outers_handle = word(layout.handle);

@@ -4,6 +4,7 @@
 #include "layouts.h"
 #include "time/deadline.h"
 
+#include <algorithm>
 #include <curfew/token.h>
 #include <span>
 
@@ -14,6 +15,7 @@ struct OpenScope {
   time::Deadline start;
   time::Deadline deadline;  // its own
   time::Deadline effective; // the earliest that it obeys
+  time::Deadline stopped;   // the earliest stop that it obeys, or never
   time::Duration idle;      // 0 for none
   int reason;
   bool shield;
@@ -53,7 +55,7 @@ public:
   time::Duration age(const OpenScope &scope) const { return now_.since(scope.start); }
   time::Duration left(const OpenScope &scope) const { return scope.effective.since(now_); }
   time::Duration overdue(const OpenScope &scope) const {
-    return knows_time_ ? now_.since(scope.effective) : 0;
+    return knows_time_ ? now_.since(std::min(scope.effective, scope.stopped)) : 0;
   }
 
 private:

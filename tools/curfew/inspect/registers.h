@@ -22,6 +22,7 @@ inline constexpr Register kRegisters[] = {
     REGISTER(r12), REGISTER(r13), REGISTER(r14), REGISTER(r15)};
 inline constexpr size_t kProgramCounter = offsetof(user_regs_struct, rip);
 inline constexpr size_t kStackPointer = offsetof(user_regs_struct, rsp);
+inline constexpr size_t kFramePointer = offsetof(user_regs_struct, rbp);
 inline constexpr size_t kRegistersSize = offsetof(user_regs_struct, fs_base);
 #elif defined(__aarch64__)
 #define REGISTER(number)                                                                           \
@@ -35,6 +36,7 @@ inline constexpr Register kRegisters[] = {
     REGISTER(30), REGISTER(31)};
 inline constexpr size_t kProgramCounter = offsetof(user_regs_struct, pc);
 inline constexpr size_t kStackPointer = offsetof(user_regs_struct, sp);
+inline constexpr size_t kFramePointer = 29 * sizeof(long);
 inline constexpr size_t kRegistersSize = sizeof(user_regs_struct);
 #endif
 #undef REGISTER

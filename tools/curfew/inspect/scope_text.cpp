@@ -37,11 +37,12 @@ void put_scope(FILE *out, const OpenScopes &open, const OpenScope &scope) {
   if (open.knows_time()) {
     std::fprintf(out, ", age %s", roughly(open.age(scope)).c_str());
   }
-  if (open.knows_time() && scope.effective != time::kNever) {
-    const bool late = open.overdue(scope) > 0;
+  const bool late = open.overdue(scope) > 0;
+  if (late || (open.knows_time() && scope.effective != time::kNever)) {
+    const bool outer = scope.effective < scope.deadline && scope.effective <= scope.stopped;
     std::fprintf(out, late ? ", OVERDUE by %s%s" : ", %s left%s",
                  roughly(late ? open.overdue(scope) : open.left(scope)).c_str(),
-                 scope.effective < scope.deadline ? " (outer limit)" : "");
+                 outer ? " (outer limit)" : "");
   }
   if (scope.reason != CURFEW_REASON_NONE) {
     std::fprintf(out, ", stopped (%s)", telemetry::reason_name(scope.reason));

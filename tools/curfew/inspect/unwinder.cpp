@@ -9,6 +9,7 @@
 #include <elfutils/libdwfl.h>
 #include <filesystem>
 #include <sstream>
+#include <unistd.h>
 #include <utility>
 
 namespace curfew::command {
@@ -21,6 +22,7 @@ struct Unwinding {
   int pid = 0;
   const StackCopy *sample = nullptr;
   std::vector<Dwarf_Addr> addresses;
+  Dwarf_Word frame_pointer = 0; // found on the stack, for a sample that has none
 
   Dwarf_Word saved_register(size_t offset) const {
     Dwarf_Word value = 0;
@@ -57,7 +59,8 @@ bool set_registers(Dwfl_Thread *thread, void *argument) {
   const auto &unwinding = *static_cast<Unwinding *>(argument);
   std::vector<Dwarf_Word> values;
   for (const Register &each : kRegisters) {
-    values.push_back(unwinding.saved_register(each.offset));
+    const bool found = each.offset == kFramePointer && unwinding.frame_pointer != 0;
+    values.push_back(found ? unwinding.frame_pointer : unwinding.saved_register(each.offset));
   }
   dwfl_thread_state_register_pc(thread, unwinding.saved_register(kProgramCounter));
   return dwfl_thread_state_registers(thread, 0, std::size(kRegisters), values.data());
@@ -72,6 +75,52 @@ int note_frame(Dwfl_Frame *frame, void *unwinding) {
   }
   addresses.push_back(exact ? address : address - 1); // a return address is just past its call
   return addresses.size() < kMostFrames ? DWARF_CB_OK : DWARF_CB_ABORT;
+}
+
+// Where the instruction before `address` leads, if it is a direct call, or 0.
+uint64_t callee_before([[maybe_unused]] int memory, [[maybe_unused]] uint64_t address) {
+#if defined(__x86_64__)
+  constexpr unsigned char kCall = 0xe8;
+  unsigned char code[5] = {};
+  int32_t distance = 0;
+  if (pread(memory, code, sizeof code, static_cast<off_t>(address - sizeof code)) > 0 &&
+      code[0] == kCall) {
+    std::memcpy(&distance, code + 1, sizeof distance);
+    return address + static_cast<uint64_t>(int64_t{distance});
+  }
+#endif
+  return 0;
+}
+
+// Unwinding without a frame pointer ends at the first function that needs one. That function's
+// frame is just below the address that a call to it left on the stack. Returns 0 if there is none.
+Dwarf_Word find_frame_pointer(Dwfl *dwfl, Unwinding &unwinding) {
+  const std::vector<Dwarf_Addr> &known = unwinding.addresses;
+  Dwfl_Module *module = known.empty() ? nullptr : dwfl_addrmodule(dwfl, known.back());
+  GElf_Off offset = 0;
+  GElf_Sym symbol{};
+  if (module == nullptr || dwfl_module_addrinfo(module, known.back(), &offset, &symbol, nullptr,
+                                                nullptr, nullptr) == nullptr) {
+    return 0;
+  }
+  size_t passed = 1;
+  Dwarf_Word word = 0;
+  for (Dwarf_Addr place = unwinding.sample->start; read_stack(dwfl, place, &word, &unwinding);
+       place += sizeof word) {
+    if (passed < known.size()) {
+      passed += word - 1 == known[passed] ? 1 : 0;
+    } else if (dwfl_addrmodule(dwfl, word) != nullptr &&
+               callee_before(unwinding.sample->memory, word) == known.back() - offset) {
+      return place - sizeof word;
+    }
+  }
+  return 0;
+}
+
+void unwind(Dwfl *dwfl, Unwinding &unwinding, Dwarf_Word frame_pointer) {
+  unwinding.frame_pointer = frame_pointer;
+  unwinding.addresses.clear();
+  dwfl_getthread_frames(dwfl, unwinding.pid, note_frame, &unwinding);
 }
 
 std::string demangled(const char *versioned) {
@@ -167,10 +216,15 @@ std::vector<std::string> Unwinder::frames_of(const StackCopy &sample) {
   if (!process.dwfl) {
     process.load();
   }
+  if (!process.dwfl) {
+    return {};
+  }
   process.unwinding.sample = &sample;
-  process.unwinding.addresses.clear();
-  if (process.dwfl) {
-    dwfl_getthread_frames(process.dwfl.get(), pid, note_frame, &process.unwinding);
+  unwind(process.dwfl.get(), process.unwinding, 0);
+  if (sample.memory >= 0) {
+    if (const Dwarf_Word frame = find_frame_pointer(process.dwfl.get(), process.unwinding)) {
+      unwind(process.dwfl.get(), process.unwinding, frame);
+    }
   }
   std::vector<std::string> frames;
   for (const Dwarf_Addr address : process.unwinding.addresses) {

@@ -14,6 +14,8 @@ struct StackCopy {
   const void *registers; // a user_regs_struct, as far as kRegistersSize
   uint64_t start;
   std::span<const char> bytes;
+  // If only the stack pointer and program counter are known: the process's memory, open to read.
+  int memory = -1;
 };
 
 class Unwinder {

@@ -5,78 +5,71 @@
 #include "time/clock.h"
 
 #include <cstring>
-#include <elf.h>
 #include <fcntl.h>
-#include <sys/ptrace.h>
-#include <sys/uio.h>
-#include <sys/wait.h>
-#include <thread>
+#include <sstream>
 
 namespace curfew::command {
 namespace {
 
 constexpr size_t kMostBytes = size_t{256} << 10;
-constexpr time::Duration kTimeToStop = time::kSecond;
+constexpr time::Duration kTimeToSettle = 50 * time::kMillisecond;
 
-struct Capture {
-  user_regs_struct registers{};
-  uint64_t start = 0;
-  std::vector<char> bytes = std::vector<char>(kMostBytes);
-  std::string problem;
-};
-
-// Returns its wait status, or nothing if it hasn't stopped in time.
-std::optional<int> await_stop(int thread) {
-  const time::Deadline give_up = time::real_now() + kTimeToStop;
-  for (int status = 0; time::real_now() < give_up; usleep(20)) {
-    if (const pid_t seen = waitpid(thread, &status, __WALL | WNOHANG); seen != 0) {
-      return seen > 0 ? status : 0;
-    }
-  }
-  return std::nullopt;
+kernel::UniqueFd open_file_of(int pid, int thread, const char *name) {
+  return process::open_at(AT_FDCWD,
+                          process::ProcPath("/proc/", pid, "/task/", thread, name).c_str());
 }
 
-// Seizing sends no signal, and a process that was stopped before stays so.
-void capture(int pid, int thread, Capture &into) {
-  const kernel::UniqueFd memory = process::open_at(
-      AT_FDCWD, process::ProcPath("/proc/", pid, "/task/", thread, "/mem").c_str());
-  if (!memory || ptrace(PTRACE_SEIZE, thread, 0, 0) != 0 ||
-      ptrace(PTRACE_INTERRUPT, thread, 0, 0) != 0) {
-    into.problem = memory && errno == EPERM ? "it has a debugger already, or ptrace is forbidden"
-                                            : "the thread has ended";
-    return;
+std::string text_of(const kernel::UniqueFd &file) {
+  char text[256];
+  return {text, static_cast<size_t>(std::max<ssize_t>(pread(file.get(), text, sizeof text, 0), 0))};
+}
+
+// The line is "running", or ends with the stack pointer and the program counter.
+bool parse_position(const std::string &line, uint64_t &stack, uint64_t &counter) {
+  std::istringstream words(line);
+  int count = 0;
+  for (std::string word; words >> word; ++count) {
+    stack = std::exchange(counter, std::strtoull(word.c_str(), nullptr, 16));
   }
-  const std::optional<int> status = await_stop(thread);
-  iovec registers{&into.registers, sizeof into.registers};
-  if (!status || !WIFSTOPPED(*status) ||
-      ptrace(PTRACE_GETREGSET, thread, NT_PRSTATUS, &registers) != 0) {
-    into.problem = status ? "the thread has ended" : "the thread can't be stopped";
-    return;
-  }
-  std::memcpy(&into.start, reinterpret_cast<const char *>(&into.registers) + kStackPointer,
-              sizeof into.start);
-  const ssize_t size =
-      pread(memory.get(), into.bytes.data(), into.bytes.size(), static_cast<off_t>(into.start));
-  // It may have stopped for a signal instead, which it must still get.
-  const bool for_signal = *status >> 16 != PTRACE_EVENT_STOP;
-  ptrace(PTRACE_DETACH, thread, 0, for_signal ? WSTOPSIG(*status) : 0);
-  into.bytes.resize(static_cast<size_t>(std::max<ssize_t>(size, 0)));
+  return count >= 3;
 }
 
 } // namespace
 
 const bool kCanUnwind = true;
 
+// Stopping a thread would cut its write short or fail its timed read, even one that it began just
+// after we looked. So a copy counts if the thread was in the same place before and after it.
 CallStack call_stack_of(Unwinder &unwinder, int pid, int thread) {
-  Capture copy;
-  // A thread that hasn't stopped can't be let go, except by the end of the one that seized it.
-  std::thread([&] { capture(pid, thread, copy); }).join();
-  if (!copy.problem.empty()) {
-    return {{}, copy.problem};
-  }
-  CallStack stack{unwinder.frames_of({pid, &copy.registers, copy.start, copy.bytes}), {}};
-  stack.problem = stack.frames.empty() ? "it can't be unwound" : "";
-  return stack;
+  const kernel::UniqueFd memory = open_file_of(pid, thread, "/mem");
+  const kernel::UniqueFd position = open_file_of(pid, thread, "/syscall");
+  std::vector<char> bytes(kMostBytes);
+  const time::Deadline give_up = time::real_now() + kTimeToSettle;
+  do {
+    const std::string before = text_of(position);
+    if (before.empty()) {
+      return {{}, "the thread has ended, or its registers can't be seen from here"};
+    }
+    uint64_t start = 0;
+    uint64_t counter = 0;
+    const ssize_t size =
+        parse_position(before, start, counter)
+            ? pread(memory.get(), bytes.data(), bytes.size(), static_cast<off_t>(start))
+            : 0;
+    if (size > 0 && text_of(position) == before) {
+      char registers[kRegistersSize] = {};
+      std::memcpy(registers + kStackPointer, &start, sizeof start);
+      std::memcpy(registers + kProgramCounter, &counter, sizeof counter);
+      CallStack stack{
+          unwinder.frames_of(
+              {pid, registers, start, {bytes.data(), static_cast<size_t>(size)}, memory.get()}),
+          {}};
+      stack.problem = stack.frames.empty() ? "it can't be unwound" : "";
+      return stack;
+    }
+    usleep(500);
+  } while (time::real_now() < give_up);
+  return {{}, "it is running, and stopping it could cut a call short"};
 }
 
 } // namespace curfew::command

@@ -12,7 +12,7 @@ struct CallStack {
 
 extern const bool kCanUnwind;
 
-// Stops the thread for as long as it takes to copy the top of its stack.
+// Never stops or wakes the thread, so one that keeps running has no frames.
 CallStack call_stack_of(Unwinder &unwinder, int pid, int thread);
 
 } // namespace curfew::command

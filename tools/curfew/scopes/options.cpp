@@ -15,7 +15,7 @@ List the open scopes of a running process, thread by thread, with the most overd
 It reads the process's memory, and needs the right to: that of a debugger.
 
 Options:
-  -s, --stack       add each thread's stack, which stops that thread for a moment
+  -s, --stack       add the stack of each thread that is blocked
   -j, --json        write one line of JSON for each look
   -w, --watch       look again and again, until the process ends or Ctrl-C
   -i, --interval D  how often, with --watch (1s)
