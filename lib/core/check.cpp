@@ -169,15 +169,19 @@ IdleLimit idle_limit() {
   return shortest;
 }
 
+int check_with_idle(Stack &stack, Deadline now, Handle idle_scope, Deadline idle_at) {
+  if (idle_at <= now) {
+    stop_idle(idle_scope, idle_at);
+    review(stack);
+  }
+  return check_at(stack, now);
+}
+
 int check_blocked(Stack &stack, const char *call, Deadline idle_since) {
   const Deadline now = time::now();
   const IdleLimit idle = idle_since != time::kNever ? idle_limit() : IdleLimit{};
-  const Deadline idle_at = idle_since + std::max<Duration>(idle.length, 0);
-  if (idle.length != time::kForever && idle_at <= now) {
-    stop_idle(idle.scope, idle_at);
-    review(stack);
-  }
-  return name_blocked_call(check_at(stack, now), call);
+  return name_blocked_call(check_with_idle(stack, now, idle.scope, idle.end_from(idle_since)),
+                           call);
 }
 
 } // namespace curfew::core

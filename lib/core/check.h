@@ -50,8 +50,13 @@ Deadline current_deadline();
 struct IdleLimit {
   Duration length = time::kForever;
   Handle scope{};
+
+  Deadline end_from(Deadline since) const { return since + std::max<Duration>(length, 0); }
 };
 IdleLimit idle_limit();
+
+// As check_at, for a wait that `idle_scope` allows until `idle_at`.
+int check_with_idle(Stack &stack, Deadline now, Handle idle_scope, Deadline idle_at);
 
 // If `result` is a stop, makes `call` the one that the scope's report names. Returns `result`.
 inline int name_blocked_call(int result, const char *call) {

@@ -31,7 +31,7 @@ public:
   Limits(Stack &stack, const Wait &wait)
       : stack_(stack), wait_(wait),
         idle_(wait.idle_since != time::kNever ? idle_limit() : IdleLimit{}),
-        idle_at_(wait.idle_since + std::max<Duration>(idle_.length, 0)) {}
+        idle_at_(idle_.end_from(wait.idle_since)) {}
 
   // The wait's result if it is over; otherwise sets the time, and when to look again. The limits
   // take effect in their own order, however late the thread has woken.
@@ -52,12 +52,7 @@ public:
         wake_at = std::min({stop_at, wait_.limit, next_look_});
         return std::nullopt;
       }
-      if (idle_at_ <= now) {
-        stop_idle(idle_.scope, idle_at_);
-        review(stack_);
-      } else {
-        check_at(stack_, now);
-      }
+      check_with_idle(stack_, now, idle_.scope, idle_at_);
     }
   }
 
@@ -71,7 +66,7 @@ private:
       return;
     }
     if (wait_.progressed()) {
-      idle_at_ = now + std::max<Duration>(idle_.length, 0);
+      idle_at_ = idle_.end_from(now);
     }
     // Under a frozen clock, each look would be a step for its controller to take.
     next_look_ = time::is_frozen()
