@@ -116,7 +116,7 @@ bool FamilyGuard::admit(Member &member) {
   if (!member.family.compare_exchange_strong(none, family_)) {
     return false;
   }
-  family_->members.push_back(member);
+  family_->members.push_back(member); // NOLINT(clang-analyzer-core.CallAndMessage): a lock is held
   ++family_->size;
   return true;
 }

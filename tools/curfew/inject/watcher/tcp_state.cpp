@@ -39,22 +39,21 @@ rules::Address to_address(uint8_t family, const void *ip, uint16_t port) {
 }
 
 TcpState::Phase phase_of(uint8_t state, uint64_t undelivered) {
-  using Phase = TcpState::Phase;
   switch (state) {
   case kListening:
-    return Phase::kListening;
+    return TcpState::Phase::kListening;
   case kSynSent:
-    return Phase::kConnecting;
+    return TcpState::Phase::kConnecting;
   case kEstablished:
   case kSynReceived:
   case kFinWait1:
   case kFinWait2:
-    return Phase::kOpen;
+    return TcpState::Phase::kOpen;
   case kClosed:
   case kTimeWait:
-    return Phase::kUnconnected;
+    return TcpState::Phase::kUnconnected;
   default:
-    return undelivered != 0 ? Phase::kOpen : Phase::kFinished;
+    return undelivered != 0 ? TcpState::Phase::kOpen : TcpState::Phase::kFinished;
   }
 }
 
