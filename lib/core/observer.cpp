@@ -162,10 +162,12 @@ int64_t add(Handle token, void (*fn)(void *, int), void *arg, const ObserverHost
   const Handle handle =
       Handle::make(HandleKind::kObserver, index, observer->handle.generation()).next();
   observer->handle = handle;
+  guard.admit(observer->member); // first, so that a timer that fires at once waits for this lock
   reason = node->load().reason();
   const int64_t timer =
       reason == CURFEW_REASON_NONE ? host.start_timer(node->due(), deadline_came, handle) : 0;
   if (timer <= 0) {
+    dismiss(observer->member);
     observers.recycle(handle);
     return timer < 0 ? timer : handle.value();
   }
@@ -173,7 +175,6 @@ int64_t add(Handle token, void (*fn)(void *, int), void *arg, const ObserverHost
   observer->phase = Phase::kWaiting;
   observer->fn = fn;
   observer->arg = arg;
-  guard.admit(observer->member);
   add_to_node(*observer, *node);
   return handle.value();
 }

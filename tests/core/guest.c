@@ -38,7 +38,7 @@ TEST(scopes_and_tokens_alone_take_no_fd_or_thread) {
   const curfew_token token = curfew_token_new(AMPLE, NULL);
   const curfew_token scope = curfew_enter(AMPLE, SCOPE_OPTS(.parent = token));
   assert_int_equal(curfew_sleep(CURFEW_MS(1)), 0);
-  for (int i = 0; i < 100000; i++) {
+  for (int i = 0; i < 1100000; i++) {
     assert_int_equal(curfew_check(), 0);
   }
   curfew_cancel(token, CURFEW_REASON_EXPLICIT);

@@ -110,6 +110,18 @@ TEST(a_deadline_is_either_extended_or_expires) {
   assert_in_range(extended, 1, ROUNDS - 1);
 }
 
+TEST(an_observer_that_is_added_just_before_the_deadline_runs) {
+  for (int round = 0; round < ROUNDS / 4; round++) {
+    const curfew_token token = curfew_token_new(CURFEW_US(round % 20), NULL);
+    atomic_int runs = 0;
+    assert_true(curfew_observe(token, count_run, &runs) > 0);
+    for (const int64_t start = clock_ns(); runs == 0; plain_sleep(CURFEW_US(20))) {
+      assert_true(clock_ns() - start < GENEROUS);
+    }
+    assert_int_equal(curfew_token_release(token, NULL), -ETIMEDOUT);
+  }
+}
+
 static _Atomic curfew_token for_handler;
 static atomic_int handler_wins;
 
@@ -141,6 +153,7 @@ int main(void) {
       cmocka_unit_test(of_two_cancellers_exactly_one_wins),
       cmocka_unit_test(a_child_made_as_its_parent_leaves_is_refused_or_hears_the_outer_scope),
       cmocka_unit_test(a_deadline_is_either_extended_or_expires),
+      cmocka_unit_test(an_observer_that_is_added_just_before_the_deadline_runs),
       cmocka_unit_test(a_handler_may_cancel_while_its_own_thread_is_inside_the_library),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

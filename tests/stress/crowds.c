@@ -143,7 +143,8 @@ static pthread_barrier_t all_started;
 static void *check_then_read(void *unused) {
   (void)unused;
   curfew_token scope = curfew_enter(AMPLE, NULL);
-  for (int i = 0; i < 17000; i++) {
+  curfew_backend(NULL); /* asks for a ring, as a million checks would */
+  for (int i = 0; i < 1000; i++) {
     REQUIRE(curfew_check() == 0);
   }
   curfew_leave(scope, NULL);

@@ -60,7 +60,7 @@ static void wait_in_every_way(void) {
   TIMES_OUT(spin());
   {
     CURFEW_SCOPE(scope, AMPLE, NULL);
-    for (int i = 0; i < 20000; i++) {
+    for (int i = 0; i < 1100000; i++) {
       REQUIRE(curfew_check() == 0); /* enough to be given a ring */
     }
   }

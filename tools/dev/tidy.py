@@ -70,6 +70,7 @@ def is_clean_as_one(batch: list[Path], first: Command, folder: Path) -> bool:
     joined = folder / "joined.cpp"
     words = [str(joined) if w == first["file"] else w for w in shlex.split(first["command"])]
     words += ["-iquote", str(Path(first["file"]).parent)]  # relative, for HeaderFilterRegex
+    words += ["-Wno-shadow"]  # joining makes names meet; the build checks each file for this
     write_database(folder, [{**first, "file": str(joined), "command": shlex.join(words)}])
     joined.write_text("".join(file.read_text() for file in batch))
     (folder / ".clang-tidy").write_text(tidy(folder.parent, "--dump-config", batch[0]).stdout)

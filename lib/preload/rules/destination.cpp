@@ -70,7 +70,7 @@ bool seems_to_end_in_port(const Ip &ip) {
   }
   // Only an address that is written with :: has room for one more group.
   return !ip.is_v4() && is_decimal && groups[6] != 0 &&
-         !std::ranges::search_n(groups, 2, 0U).empty();
+         std::search_n(groups.begin(), groups.end(), 2, 0U) != groups.end();
 }
 
 bool is_name_character(char c) {
