@@ -5,6 +5,7 @@
 #include "kernel/futex.h"
 #include "scheduler.h"
 #include "telemetry/emit.h"
+#include "telemetry/trace.h"
 
 namespace model {
 namespace {
@@ -63,9 +64,11 @@ void futex_wake(FutexWord &word, int count) {
 
 } // namespace curfew::kernel
 
-// Nothing is ever watching here, so this only has to exist.
+// Nothing is ever watching here, so these only have to exist.
 namespace curfew::telemetry {
 void emit(const Event & /*event*/, int /*phase*/) { model::fail("an event was sent"); }
+bool spans_are_read() { return false; }
+TraceParent trace_inside(int64_t /*id*/) { model::fail("a trace was asked for"); }
 } // namespace curfew::telemetry
 
 void curfew::core::watch_for_overdue() { model::fail("a watch was started"); }
