@@ -5,7 +5,6 @@
 #include "preload/hook/proc_file.h"
 #include "preload/hook/reentry.h"
 #include "preload/inject/calls/look_up.h"
-#include "preload/inject/glibc_only.h"
 #include "preload/inject/hooks/stdio.h"
 #include "preload/inject/limits/descriptors.h"
 #include "preload/inject/limits/faults.h"

@@ -4,7 +4,6 @@
 // library needs what musl lacks. So those references are weak, and there the shim has no rules.
 #pragma once
 
-// NOLINTBEGIN(clang-diagnostic-warning): no one file declares them all
 #pragma weak __chk_fail
 #pragma weak __libc_single_threaded
 #pragma weak __register_atfork
@@ -12,7 +11,6 @@
 #pragma weak backtrace
 #pragma weak dlvsym
 #pragma weak pthread_attr_setaffinity_np
-// NOLINTEND(clang-diagnostic-warning)
 
 // What pthread_atfork calls, from an archive whose reference isn't weak.
 extern "C" int __register_atfork(void (*prepare)(), void (*parent)(), void (*child)(),
