@@ -23,7 +23,11 @@ void inherit(Node &node) {
       pass_down(*link);
     }
   }
-  if (const Link *link = first_stopped_parent(node); link != nullptr && pass_down(*link)) {
+  if (const Link *link = first_stopped_parent(node)) {
+    pass_down(*link);
+  }
+  // Either step may have stopped it, since a signal handler can stop a parent at any moment.
+  if (node.load().stopped()) {
     poke_owner(node);
   }
 }

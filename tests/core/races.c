@@ -115,7 +115,7 @@ TEST(an_observer_that_is_added_just_before_the_deadline_runs) {
     const curfew_token token = curfew_token_new(CURFEW_US(round % 20), NULL);
     atomic_int runs = 0;
     assert_true(curfew_observe(token, count_run, &runs) > 0);
-    for (const int64_t start = clock_ns(); runs == 0; plain_sleep(CURFEW_US(20))) {
+    for (const int64_t start = clock_ns(); atomic_load(&runs) == 0; plain_sleep(CURFEW_US(20))) {
       assert_true(clock_ns() - start < GENEROUS);
     }
     assert_int_equal(curfew_token_release(token, NULL), -ETIMEDOUT);

@@ -134,6 +134,19 @@ Scenario sharing_and_outer_cancel() {
           }};
 }
 
+// The scope gives up its anchor just as the handler's announcement is looking for it.
+Scenario sharing_and_signal_cancel() {
+  const auto prepare = [] {
+    parent = make();
+    child = enter_under(parent);
+  };
+  const auto in_handler = [] { curfew_cancel_from_signal(parent, CURFEW_REASON_EXPLICIT); };
+  return {{{prepare, [] { share(child); }}, {nothing, in_handler}}, [] {
+            EXPECT(curfew_check() == -ECANCELED);
+            return 0;
+          }};
+}
+
 // The owner uses the slot again while another thread is sharing it.
 Scenario sharing_and_leave() {
   const auto nest = [] {
@@ -266,6 +279,7 @@ std::vector<Check> graph_checks() {
       {"joining the graph and the end", sharing_and_end(false), 2, kNoFault},
       {"the same, as an ended parent's last child", sharing_and_end(true), 2, kNoFault, true},
       {"joining the graph and an outer cancel", sharing_and_outer_cancel(), 1, kNoFault},
+      {"joining the graph and a handler's cancel", sharing_and_signal_cancel(), 1, kNoFault},
       {"joining the graph and leaving", sharing_and_leave(), 2, kNoFault},
       {"a cancel and one who sees it", cancel_and_witness(), 2, kNoAnnouncingFlag},
       {"a merge and a handler's cancel", merge_and_signal_cancel(), 1, kNoFault},
