@@ -180,6 +180,7 @@ class Scopes(CommandTest):
                 if (at := data.find(struct.pack("Q", mark))) >= 0:
                     yield from range(start + max(at - 96, 0), start + at + 160, 8)
 
+    @unittest.skipIf(SANITIZED, "a sanitizer's frames need a register that /proc doesn't give")
     def test_a_stack_is_added_and_the_thread_goes_on(self):
         pid = self.stuck()
         self.await_reads(pid)

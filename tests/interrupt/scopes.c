@@ -295,6 +295,7 @@ static void race_to_leave(void) {
   sigset_t pending;
   sigfillset(&pending);
   sigdelset(&pending, SIGALRM);
+  sigdelset(&pending, SIGSEGV); /* so that a sanitizer can report a crash */
   pthread_sigmask(SIG_SETMASK, &pending, NULL);
   alarm(0);
   struct duel duel;

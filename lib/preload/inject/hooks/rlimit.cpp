@@ -5,6 +5,9 @@
 
 #include <sys/resource.h>
 
+// A sanitizer calls setrlimit before code that it has instrumented can run.
+#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+
 CURFEW_NEXT(prlimit);
 CURFEW_NEXT(setrlimit);
 
@@ -44,3 +47,5 @@ CURFEW_HOOK int prlimit64(pid_t pid, __rlimit_resource resource, const rlimit64 
 }
 
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)
+
+#endif
